@@ -1,0 +1,3 @@
+from cellzoo.cli import main
+
+main()

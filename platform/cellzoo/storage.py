@@ -1,0 +1,102 @@
+"""What all stored formats share: safe names, atomic writes, hashes and version checks."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from cellzoo.errors import CellzooError
+
+Record = TypeVar("Record", bound=BaseModel)
+
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
+
+
+def check_name(kind: str, name: str) -> str:
+    """Return `name` if it is safe as one part of a path and as a DVC artifact name."""
+    if not _NAME.fullmatch(name):
+        raise CellzooError(
+            f"{name!r} cannot be the name of a {kind}.",
+            "Use at most 100 letters, digits, '-' and '_', starting with a letter or digit.",
+        )
+    return name
+
+
+def _scratch_beside(path: Path) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one step: a reader, or a crash, finds the old file or the new one."""
+    scratch = _scratch_beside(path)
+    try:
+        with scratch.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def new_folder(path: Path) -> Iterator[Path]:
+    """Yield a scratch folder that becomes `path` if the block succeeds. `path` must not exist."""
+    scratch = _scratch_beside(path)
+    scratch.mkdir()
+    try:
+        yield scratch
+        scratch.rename(path)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_record(path: Path, record: BaseModel) -> None:
+    write_atomically(path, record.model_dump_json(indent=1) + "\n")
+
+
+def read_record(path: Path, kind: type[Record]) -> Record:
+    """Read a JSON file into `kind`, whose `format_version` default is the newest one known."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise CellzooError(f"{path}: {error.strerror}.", "Check the path.") from error
+    return parse_record(content, kind, str(path))
+
+
+def parse_record(content: bytes, kind: type[Record], source: str) -> Record:
+    restore = "Restore it with `git checkout` or `dvc checkout`, or make it again."
+    try:
+        fields = json.loads(content)
+    except ValueError as error:
+        raise CellzooError(f"{source} is not valid JSON ({error}).", restore) from error
+    if "format_version" in kind.model_fields:
+        newest = kind.model_fields["format_version"].default
+        found = fields.get("format_version") if isinstance(fields, dict) else None
+        if not isinstance(found, int):
+            raise CellzooError(f"{source} has no format_version.", restore)
+        if found > newest:
+            raise CellzooError(
+                f"{source} has format version {found}; this cellzoo reads up to {newest}.",
+                "Upgrade cellzoo to open it.",
+            )
+    try:
+        return kind.model_validate(fields)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = ".".join(map(str, first["loc"]))
+        raise CellzooError(f"{source} is damaged: {place}: {first['msg']}.", restore) from error

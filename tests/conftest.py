@@ -1,0 +1,57 @@
+import os
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from cellzoo.cli import main
+from cellzoo.workspace import WORKSPACE_VARIABLE, Workspace
+
+os.environ.update(DVC_NO_ANALYTICS="1", AWS_EC2_METADATA_DISABLED="true")
+os.environ.pop(WORKSPACE_VARIABLE, None)
+for role in ("AUTHOR", "COMMITTER"):
+    os.environ.update({f"GIT_{role}_NAME": "test", f"GIT_{role}_EMAIL": "test@example.invalid"})
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real measurements that CELLZOO_DATA names."""
+    if not os.environ.get("CELLZOO_DATA"):
+        pytest.skip("set CELLZOO_DATA to a folder of real measurements")
+    return Path(os.environ["CELLZOO_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def empty_workspace(tmp_path_factory):
+    """A template to copy; tests use `workspace`."""
+    return Workspace.create(tmp_path_factory.mktemp("empty"))
+
+
+@pytest.fixture
+def workspace(empty_workspace, tmp_path, monkeypatch):
+    """A new workspace, which is also the current folder."""
+    root = shutil.copytree(empty_workspace.root, tmp_path / "workspace")
+    monkeypatch.chdir(root)
+    return Workspace(root)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        os.environ.pop(WORKSPACE_VARIABLE, None)
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
