@@ -1,0 +1,144 @@
+"""A Ray Tune search space as a unit cube."""
+
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from ray.tune.search.sample import Domain
+
+from cellzoo_searchers.axes import Axis, Choice, axis_of, same
+from cellzoo_searchers.checks import check_name
+
+Point = NDArray[np.float64]
+"""A place in the unit cube."""
+
+Codes = tuple[float | None, ...]
+"""A configuration: one code for each axis, or None where the axis does not count."""
+
+Conditions = Mapping[str, tuple[str, Any]]
+
+
+class Space:
+    """The searched axes of a Ray Tune configuration. Nested keys are named `outer/inner`.
+
+    An axis named in `conditions` counts only while its parent has the given value. Otherwise it
+    sits in the middle of its range, so that every configuration has the same shape.
+    """
+
+    def __init__(self, config: Mapping[str, Any], conditions: Conditions | None = None) -> None:
+        leaves = dict(_leaves(config))
+        self._paths = {"/".join(map(str, path)): path for path in leaves}
+        self._constants: dict[str, Any] = {}
+        axes: dict[str, Axis] = {}
+        for name, path in self._paths.items():
+            leaf = leaves[path]
+            if isinstance(leaf, Domain):
+                axes[name] = axis_of(name, leaf)
+            elif _is_grid(leaf):
+                axes[name] = Choice.of(leaf["grid_search"])
+            else:
+                self._constants[name] = leaf
+        self._conditions = dict(conditions or {})
+        self.names = sorted(axes, key=self._depth)
+        self.axes = [axes[name] for name in self.names]
+        self.ordered = np.array([axis.ordered for axis in self.axes], dtype=bool)
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def codes_at(self, point: Point, fixed: Mapping[str, float] | None = None) -> Codes:
+        """The configuration nearest to `point`, apart from the codes in `fixed`."""
+        codes: list[float | None] = []
+        for name, axis, position in zip(self.names, self.axes, point.tolist(), strict=True):
+            code = fixed[name] if fixed and name in fixed else axis.code_at(position)
+            codes.append(code if self.counts(name, codes) else None)
+        return tuple(codes)
+
+    def point(self, codes: Codes) -> Point:
+        pairs = zip(self.axes, codes, strict=True)
+        return np.array([0.5 if code is None else axis.position(code) for axis, code in pairs])
+
+    def config(self, codes: Codes) -> dict[str, Any]:
+        values = dict(self._constants)
+        for name, axis, code in zip(self.names, self.axes, codes, strict=True):
+            values[name] = copy.deepcopy(axis.value(axis.code_at(0.5) if code is None else code))
+        config: dict[str, Any] = {}
+        for name, (*outer, key) in self._paths.items():
+            branch = config
+            for part in outer:
+                branch = branch.setdefault(part, {})
+            branch[key] = values[name]
+        return config
+
+    def read(self, config: Mapping[str, Any]) -> dict[str, float]:
+        """The code of each searched value in a whole or partial configuration."""
+        codes = {}
+        for name, value in self._named_values(config):
+            check_name("parameter", name, self._paths)
+            if name in self._constants:
+                if same(value, self._constants[name]):
+                    continue
+            elif (code := self.axes[self.names.index(name)].code(value)) is not None:
+                codes[name] = code
+                continue
+            raise ValueError(
+                f"{name} = {value!r} is outside the search space.\n"
+                "Widen the space, or leave the value out."
+            )
+        return codes
+
+    def counts(self, name: str, codes: Sequence[float | None]) -> bool:
+        """Whether an axis counts, given the codes of the axes before it."""
+        if name not in self._conditions:
+            return True
+        parent, wanted = self._conditions[name]
+        if parent in self._constants:
+            return same(self._constants[parent], wanted)
+        index = self.names.index(parent)
+        return (code := codes[index]) is not None and same(self.axes[index].value(code), wanted)
+
+    def combinations(self, levels: Sequence[Sequence[float]], start: Codes = ()) -> Iterator[Codes]:
+        """Every distinct configuration that takes its codes from `levels`."""
+        index = len(start)
+        if index == len(self):
+            yield start
+            return
+        for code in levels[index] if self.counts(self.names[index], start) else [None]:
+            yield from self.combinations(levels, (*start, code))
+
+    def _depth(self, name: str) -> int:
+        """Sorting by this puts parents before their children."""
+        for depth in range(len(self._conditions) + 1):
+            if name not in self._conditions:
+                return depth
+            name = self._conditions[name][0]
+            check_name("parent parameter", name, self._paths)
+        raise ValueError(f"{name} is conditional on itself.\nRemove one of its conditions.")
+
+    def _named_values(
+        self, config: Mapping[str, Any], prefix: str = ""
+    ) -> Iterator[tuple[str, Any]]:
+        for key, value in config.items():
+            name = f"{prefix}{key}"
+            if isinstance(value, Mapping) and name not in self._paths:
+                yield from self._named_values(value, f"{name}/")
+            else:
+                yield name, value
+
+
+def _is_grid(value: Any) -> bool:
+    return isinstance(value, Mapping) and list(value) == ["grid_search"]
+
+
+def _leaves(
+    config: Mapping[str, Any], path: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in config.items():
+        if isinstance(value, Mapping) and value and not _is_grid(value):
+            yield from _leaves(value, (*path, key))
+        elif isinstance(value, list | tuple) and any(isinstance(item, Domain) for item in value):
+            raise ValueError(f"{key} is a list of ranges.\nGive each range a key of its own.")
+        else:
+            yield (*path, key), value
