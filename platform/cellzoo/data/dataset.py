@@ -1,13 +1,20 @@
 """Traces and datasets, in memory."""
 
-from dataclasses import dataclass
+import hashlib
+import json
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel
 
+from cellzoo.data.resample import resample
 from cellzoo.data.signals import Floats, Signals
+from cellzoo.errors import CellzooError, unknown_name
 
 Split = Literal["train", "val", "test"]
+SPLITS: tuple[Split, ...] = ("train", "val", "test")
 #: A `charge` trace is one charge and its rests. Every other trace is a `drive`.
 Kind = Literal["drive", "charge"]
 
@@ -43,6 +50,13 @@ class Trace:
     def __len__(self) -> int:
         return len(self.soc)
 
+    def table(self) -> np.ndarray:
+        """Voltage, current, temperature and SOC, one a row, in the precision that is stored."""
+        signals = self.signals
+        table = np.array([signals.voltage, signals.current, signals.temperature, self.soc], "<f4")
+        # Adding zero and rewriting NaN leave one bit pattern for each value.
+        return np.where(np.isnan(table), np.float32("nan"), table + 0)
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -57,3 +71,74 @@ class Dataset:
 
     def select(self, split: Split, kind: Kind | None = None) -> list[Trace]:
         return [t for t in self.traces if t.split == split and kind in (None, t.kind)]
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        cell: Cell,
+        period_s: float,
+        traces: Iterable[Trace],
+        *,
+        credit: str = "",
+        simulated: bool = False,
+    ) -> "Dataset":
+        """A dataset with its content hash worked out."""
+        traces = tuple(traces)
+        digest = hashlib.sha256(json.dumps([float(period_s), cell.capacity_ah]).encode())
+        for t in traces:
+            ambient_c, soh = (None if x is None else float(x) for x in (t.ambient_c, t.soh))
+            facts = [len(t), t.split, t.kind, ambient_c, t.cell_id, t.cycle, soh]
+            digest.update(json.dumps(facts).encode())
+            digest.update(t.table().tobytes())
+        return cls(name, cell, float(period_s), traces, digest.hexdigest(), credit, simulated)
+
+    @property
+    def cell_ids(self) -> list[str]:
+        """The cells of a dataset that has several, in their order."""
+        return list(dict.fromkeys(t.cell_id for t in self.traces if t.cell_id))
+
+    def leave_out(self, cell_id: str) -> "Dataset":
+        """The fold that tests on this cell, validates on the one before and trains on the rest."""
+        cells = self.cell_ids
+        if len(cells) < 3:
+            raise CellzooError(
+                f"{self.name} cannot be split by cell: it has {max(len(cells), 1)}.",
+                "Leaving one out needs three cells or more.",
+            )
+        if cell_id not in cells:
+            raise unknown_name(f"cell of {self.name}", cell_id, cells)
+        held_out: dict[str, Split] = {cell_id: "test", cells[cells.index(cell_id) - 1]: "val"}
+        traces = (replace(t, split=held_out.get(t.cell_id, "train")) for t in self.traces)
+        return self._variant(f"{self.name}:{cell_id}", self.period_s, traces)
+
+    def keep_training(self, names: Collection[str], label: str = "subset") -> "Dataset":
+        """The same validation and test traces, with only the training traces that are named."""
+        traces = [t for t in self.traces if t.split != "train" or t.name in names]
+        if not any(t.split == "train" for t in traces):
+            raise CellzooError(
+                f"{label!r} leaves {self.name} with no training trace.",
+                f"`cellzoo data inspect {self.name}` lists the traces.",
+            )
+        return self._variant(f"{self.name}:train={label}", self.period_s, traces)
+
+    def resampled(self, period_s: float) -> "Dataset":
+        """The same traces on a coarser grid."""
+        longest_s = min(t.signals.time[-1] for t in self.traces)
+        if not self.period_s <= period_s <= longest_s:
+            raise CellzooError(
+                f"{self.name} cannot be resampled to {period_s:g} s.",
+                f"Choose from its period, {self.period_s:g} s, "
+                f"to the length of its shortest trace, {longest_s:g} s.",
+            )
+        traces = []
+        for trace in self.traces:
+            signals = resample(trace.signals, period_s)
+            soc = np.interp(signals.time, trace.signals.time, trace.soc)
+            traces.append(replace(trace, signals=signals, soc=soc))
+        return self._variant(f"{self.name}:period={period_s:g}", period_s, traces)
+
+    def _variant(self, name: str, period_s: float, traces: Iterable[Trace]) -> "Dataset":
+        return Dataset.of(
+            name, self.cell, period_s, traces, credit=self.credit, simulated=self.simulated
+        )

@@ -1,0 +1,1 @@
+"""The simulated datasets `sample` and `sample-aged`. Making them needs the `sim` extra."""
