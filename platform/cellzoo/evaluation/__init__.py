@@ -1,0 +1,1 @@
+"""Metrics, scenarios, cost and statistical tests."""

@@ -1,0 +1,1 @@
+"""Model families, which train, and estimators, which is what they leave behind."""

@@ -1,0 +1,131 @@
+"""A trained estimator: all that inference needs, as plain settings and arrays."""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self, TypeVar
+
+import numpy as np
+import safetensors.numpy
+
+from cellzoo.data.signals import Floats, Rows, Sample, Signals
+from cellzoo.errors import CellzooError
+from cellzoo.registry import Registry
+
+#: Finite values by column name: `soc`, `soh` or both, and perhaps `soc_std`.
+Estimates = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class State:
+    """An estimator taken apart: JSON settings, arrays, and the estimators that it is made of."""
+
+    settings: dict[str, Any]
+    arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    parts: dict[str, "Estimator"] = field(default_factory=dict)
+
+
+class Stepper(ABC):
+    """An estimator that runs one sample at a time, in constant memory."""
+
+    @abstractmethod
+    def step(self, sample: Sample) -> dict[str, float]:
+        """Take the next sample. The first one's `dt` has no meaning."""
+
+
+class Estimator(ABC):
+    """Turns signals into estimates. It is causal unless `offline` is set."""
+
+    kind: ClassVar[str]
+
+    #: The even sample period that `estimate` and the stepper expect. None takes any time steps.
+    period_s: float | None
+    #: The fields of `Signals` that it reads, beside time.
+    inputs: tuple[str, ...]
+    #: It looks ahead, so it cannot stream and is ranked apart.
+    offline: bool = False
+    #: It carries what it learned of a cell, such as its SOH, from one stretch to the next.
+    remembers: bool = False
+
+    @abstractmethod
+    def estimate(self, signals: Signals) -> Estimates:
+        """One estimate for each row of one unbroken stretch."""
+
+    def estimate_rows(self, signals: Signals, rows: Rows) -> Estimates:
+        """`estimate` at some rows only. Override it where that is cheaper."""
+        return {column: values[rows] for column, values in self.estimate(signals).items()}
+
+    def estimate_sequence(self, stretches: Sequence[Signals]) -> list[Estimates]:
+        """`estimate` for one cell's stretches, in time order. Override it with `remembers`."""
+        return [self.estimate(signals) for signals in stretches]
+
+    @abstractmethod
+    def stepper(self, before_gap: Stepper | None = None) -> Stepper:
+        """Start a stretch. After a long gap, `before_gap` is the last stretch's stepper."""
+
+    @property
+    @abstractmethod
+    def parameter_count(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def flops(self) -> int:
+        """Floating-point operations for one estimate. A multiply-add counts as two."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, state: State) -> Self: ...
+
+
+estimators: Registry[type[Estimator]] = Registry("estimator", "cellzoo.models.estimators")
+
+EstimatorType = TypeVar("EstimatorType", bound=type[Estimator])
+
+
+def register_estimator(kind: str) -> Callable[[EstimatorType], EstimatorType]:
+    def register(estimator: EstimatorType) -> EstimatorType:
+        estimator.kind = kind
+        return estimators.register(kind)(estimator)
+
+    return register
+
+
+def to_checkpoint(estimator: Estimator) -> bytes:
+    """One safetensors file. Its header holds the settings, as JSON under `estimator`."""
+    arrays: dict[str, np.ndarray] = {}
+
+    def describe(part: Estimator, prefix: str) -> dict[str, Any]:
+        state = part.state()
+        arrays.update({prefix + key: np.array(a, order="C") for key, a in state.arrays.items()})
+        return {
+            "kind": part.kind,
+            "settings": state.settings,
+            "arrays": list(state.arrays),
+            "parts": {key: describe(p, f"{prefix}{key}/") for key, p in state.parts.items()},
+        }
+
+    layout = json.dumps(describe(estimator, ""))
+    return safetensors.numpy.save(arrays, metadata={"estimator": layout})
+
+
+def from_checkpoint(content: bytes, source: str = "the checkpoint") -> Estimator:
+    def build(layout: dict[str, Any], prefix: str) -> Estimator:
+        state = State(
+            layout["settings"],
+            {key: arrays[prefix + key] for key in layout["arrays"]},
+            {key: build(part, f"{prefix}{key}/") for key, part in layout["parts"].items()},
+        )
+        return estimators.get(layout["kind"]).from_state(state)
+
+    try:
+        arrays = safetensors.numpy.load(content)
+        header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
+        return build(json.loads(header["__metadata__"]["estimator"]), "")
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise CellzooError(
+            f"{source} is not a cellzoo estimator ({error!r}).", "Pull or train it again."
+        ) from error

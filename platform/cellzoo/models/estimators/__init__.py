@@ -1,0 +1,1 @@
+"""The estimators. None imports Lightning or Ray; each module is named after its kind."""

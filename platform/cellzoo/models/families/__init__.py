@@ -1,0 +1,1 @@
+"""The families. Every module here is imported when the registry is listed."""

@@ -1,0 +1,105 @@
+"""What a model family is: a LightningModule with a search space, which leaves an estimator."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, TypeVar
+
+from lightning.pytorch import LightningModule
+
+from cellzoo.data.dataset import Dataset, Trace
+from cellzoo.errors import CellzooError
+from cellzoo.models.estimator import Estimator
+from cellzoo.models.space import Params, Space
+from cellzoo.registry import Registry
+
+T = TypeVar("T")
+
+
+class TrainingData:
+    """A dataset as a family sees it: training traces only. It outlives a trial, for its cache."""
+
+    _CACHED_ITEMS = 8
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.cell = dataset.cell
+        self.period_s = dataset.period_s
+        self.traces = dataset.select("train")
+        self._cache: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def select(self, *, charges: bool) -> list[Trace]:
+        """The drives, with or without the charges. All traces, if they are all charges."""
+        return [t for t in self.traces if charges or t.kind == "drive"] or self.traces
+
+    def cached(self, key: Hashable, build: Callable[[], T]) -> T:
+        """Share features between one worker's trials. Callers must not change what they get."""
+        if key not in self._cache:
+            self._cache[key] = build()
+            if len(self._cache) > self._CACHED_ITEMS:
+                self._cache.popitem(last=False)
+        self._cache.move_to_end(key)
+        return self._cache[key]
+
+
+class Family(LightningModule):
+    """Base of all families. The first line of a subclass's docstring is shown to users.
+
+    Lightning calls `training_step` for each item of `batches()`, for `epochs` epochs. After each
+    epoch the trial scores `estimator()` on the validation traces and keeps the best one.
+    """
+
+    name: ClassVar[str]
+    #: The column that is scored.
+    task: ClassVar[Literal["soc", "soh"]] = "soc"
+    #: Every parameter, with its default range or fixed value.
+    space: ClassVar[Space] = {}
+    #: For parameters that are names, or lists of names: all the valid ones.
+    names: ClassVar[Mapping[str, Sequence[Any]]] = {}
+    #: For numbers: the lowest and highest that make sense.
+    limits: ClassVar[Mapping[str, tuple[float, float]]] = {}
+    #: The scenarios whose mean validation RMSE a search minimises, unless its spec says otherwise.
+    objective: ClassVar[tuple[str, ...]] = ("nominal",)
+    #: Parameters that must keep their values for `warm_start` to fit.
+    shape: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.params = params
+        self.data = data
+        self.seed = seed
+
+    @classmethod
+    def check_data(cls, dataset: Dataset) -> None:
+        """Raise a CellzooError, before any trial, if this family cannot learn from `dataset`."""
+
+    @property
+    def epochs(self) -> int:
+        return int(self.params.get("epochs", 1))
+
+    def batches(self) -> Iterable[Any]:
+        """The items of one epoch. A family that fits in one go needs just the one."""
+        return [0]
+
+    def configure_optimizers(self) -> Any:
+        return None
+
+    def estimator(self) -> Estimator:
+        """A copy of what has been learned so far, which further training leaves alone."""
+        raise NotImplementedError
+
+    def warm_start(self, source: Estimator) -> None:
+        """Start from an estimator of this family, trained on other data. Needs `shape`."""
+        raise CellzooError(f"{self.name} cannot be fine-tuned.", "Search without --from.")
+
+
+families: Registry[type[Family]] = Registry("model family", "cellzoo.models.families")
+
+FamilyType = TypeVar("FamilyType", bound=type[Family])
+
+
+def register_family(name: str) -> Callable[[FamilyType], FamilyType]:
+    def register(family: FamilyType) -> FamilyType:
+        family.name = name
+        return families.register(name)(family)
+
+    return register

@@ -1,0 +1,147 @@
+"""A model as users hold it: an estimator that takes logs at any sample rate."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
+from cellzoo.data.resample import (
+    StreamResampler,
+    last_ticks,
+    long_gap_s,
+    resample,
+    unbroken_stretches,
+)
+from cellzoo.data.signals import Floats, Sample, Signals
+from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.models.estimator import Estimates, Estimator, Stepper
+from cellzoo.models.info import ModelInfo
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HOW_TO_GIVE = {
+    TEMPERATURE: "Add the column, or give a constant with --temperature DEGC.",
+    SOH: "Add a `soh` column of fractions, or use a `joint` model, which estimates it.",
+}
+
+
+@dataclass(frozen=True)
+class Model:
+    estimator: Estimator
+    info: ModelInfo
+
+    def predict(self, frame: "pd.DataFrame") -> Floats:
+        """The SOC, or an SOH model's SOH, as a fraction for each row of `frame`."""
+        return self.estimate(frame)[self.info.task]
+
+    def estimate(self, frame: "pd.DataFrame") -> Estimates:
+        """`predict`, with the model's other columns too, such as `soc_std`."""
+        signals = self._signals_of(frame)
+        stretches = unbroken_stretches(signals.time, self.info.data.period_s)
+        doubts = self.info.data.profile.doubts(signals)
+        if len(stretches) > 1:
+            doubts.append(
+                f"the log has {len(stretches) - 1} gap(s) of over "
+                f"{long_gap_s(self.info.data.period_s):.0f} s, the first before row "
+                f"{stretches[1].start + 1}; the estimator starts afresh after each."
+            )
+        for doubt in doubts:
+            warnings.warn(doubt, CellzooWarning, stacklevel=2)
+        parts = self.estimate_stretches([signals[rows] for rows in stretches])
+        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
+
+    def estimate_stretches(self, stretches: Sequence[Signals]) -> list[Estimates]:
+        """Estimates for one cell's unbroken stretches. A row gets those of its last tick."""
+        period_s = self.estimator.period_s
+        if period_s is None:
+            return self.estimator.estimate_sequence(stretches)
+        on_grid = self.estimator.estimate_sequence([resample(s, period_s) for s in stretches])
+        return [
+            {column: values[last_ticks(s.time, period_s)] for column, values in estimates.items()}
+            for s, estimates in zip(stretches, on_grid, strict=True)
+        ]
+
+    def stream(self) -> "Gauge":
+        """The values of `predict`, one sample at a time, in constant memory."""
+        if self.estimator.offline:
+            raise CellzooError(
+                "this model has an offline filter, which looks ahead, so it cannot stream.",
+                "Use `predict`, or a model with a causal filter.",
+            )
+        return Gauge(self)
+
+    def _signals_of(self, frame: "pd.DataFrame") -> Signals:
+        if not len(frame):
+            raise CellzooError("the table has no rows.", "Give a log with at least one.")
+        inputs = self.estimator.inputs
+        time = _column(frame, TIME)
+        if (falls := np.flatnonzero(np.diff(time) < 0)).size:
+            raise CellzooError(
+                f"time falls at row {falls[0] + 2}.", "Read the log with cellzoo.read, or sort it."
+            )
+        unknown = np.full(len(frame), np.nan)
+        return Signals(
+            time,
+            _column(frame, VOLTAGE),
+            _column(frame, CURRENT),
+            _column(frame, TEMPERATURE) if "temperature" in inputs else unknown,
+            _column(frame, SOH) if "soh" in inputs else None,
+        )
+
+
+def _column(frame: "pd.DataFrame", name: str) -> Floats:
+    if name not in frame:
+        fix = _HOW_TO_GIVE.get(name, "cellzoo.read gives a log's columns their standard names.")
+        raise CellzooError(f"the model needs the column {name}, which the log lacks.", fix)
+    try:
+        values = np.asarray(frame[name], dtype=float)
+    except (TypeError, ValueError) as error:
+        raise CellzooError(f"{name} is not numeric: {error}.", "Use cellzoo.read.") from error
+    if frame[name].dtype.kind in "mM":
+        raise CellzooError(f"{name} holds dates or durations.", "Convert it to seconds.")
+    if (missing := np.flatnonzero(~np.isfinite(values))).size:
+        raise CellzooError(
+            f"{name} has no value in row {missing[0] + 1}.", "Fill or drop such rows."
+        )
+    return values
+
+
+class Gauge:
+    """A running estimator. `latest` has every column of the last estimate, such as `soc_std`."""
+
+    def __init__(self, model: Model) -> None:
+        self._estimator = model.estimator
+        self._task = model.info.task
+        self._long_gap_s = long_gap_s(model.info.data.period_s)
+        self._stepper: Stepper | None = None
+        self._resampler: StreamResampler | None = None
+        self.latest: dict[str, float] = {}
+
+    def step(
+        self,
+        *,
+        voltage: float,
+        current: float,
+        temperature: float = math.nan,
+        dt: float,
+        soh: float = math.nan,
+    ) -> float:
+        """Take a sample, `dt` seconds after the last one. A refused sample changes nothing."""
+        estimator = self._estimator
+        sample = Sample(voltage, current, temperature, dt, soh)
+        for name in ("voltage", "current", "dt", *estimator.inputs):
+            if not math.isfinite(getattr(sample, name)):
+                raise CellzooError(f"{name} is missing or not finite.", f"Pass a number as {name}.")
+        if dt < 0:
+            raise CellzooError(f"dt is {dt}.", "Pass the seconds since the last sample.")
+        if self._stepper is None or dt > self._long_gap_s:
+            self._stepper = estimator.stepper(self._stepper)
+            self._resampler = StreamResampler(estimator.period_s) if estimator.period_s else None
+        for tick in self._resampler.push(sample) if self._resampler else [sample]:
+            self.latest = self._stepper.step(tick)
+        return self.latest[self._task]

@@ -1,0 +1,41 @@
+"""What the training inputs were like, and warnings for logs that are unlike them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from cellzoo.data.signals import Signals
+
+# How far outside the training range a signal may go without a warning, and its unit.
+_MARGINS = {"voltage": (0.05, "V"), "current": (0.0, "A"), "temperature": (3.0, "°C")}
+
+
+class InputProfile(BaseModel):
+    #: The lowest and highest value of each signal that was measured.
+    ranges: dict[str, tuple[float, float]]
+
+    @classmethod
+    def of(cls, stretches: Sequence[Signals]) -> Self:
+        ranges = {}
+        for name in _MARGINS:
+            values = np.concatenate([getattr(signals, name) for signals in stretches])
+            if np.isfinite(values).any():
+                ranges[name] = (float(np.nanmin(values)), float(np.nanmax(values)))
+        return cls(ranges=ranges)
+
+    def doubts(self, signals: Signals) -> list[str]:
+        """Reasons not to trust estimates for `signals`."""
+        found = []
+        for name, (low, high) in self.ranges.items():
+            margin, unit = _MARGINS[name]
+            margin = max(margin, 0.05 * (high - low))
+            values = getattr(signals, name)
+            if outside := np.count_nonzero((values < low - margin) | (values > high + margin)):
+                found.append(
+                    f"{name} leaves the training range of {low:.3g} to {high:.3g} {unit} in "
+                    f"{outside} of {len(values)} rows (it runs from {values.min():.3g} to "
+                    f"{values.max():.3g}); estimates there are extrapolated."
+                )
+        return found

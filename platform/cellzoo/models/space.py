@@ -1,0 +1,109 @@
+"""Search spaces: for each parameter, a range or a fixed value."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cellzoo.errors import CellzooError, unknown_name
+
+
+@dataclass(frozen=True, init=False)
+class Choice:
+    options: tuple[Any, ...]
+
+    def __init__(self, *options: Any) -> None:
+        object.__setattr__(self, "options", options)
+
+
+@dataclass(frozen=True)
+class Interval:
+    """Both ends are included."""
+
+    low: float
+    high: float
+
+
+class Uniform(Interval):
+    pass
+
+
+class LogUniform(Interval):
+    pass
+
+
+class Int(Interval):
+    pass
+
+
+class LogInt(Interval):
+    pass
+
+
+Space = Mapping[str, Any]
+Params = Mapping[str, Any]
+
+_INTERVALS = {"uniform": Uniform, "loguniform": LogUniform, "int": Int, "logint": LogInt}
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def parse_range(key: str, written: Any) -> Any:
+    """Turn what a spec says of one parameter into a range or a fixed value."""
+    if not isinstance(written, dict):
+        return written
+    example = f"Write, for example, `{key}: {{uniform: [0.1, 0.5]}}`, or a plain value."
+    if len(written) != 1:
+        raise CellzooError(f"space.{key} must name one kind of range.", example)
+    ((kind, values),) = written.items()
+    if kind != "choice" and kind not in _INTERVALS:
+        raise unknown_name(f"range in space.{key}:", str(kind), ["choice", *_INTERVALS])
+    if not isinstance(values, list | tuple) or not values:
+        raise CellzooError(f"space.{key}: {kind} needs a list of values.", example)
+    if kind == "choice":
+        return Choice(*values)
+    if len(values) != 2 or not all(map(is_number, values)) or values[0] >= values[1]:
+        raise CellzooError(f"space.{key}: {kind} needs two numbers, the lower first.", example)
+    if kind.startswith("log") and values[0] <= 0:
+        raise CellzooError(f"space.{key}: {kind} cannot start at {values[0]}.", "Start above 0.")
+    if kind.endswith("int"):
+        if not all(isinstance(value, int) for value in values):
+            raise CellzooError(f"space.{key}: {kind} needs whole numbers.", example)
+        return _INTERVALS[kind](*values)
+    return _INTERVALS[kind](*map(float, values))
+
+
+def write_range(value: Any) -> Any:
+    """The inverse of `parse_range`."""
+    if isinstance(value, Choice):
+        return {"choice": list(value.options)}
+    for kind, interval in _INTERVALS.items():
+        if isinstance(value, interval):
+            return {kind: [value.low, value.high]}
+    return value
+
+
+def corner_values(value: Any) -> tuple[Any, ...]:
+    """Every option of a choice, both ends of an interval, or the fixed value."""
+    if isinstance(value, Choice):
+        return value.options
+    return (value.low, value.high) if isinstance(value, Interval) else (value,)
+
+
+def contains(value: Any, candidate: Any) -> bool:
+    if isinstance(value, Interval):
+        return is_number(candidate) and value.low <= candidate <= value.high
+    return candidate in corner_values(value)
+
+
+def middle(value: Any) -> Any:
+    """The first option of a choice, the centre of an interval, or the fixed value."""
+    if not isinstance(value, Interval):
+        return corner_values(value)[0]
+    if isinstance(value, LogUniform | LogInt):
+        centre = math.sqrt(value.low * value.high)
+    else:
+        centre = (value.low + value.high) / 2
+    return round(centre) if isinstance(value, Int | LogInt) else centre

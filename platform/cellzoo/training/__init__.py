@@ -1,0 +1,1 @@
+"""One trial: a family, its parameters and a Lightning trainer."""
