@@ -1,0 +1,160 @@
+"""Read a log's time from its test time, its dates or its step time, and check one by another."""
+
+import numpy as np
+import pyarrow.compute as pc
+
+from cellzoo.data.reader import cells, units
+from cellzoo.data.reader.draft import Draft, typical
+from cellzoo.data.reader.measurements import stated_unit
+from cellzoo.data.reader.table import Column, Table
+from cellzoo.data.signals import Floats
+from cellzoo.errors import CellzooError
+
+_DAY_S = 86400.0
+# The size of a date from about 1990 to 2100, seconds per count, and the count in 1970.
+_DATE_NUMBERS = (
+    (33_000, 73_000, _DAY_S, 25_569),  # spreadsheets
+    (727_000, 767_000, _DAY_S, 719_529),  # MATLAB
+    *((6e8 * 1000**power, 4e9 * 1000**power, 1000.0**-power, 0) for power in range(4)),
+)
+
+
+def _numbers_as_dates(values: Floats, *, unix_only: bool) -> Floats | None:
+    usual = typical(values)
+    for least, most, seconds, origin in _DATE_NUMBERS:
+        # A test's own clock passes these sizes too, but does not stay there.
+        if least < usual < most and np.nanmin(values) > usual / 2:
+            if not origin:
+                return values / round(1 / seconds)
+            if not unix_only and 0 <= typical(np.diff(values)) < 0.05 and np.any(values % 1 > 0):
+                return np.round((values - origin) * seconds, 3)
+    return None
+
+
+def _elapsed(role: str, column: Column, decimal: str | None, draft: Draft) -> Floats:
+    if cells.has_durations(column.cells):
+        return cells.durations(column.cells)
+    if cells.has_two_part_durations(column.cells):
+        if not draft.options.time_unit:
+            raise CellzooError(
+                f"{column.name!r} has times like {column.cells.drop_null()[0].as_py()!r}, "
+                "which may be hours:minutes or minutes:seconds.",
+                "Pass the unit of the first part: --time-unit h or --time-unit min.",
+            )
+        in_hours = units.find("time", draft.options.time_unit) == "h"
+        parts = (column.cells, "00") if in_hours else ("0", column.cells)
+        return cells.durations(pc.binary_join_element_wise(*parts, ":"))
+    values = cells.numbers(column, decimal)
+    if unit := stated_unit(role, column, draft):
+        return values if unit == "s" else np.round(units.convert(values, "time", unit), 6)
+    draft.assumed.add("time")
+    return values
+
+
+def _dates(column: Column, decimal: str | None, draft: Draft) -> list[Floats]:
+    """Each way in which the column can be read as Unix time."""
+    if cells.has_dates(column.cells):
+        return cells.date_readings(column.cells, draft.options.date_order)
+    if cells.has_durations(column.cells) or cells.has_two_part_durations(column.cells):
+        return []
+    is_clock = column.name == draft.names.get("clock")
+    if not is_clock and column.unit not in (None, "s", "ms"):
+        return []
+    dates = _numbers_as_dates(cells.numbers(column, decimal), unix_only=not is_clock)
+    return [] if dates is None else [dates]
+
+
+def _settle_day_and_month(readings: list[Floats], name: str, draft: Draft) -> Floats | None:
+    """The reading in which midnight passes, where in the other a whole month does."""
+    if len(readings) == 1:
+        return readings[0]
+    jumps = [np.abs(np.diff(dates[np.isfinite(dates)])).max(initial=0) for dates in readings]
+    if min(jumps) < 7 * _DAY_S and max(jumps) > 26 * _DAY_S:
+        return readings[int(np.argmin(jumps))]
+    message = f"{name!r} may have the day or the month first, so the rows carry no dates."
+    draft.findings.add("note", "date-order", f"{message} Pass --date-order dmy or mdy.")
+    return None
+
+
+def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
+    """Set "time" and, if there are dates, "clock". Returns the role that gave the time."""
+    columns, options = table.columns, draft.options
+    role = next(role for role in ("time", "clock", "step_time") if role in columns)
+    column = columns[role]
+    decimal = options.decimal or cells.decimal_mark([column.cells]) or decimal
+    readings = _dates(column, decimal, draft)
+    dated = column
+    if readings:
+        elapsed = None
+    else:
+        elapsed = _elapsed(role, column, decimal, draft)
+        if role == "time" and "clock" in columns:
+            dated = columns["clock"]
+            readings = _dates(dated, decimal, draft)
+    if elapsed is not None and readings and not np.any(readings[0] % _DAY_S > 0):
+        # Dates without times of day: the time column holds those, or the dates are of no use.
+        if cells.has_durations(column.cells) and np.nanmax(elapsed) < _DAY_S:
+            readings, elapsed = [dates + elapsed for dates in readings], None
+        else:
+            readings = []
+    dates = _settle_day_and_month(readings, dated.name, draft) if readings else None
+    if dates is not None:
+        draft.values["clock"], draft.names["clock"] = dates, dated.name
+    if elapsed is None:
+        if dates is None and np.nanstd(readings[0] - readings[1]) > 1:
+            raise CellzooError(
+                f"the dates in {dated.name!r} may have the day or the month first.",
+                "Pass --date-order dmy or --date-order mdy.",
+            )
+        source = readings[0] if dates is None else dates
+        elapsed = np.round(source - np.fmin.reduce(source), 6)
+    draft.values["time"] = elapsed / options.time_divisor if options.time_divisor else elapsed
+    draft.names["time"] = column.name
+    return role
+
+
+def check_against_dates(draft: Draft) -> None:
+    """Settle a time's unit by the dates beside it, or refuse one that they contradict."""
+    time, dates, options = draft.values["time"], draft.values.get("clock"), draft.options
+    if dates is None or options.time_unit or options.time_divisor:
+        return
+    # Over many stretches, so that neither pauses nor dates in whole minutes mislead.
+    marks = np.unique(np.linspace(0, len(time) - 1, 12).astype(int))
+    own, true = np.diff(time[marks]), np.diff(dates[marks])
+    usable = (own > 0) & (true > 0)
+    if 2 * usable.sum() <= len(own) or true[usable].sum() < 10:
+        return
+    ratio = float(np.median(true[usable] / own[usable]))
+    if 0.25 < ratio < 4:
+        return
+    name = draft.names["time"]
+    for unit, seconds in units.SCALES["time"].items():
+        if "time" in draft.assumed and 0.7 < ratio / seconds < 1.4:
+            draft.values["time"] = np.round(units.convert(time, "time", unit), 6)
+            draft.assumed.remove("time")
+            message = f"{name!r} has no unit. Read it in {unit}, as {draft.names['clock']!r} shows."
+            draft.findings.add("repair", "time-unit", message)
+            return
+    raise CellzooError(
+        f"its clocks disagree: {ratio:.4g} s pass in {draft.names['clock']!r} "
+        f"for each second in {name!r}.",
+        "Pass the true unit with --time-unit, or the right column with --time-column.",
+    )
+
+
+def check_pace(draft: Draft) -> None:
+    """Refuse a clock that stands still, or by which a test would take years."""
+    time, name, options = draft.values["time"], draft.names["time"], draft.options
+    span = time[-1] - time[0]
+    if span == 0 and len(time) > 1:
+        raise CellzooError(f"{name!r} never advances.", "Pass another --time-column.")
+    if span < 365 * _DAY_S or options.time_unit or options.time_divisor:
+        return
+    step = typical(np.diff(time)[draft.values["current"][1:] != 0])
+    if step > 7200:
+        raise CellzooError(
+            f"its time is faulty: by {name!r} the test lasts {span / 365.25 / _DAY_S:.1f} years, "
+            f"with {step / 3600:.3g} h between rows while current flows.",
+            f"If seconds were taken for hours and converted again, pass --time-divisor 3600 "
+            f"(rows {step / 3600:.3g} s apart). If the time is true, pass --time-unit s.",
+        )

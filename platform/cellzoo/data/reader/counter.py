@@ -1,0 +1,123 @@
+"""Turn a cycler's charge counters into net Ah, and check that against the integrated current.
+
+Counters may be signed either way, unsigned, or split into charge and discharge, and may reset with
+any step. Each reading is tried, and the one that follows the current is kept.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cellzoo.data.reader.draft import Draft, last_known
+from cellzoo.data.signals import Floats
+from cellzoo.errors import CellzooError
+
+_BLOCKS = 50
+_TOLERANCE = 0.05
+#: A counter that is off from the current by one of these factors shows a wrong unit.
+_UNIT_SLIPS = (60, 1000, 3600, 1 / 60, 1 / 1000, 1 / 3600)
+
+
+@dataclass
+class _Reading:
+    name: str
+    increments_ah: Floats
+    resets: int
+    reversed: bool = False
+
+
+def _increments(counter: Floats, reach_ah: Floats) -> tuple[Floats, int]:
+    """The counter's change from row to row, and how often it reset.
+
+    `reach_ah` is the most that can flow between two rows. A reset is a move towards zero that is
+    larger than that, or any fall of a counter that does nothing else but rise.
+    """
+    if not (known := np.isfinite(counter)).all():
+        counter = counter[last_known(known)]
+    change = np.diff(counter)
+    rows = np.flatnonzero(np.abs(counter[1:]) < 0.5 * np.abs(counter[:-1]))
+    only_rises = counter.min() >= 0 and np.count_nonzero(change < 0) == len(rows)
+    if not only_rises:
+        last_digit = np.abs(change[:100_000][change[:100_000] != 0]).min(initial=np.inf)
+        rows = rows[np.abs(change[rows]) > reach_ah[rows] + 1.5 * last_digit]
+    change[rows] = counter[rows + 1]
+    return change, len(rows)
+
+
+def _readings(draft: Draft, reach_ah: Floats) -> Iterator[_Reading]:
+    values, names = draft.values, draft.names
+    if "charged" in values and "discharged" in values:
+        gained, resets = _increments(np.abs(values["charged"]), reach_ah)
+        lost, more = _increments(np.abs(values["discharged"]), reach_ah)
+        name = f"{names['charged']!r} less {names['discharged']!r}"
+        yield _Reading(name, gained - lost, resets + more)
+    if "capacity" in values:
+        name = repr(names["capacity"])
+        change, resets = _increments(values["capacity"], reach_ah)
+        yield _Reading(name, change, resets)
+        yield _Reading(name, -change, resets, reversed=True)
+        current = values["current"]
+        direction = np.sign(np.where(current[1:] != 0, current[1:], current[:-1]))
+        yield _Reading(name, np.abs(change) * direction, resets)
+
+
+def net_capacity(draft: Draft) -> Floats | None:
+    """Net Ah since the first row, if the log has a counter that agrees with its current."""
+    roles = draft.values.keys() & {"charged", "discharged", "capacity"}
+    current = draft.values["current"]
+    if len(current) < 2 or ("capacity" not in roles and len(roles) < 2):
+        return None
+    hours = np.diff(draft.values["time"]) / 3600
+    starts = np.unique(np.linspace(0, len(hours), _BLOCKS, endpoint=False).astype(int))
+    flowed = np.add.reduceat((current[1:] + current[:-1]) * hours, starts) / 2
+    # Nothing says when, between two rows, the current changed.
+    doubt = np.add.reduceat(np.abs(np.diff(current)) * hours, starts) / 2
+    reach_ah = 2 * np.maximum(np.abs(current[1:]), np.abs(current[:-1])) * hours
+    total = np.abs(flowed).sum()
+
+    def misfit(counted: Floats, slack: Floats | float) -> float:
+        return float(np.maximum(np.abs(counted - flowed) - slack, 0).sum() / max(total, 1e-12))
+
+    tried = [(r, np.add.reduceat(r.increments_ah, starts)) for r in _readings(draft, reach_ah)]
+    # Rounded, so that among readings that fit alike the plainest one wins.
+    reading, counted = min(tried, key=lambda pair: round(misfit(pair[1], 0), 2))
+    scale = 1.0
+    if misfit(counted, doubt) > _TOLERANCE:
+        slips = (
+            (reading, factor)
+            for reading, counted in tried
+            for factor in _UNIT_SLIPS
+            if total and misfit(counted / factor, 0) < 2 * _TOLERANCE
+        )
+        reading, scale = next(slips, (reading, 0.0))
+        if not _accept_slip(draft, reading.name, scale, bool(roles & draft.assumed)):
+            message = (
+                f"The counter {reading.name} moves {np.abs(counted).sum():.4g} Ah where the "
+                f"current moves {total:.4g} Ah, and does not follow it. Did not use the counter."
+            )
+            severity = "warning" if counted.any() and total else "note"
+            draft.findings.add(severity, "counter-disagrees", message)
+            return None
+    if reading.reversed:
+        message = f"The counter {reading.name} rises on discharge. Reversed its sign."
+        draft.findings.add("note", "counter-sign", message)
+    if reading.resets:
+        message = f"The counter {reading.name} resets {reading.resets:,} times. Counted on."
+        draft.findings.add("note", "counter-resets", message)
+    return np.concatenate([[0.0], np.cumsum(reading.increments_ah / scale)])
+
+
+def _accept_slip(draft: Draft, name: str, factor: float, counter_has_no_unit: bool) -> bool:
+    """Whether a counter that is `factor` times the integrated current is merely in mAh."""
+    options = draft.options
+    if factor == 1000 and counter_has_no_unit:
+        draft.findings.add("repair", "unit-guessed", f"{name} has no unit. Read it as mAh.")
+        return True
+    if not factor or options.time_unit or options.current_unit or options.time_divisor:
+        return False
+    raise CellzooError(
+        f"a unit is wrong: the counter {name} moves {factor:.4g} times as far as "
+        f"{draft.names['current']!r} does over {draft.names['time']!r}.",
+        "Pass the true unit with --time-unit or --current-unit.",
+    )

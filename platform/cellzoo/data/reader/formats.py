@@ -1,0 +1,148 @@
+"""Tell a file's format from its content, and read the formats that store whole columns."""
+
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyarrow as pa
+
+from cellzoo.data.reader import headers
+from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
+from cellzoo.data.reader.table import (
+    MAX_FILE_BYTES,
+    MAX_ROWS,
+    MAX_UNPACKED_BYTES,
+    Table,
+    check_limit,
+    from_named_columns,
+)
+from cellzoo.data.reader.text import read_text
+from cellzoo.errors import CellzooError
+
+_EXPORT = "Export it as text from the cycler's software."
+_UNREAD_LOGS = {
+    b"BIO-LOGIC MODULAR FILE": ("a BioLogic binary (.mpr) file", _EXPORT),
+    b"\0\1\0\0Standard Jet": ("an Access database, such as Arbin's .res", _EXPORT),
+    b"MATLAB 7.3": ("a MATLAB 7.3 file", "Save it with save(..., '-v7')."),
+    b"\x89HDF": ("an HDF5 file", "Export it as CSV or Parquet."),
+    b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
+}
+_NOT_LOGS = {b"%PDF": "a PDF document", b"\x89PNG": "a picture", b"\xff\xd8\xff": "a picture"}
+
+
+@contextmanager
+def _damage_reported(kind: str) -> Iterator[None]:
+    """Parsers of binary formats raise nearly any exception on a damaged file."""
+    try:
+        yield
+    except (CellzooError, MemoryError):
+        raise
+    except Exception as error:
+        raise CellzooError(
+            f"this {kind} file is cut off or damaged ({str(error)[:120].strip()}).",
+            "Copy, download or export it again.",
+        ) from error
+
+
+def _read_parquet(path: Path, options: ReadOptions, findings: Findings) -> Table:
+    import pyarrow.parquet
+
+    with _damage_reported("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
+        check_limit("rows", file.metadata.num_rows, MAX_ROWS)
+        names = file.schema_arrow.names
+        return from_named_columns("Parquet", names, lambda n: file.read([n])[0], options, findings)
+
+
+def _vectors(fields: dict[str, object]) -> dict[str, pa.ChunkedArray]:
+    vectors = {}
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray) and value.ndim == 1 and not value.dtype.names:
+            if value.dtype.kind in "fiu":
+                vectors[name] = pa.chunked_array([value.astype(float)])
+            elif len(value) and all(isinstance(cell, str) for cell in value):
+                vectors[name] = pa.chunked_array([value.tolist()], pa.string())
+    # A MATLAB object, such as a datetime array, shows as a short vector of its own internals.
+    longest = max(map(len, vectors.values()), default=0)
+    return {name: cells for name, cells in vectors.items() if 2 * len(cells) > longest}
+
+
+def _read_matlab(path: Path, options: ReadOptions, findings: Findings) -> Table:
+    from scipy.io import loadmat
+
+    with _damage_reported("MATLAB"), path.open("rb") as file:
+        variables = loadmat(file, squeeze_me=True)
+    tables = {"": _vectors({k: v for k, v in variables.items() if not k.startswith("__")})}
+    for name, value in variables.items():
+        if isinstance(value, np.ndarray) and value.dtype.names and value.ndim == 0:
+            tables[name] = _vectors({field: value[field].item() for field in value.dtype.names})
+    if options.sheet in tables:
+        tables = {options.sheet: tables[options.sheet]}
+    logs = [
+        name
+        for name, vectors in tables.items()
+        if not headers.missing_roles(headers.candidates(list(vectors), options))
+    ]
+    if len(logs) > 1:
+        raise CellzooError(f"it holds several logs: {', '.join(logs)}.", "Pass --sheet NAME.")
+    vectors = tables[logs[0]] if logs else max(tables.values(), key=len)
+    if not vectors:
+        raise CellzooError(
+            "it holds no vectors, and no struct of vectors.",
+            "Save a struct with the fields Time, Voltage and Current.",
+        )
+    return from_named_columns("MATLAB", list(vectors), vectors.__getitem__, options, findings)
+
+
+def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findings) -> Table:
+    try:
+        import fastnda
+    except ImportError:
+        raise CellzooError(
+            "Neware's binary files need an extra package.", "Run: pip install 'cellzoo[neware]'"
+        ) from None
+    with _damage_reported("Neware"), TemporaryDirectory() as folder:
+        if path.suffix != suffix:  # fastnda goes by the name
+            link = Path(folder, f"log{suffix}")
+            link.symlink_to(path.resolve())
+            path = link
+        records = fastnda.read(path, cycle_mode="raw").to_arrow()
+    return from_named_columns(
+        "Neware binary", records.column_names, records.column, options, findings
+    )
+
+
+def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
+    check_limit("bytes", path.stat().st_size, MAX_FILE_BYTES)
+    with path.open("rb") as file:
+        start = file.read(32)
+    for mark, (kind, fix) in _UNREAD_LOGS.items():
+        if start.startswith(mark):
+            raise CellzooError(f"this is {kind}, which cellzoo does not read.", fix)
+    for mark, kind in _NOT_LOGS.items():
+        if start.startswith(mark):
+            raise NotALog(f"this is {kind}, not a log.", "Give the cycler's export.")
+    if start.startswith(b"PAR1"):
+        return _read_parquet(path, options, findings)
+    if start.startswith(b"MATLAB 5"):
+        return _read_matlab(path, options, findings)
+    if start.startswith(b"NEWARE2"):
+        return _read_neware(path, ".nda", options, findings)
+    if start.startswith(b"PK\3\4"):
+        with _damage_reported("workbook or zip"), zipfile.ZipFile(path) as archive:
+            sizes = {member.filename: member.file_size for member in archive.infolist()}
+        check_limit("bytes when unpacked", sum(sizes.values()), MAX_UNPACKED_BYTES)
+        if any(name.endswith(".ndc") for name in sizes):
+            return _read_neware(path, ".ndax", options, findings)
+        if not any(name.startswith("xl/") or name == "content.xml" for name in sizes):
+            raise NotALog(
+                "this is a zip archive or a document, not a log.",
+                "Unpack it, or give a zip of logs to `cellzoo data add`.",
+            )
+    elif not start.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_text(path, options, findings)
+    from cellzoo.data.reader.workbook import read_workbook
+
+    return read_workbook(path, options, findings)

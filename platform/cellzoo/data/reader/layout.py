@@ -1,0 +1,105 @@
+"""Find the header, the units row and the data among the first rows of a text file or a sheet."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cellzoo.data.reader import headers, units
+from cellzoo.data.reader.records import ReadOptions
+
+#: How many rows are searched for a header.
+HEAD_ROWS = 2000
+
+_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/'’\s]*([eE][-+]?\d+)?")
+
+# Words that only one maker's exports have. They name the format; nothing is read by them.
+_MAKERS = {
+    "Battery Data Format": r"test_time_second|test time / s",
+    "BaSyTec": r"basytec",
+    "BioLogic": r"ec-lab|bt-lab|ns changes|ewe/v|ecell/v",
+    "Digatron": r"prog time",
+    "Maccor": r"maccor|dpt time",
+    "Novonix": r"novonix",
+    "Neware": r"dchg\. cap|datapoint",
+    "Arbin": r"data[_ ]point",
+}
+
+
+@dataclass
+class Layout:
+    names: list[str]
+    #: Positions among the rows.
+    header_row: int
+    first_row: int
+    #: How many of time, voltage and current the header lacks, and how many data rows follow it.
+    missing: int
+    data_rows: int
+
+    @property
+    def merit(self) -> tuple[int, int]:
+        return -self.missing, self.data_rows
+
+
+def is_data(row: Sequence[str]) -> bool:
+    """Whether a row holds values, and not names or prose."""
+    values = sum(bool(_VALUE.fullmatch(cell.strip())) for cell in row)
+    return values >= 2 and 4 * values >= sum(bool(cell.strip()) for cell in row)
+
+
+def _with_units(names: list[str], row: Sequence[str]) -> list[str] | None:
+    """The names joined to their units, if `row` is a row of units."""
+    cells = [cell.strip(" \t[]()") for cell in row]
+    known = sum(bool(cell.strip("-01") and units.quantity_of(cell)) for cell in cells)
+    if is_data(row) or known < min(2, sum(map(bool, cells))) or not known:
+        return None
+    cells += [""] * len(names)
+    return [
+        f"{name} [{unit}]" if unit.strip("-") and not headers.parse(name).unit else name
+        for name, unit in zip(names, cells, strict=False)
+    ]
+
+
+def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout | None:
+    """The best header, even one that lacks columns, or None if the rows hold no table."""
+    filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    data = {index for index in filled if is_data(rows[index])}
+    layouts: list[Layout] = []
+    for position, index in enumerate(filled):
+        if index in data:
+            if layouts:
+                layouts[-1].data_rows += 1
+            continue
+        names = [" ".join(cell.split()) for cell in rows[index]]
+        if sum(map(bool, names)) < 2 or (layouts and index < layouts[-1].first_row):
+            continue
+        following = filled[position + 1 : position + 3]
+        first_row = index + 1
+        if following and (joined := _with_units(names, rows[following[0]])):
+            names, first_row = joined, following[0] + 1
+        missing = len(headers.missing_roles(headers.candidates(names, options)))
+        # Once a whole header is found, only a different whole one can take its rows away.
+        if not layouts or layouts[-1].missing or (not missing and names != layouts[-1].names):
+            layouts.append(Layout(names, index, first_row, missing, 0))
+    if data and not any(layout.header_row < min(data) for layout in layouts):
+        names = [str(number + 1) for number in range(len(rows[min(data)]))]
+        missing = len(headers.missing_roles(headers.candidates(names, options)))
+        layouts.append(Layout(names, min(data), min(data), missing, len(data)))
+    tables = [
+        layout
+        for layout in layouts
+        if (layout.data_rows >= max(2, len(filled) / 2))
+        or (layout.missing <= 1 and layout.data_rows)
+        or (not layout.missing and max(map(len, layout.names)) < 50)
+    ]
+    best = max(tables, key=lambda layout: layout.merit, default=None)
+    # Two long tables in one file: start at the first, so that the second is seen and refused.
+    rivals = (
+        t for t in tables if best and not t.missing and t.data_rows >= min(50, best.data_rows)
+    )
+    return next(rivals, best)
+
+
+def format_name(kind: str, rows: Sequence[Sequence[str]], layout: Layout) -> str:
+    head = "\n".join(" ".join(row) for row in rows[: layout.first_row]).lower()
+    maker = next((name for name, marks in _MAKERS.items() if re.search(marks, head)), None)
+    return f"{maker} {kind}" if maker else kind

@@ -1,0 +1,134 @@
+"""Make time never fall, where the cause of its falls is plain. Otherwise refuse."""
+
+import numpy as np
+
+from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
+from cellzoo.errors import CellzooError
+
+
+def _falls(draft: Draft) -> Mask:
+    time = draft.values["time"]
+    return np.concatenate([[False], time[1:] < time[:-1]])
+
+
+def _step_s(draft: Draft) -> float:
+    steps = np.diff(draft.values["time"])
+    return typical(steps[steps > 0])
+
+
+def _join(draft: Draft, falls: Mask, why: str) -> None:
+    time = draft.values["time"]
+    # A restart's own value is the time since the row before, if it is small enough to be that.
+    since = np.where(time[falls] <= 10 * _step_s(draft), np.maximum(time[falls], 0), _step_s(draft))
+    shifts = np.zeros(len(time))
+    shifts[falls] = time[np.flatnonzero(falls) - 1] + since - time[falls]
+    draft.values["time"] = np.maximum.accumulate(np.round(time + np.cumsum(shifts), 6))
+    message = f"{draft.names['time']!r} restarts in {draft.count(falls)}{why}."
+    draft.findings.add("repair", "time-joined", f"{message} Joined the parts end to end.")
+
+
+def _sort(draft: Draft, falls: Mask) -> None:
+    message = f"Time is out of order in {draft.count(falls)}. Sorted the rows."
+    draft.findings.add("repair", "time-sorted", message)
+    draft.keep(np.argsort(draft.values["time"], kind="stable"))
+
+
+def _reverse(draft: Draft, falls: Mask) -> None:
+    if falls.sum() > 1 and not np.any(np.diff(draft.values["time"]) > 0):
+        draft.findings.add("repair", "time-reversed", "The newest row is first. Reversed the rows.")
+        draft.keep(np.arange(len(falls))[::-1])
+
+
+def _pass_midnight(draft: Draft, falls: Mask) -> None:
+    time = draft.values["time"]
+    drops = time[np.flatnonzero(falls) - 1] - time[falls]
+    by_step = "step" in draft.values and np.diff(draft.values["step"])[falls[1:]].all()
+    if time.max() < 86400 and np.all(drops >= 86400 - 10 * _step_s(draft)) and not by_step:
+        draft.values["time"] = time + 86400 * np.cumsum(falls)
+        message = f"The time of day passes midnight in {draft.count(falls)}. Counted on."
+        draft.findings.add("repair", "midnight", message)
+
+
+def _drop_copies(draft: Draft, falls: Mask) -> None:
+    """Exports that overlap, pasted together, repeat rows exactly."""
+    time = draft.values["time"]
+    late = time < np.maximum.accumulate(time)
+    rows = np.column_stack([draft.values[role] for role in ("time", "voltage", "current")])
+    kept = np.flatnonzero(~late)
+    if not np.isin(time[late], time[kept]).all():
+        return
+    whole = rows.view("V24").ravel()
+    if np.isin(whole[late], whole[kept]).all():
+        _, firsts = np.unique(whole, return_index=True)
+        late[1:] |= late[:-1] & ~np.isin(np.arange(1, len(time)), firsts)
+        message = f"Earlier rows come again in {draft.count(late)}. Left the copies out."
+        draft.findings.add("excluded", "duplicate-rows", message)
+        draft.keep(~late)
+
+
+def _join_steps(draft: Draft, falls: Mask) -> None:
+    if "step" not in draft.values:
+        return
+    time = draft.values["time"]
+    changes = np.diff(draft.values["step"], prepend=draft.values["step"][0]) != 0
+    # Test time with one wrong row in each step also falls there, but leaps back up at once.
+    rows = np.flatnonzero(falls[:-1])
+    resumes = (time[rows + 1] >= time[rows - 1]) & ~changes[rows + 1]
+    if changes[falls].all() and 2 * falls.sum() > changes.sum() and 2 * resumes.sum() <= len(rows):
+        _join(draft, falls, ", with each step: it is step time")
+
+
+def _mend_strays(draft: Draft, falls: Mask) -> None:
+    """Single rows whose time fits neither neighbour, while those two fit each other."""
+    time = draft.values["time"]
+    rows = np.flatnonzero(falls)
+    if len(rows) > max(1, len(time) / 10):
+        return
+    if np.all(time[rows - 1] - time[rows] <= np.minimum(2 * _step_s(draft), time[rows])):
+        _sort(draft, falls)
+        return
+    padded = np.concatenate([[np.inf], time, [-np.inf]])
+    low = padded[rows + 2] >= time[rows - 1]
+    high = ~low & (padded[rows - 1] <= time[rows])
+    strays = np.zeros(len(time), bool)
+    strays[rows[low]] = strays[rows[high] - 1] = True
+    mended = time[last_known(~strays)]
+    if np.all(np.diff(mended) >= 0):
+        first = strays.argmax()
+        message = (
+            f"{draft.names['time']!r} is faulty in {draft.count(strays)}: it jumps from "
+            f"{time[first - 1]:.10g} s to {time[first]:.10g} s and back. "
+            "Gave each the time of the row before."
+        )
+        draft.findings.add("warning", "time-strays", message)
+        draft.values["time"] = mended
+
+
+def _use_dates(draft: Draft, falls: Mask) -> None:
+    dates = draft.values.get("clock")
+    if dates is not None and np.all(np.diff(dates) >= 0) and dates[-1] > dates[0]:
+        draft.values["time"] = np.round(dates - dates[0], 6)
+        message = f"{draft.names['time']!r} falls in {draft.count(falls)}."
+        message += f" Took the time from {draft.names['clock']!r}."
+        draft.findings.add("repair", "time-from-dates", message)
+
+
+def put_in_order(draft: Draft) -> None:
+    repairs = {
+        "sort": [_drop_copies, _sort],
+        "join": [lambda draft, falls: _join(draft, falls, "")],
+        None: [_reverse, _pass_midnight, _drop_copies, _use_dates, _join_steps, _mend_strays],
+    }
+    for repair in repairs[draft.options.time_order]:
+        if not (falls := _falls(draft)).any():
+            return
+        repair(draft, falls)
+    if (falls := _falls(draft)).any():
+        time, first = draft.values["time"], falls.argmax()
+        sheets = " If each sheet is a test, pass --sheet NAME." if "sheets" in draft.noun else ""
+        raise CellzooError(
+            f"time falls in {draft.count(falls)}: {draft.names['time']!r} goes from "
+            f"{time[first - 1]:.10g} s to {time[first]:.10g} s.",
+            "If it restarts, as step time does, pass --time-order join or another --time-column. "
+            f"If the rows are shuffled, pass --time-order sort.{sheets}",
+        )

@@ -1,0 +1,98 @@
+"""What goes into the reader and what comes out."""
+
+import codecs
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from cellzoo.data.reader import units
+from cellzoo.errors import CellzooError, unknown_name
+
+Severity = Literal["note", "repair", "warning", "excluded"]
+
+
+class NotALog(CellzooError):
+    """The file is plainly something else, such as a readme, and not a faulty log."""
+
+
+class Finding(BaseModel):
+    """Something that the reader saw in a log, or did to it."""
+
+    code: str
+    message: str
+    severity: Severity
+
+
+class Findings(list[Finding]):
+    def add(self, severity: Severity, code: str, message: str) -> None:
+        self.append(Finding(code=code, message=message, severity=severity))
+
+
+@dataclass
+class Log:
+    """One file, with the columns, units and sign of `cellzoo.data.columns`."""
+
+    path: Path
+    format: str
+    frame: pd.DataFrame
+    findings: list[Finding]
+
+
+class ReadOptions(BaseModel):
+    """What detection cannot know. A column is given by its header or its position, from 1."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    temperature_c: float | None = Field(None, ge=-100, le=200)
+    discharge_positive: bool | None = None
+    time_column: str | None = None
+    voltage_column: str | None = None
+    current_column: str | None = None
+    temperature_column: str | None = None
+    capacity_column: str | None = None
+    soc_column: str | None = None
+    time_unit: str | None = None
+    voltage_unit: str | None = None
+    current_unit: str | None = None
+    temperature_unit: str | None = None
+    time_divisor: float | None = Field(None, gt=0, allow_inf_nan=False)
+    time_order: Literal["sort", "join"] | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    allow_cut_off: bool | None = None
+
+    @field_validator("time_unit", "voltage_unit", "current_unit", "temperature_unit")
+    @classmethod
+    def _known_unit(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        quantity = str(info.field_name).removesuffix("_unit")
+        if unit is not None and units.find(quantity, unit) is None:
+            raise ValueError(f"{unit!r} is not one of {', '.join(units.SCALES[quantity])}")
+        return unit
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        if encoding is None:
+            return None
+        try:
+            "a".encode(encoding)
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not a text encoding, as cp1252 is") from None
+        return codecs.lookup(encoding).name
+
+    @classmethod
+    def checked(cls, **options: object) -> "ReadOptions":
+        """Build options from a user's keywords, raising `CellzooError` for a bad one."""
+        for name in options.keys() - cls.model_fields.keys():
+            raise unknown_name("reading option", name, cls.model_fields)
+        try:
+            return cls.model_validate(options)
+        except ValidationError as error:
+            first = error.errors()[0]
+            cause = first["msg"].removeprefix("Value error, ")
+            raise CellzooError(f"reading option {first['loc'][0]}: {cause}.") from None
