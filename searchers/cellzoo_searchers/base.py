@@ -26,7 +26,6 @@ class Trial:
     point: Point
     loss: float = math.inf
     """The latest score, lower being better. Infinite if there is none, or the trial failed."""
-    epochs: int = 0
     finished: bool = False
 
 
@@ -78,6 +77,11 @@ class SpaceSearcher(Searcher):
         """All trials, finished or not, in the order in which they were suggested."""
         return list(self._trials.values())
 
+    def opening_trials(self, option: str, value: int | None) -> int:
+        """How many random trials to open with: `value`, or a quarter of the budget from 4 to 10."""
+        default = min(max((self.budget or 100) // 4, 4), 10)
+        return check_count(option, default if value is None else value, least=2)
+
     def set_search_properties(
         self, metric: str | None, mode: str | None, config: dict[str, Any], **spec: Any
     ) -> bool:
@@ -105,7 +109,6 @@ class SpaceSearcher(Searcher):
             score = math.nan if result[metric] is None else float(result[metric])
             loss = score if self.mode == "min" else -score
             trial.loss = loss if math.isfinite(loss) else math.inf
-            trial.epochs = int(result.get("training_iteration", trial.epochs))
 
     def on_trial_complete(
         self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
@@ -128,6 +131,10 @@ class SpaceSearcher(Searcher):
         enough = 100 * len(self._tried)
         return self.first_untried([axis.levels(enough) for axis in self.space.axes])
 
+    def has_ranking(self) -> bool:
+        """Whether the finished trials differ in their results, so that a model can learn."""
+        return len({trial.loss for trial in self._trials.values() if trial.finished}) > 1
+
     def was_tried(self, codes: Codes) -> bool:
         return codes in self._tried
 
@@ -141,7 +148,7 @@ class SpaceSearcher(Searcher):
             "parameters": self.space.names,
             "starts_used": self._starts_used,
             "trials": [
-                (name, t.codes, t.loss if t.loss < math.inf else None, t.epochs, t.finished)
+                (name, t.codes, t.loss if t.loss < math.inf else None, t.finished)
                 for name, t in self._trials.items()
             ],
         }
@@ -158,10 +165,10 @@ class SpaceSearcher(Searcher):
             )
         self.seed, self._starts_used = state["seed"], state["starts_used"]
         self._trials, self._tried = {}, set()
-        for name, codes, loss, epochs, finished in state["trials"]:
+        for name, codes, loss, finished in state["trials"]:
             trial = self._add(name, tuple(codes))
             trial.loss = math.inf if loss is None else loss
-            trial.epochs, trial.finished = epochs, finished
+            trial.finished = finished
 
     def save(self, checkpoint_path: str | Path) -> None:
         """Write the state as JSON. A crash leaves the old file or the new one."""

@@ -37,9 +37,7 @@ class GroupLearning(SpaceSearcher):
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
-        if population is None:
-            population = min(max((self.budget or 100) // 4, 4), 10)
-        self.population = check_count("population", population, least=2)
+        self.population = self.opening_trials("population", population)
         self.groups = min(check_count("groups", groups), self.population // 2)
         self.mutation = check_number("mutation", mutation, 0, 1)
         self.reach = check_number("reach", reach, 0)

@@ -20,10 +20,10 @@ ENTRY_POINT_GROUP = "cellzoo.searchers"
 _SEARCHERS = {
     "gla": "gla:GroupLearning",
     "gla-printed": "gla:PrintedGroupLearning",
-    "gp": "bayesian:GaussianProcess",
+    "gp": "gp:GaussianProcess",
     "grid": "baselines:Grid",
     "random": "baselines:Random",
-    "tpe": "bayesian:TreeParzen",
+    "tpe": "tpe:TreeParzen",
 }
 _SCHEDULERS = {"asha": "schedulers:asha", "none": "schedulers:none"}
 _SHARED_OPTIONS = {"seed", "budget", "points_to_evaluate", "conditions", "space", "metric", "mode"}

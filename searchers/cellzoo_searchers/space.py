@@ -60,6 +60,16 @@ class Space:
         pairs = zip(self.axes, codes, strict=True)
         return np.array([0.5 if code is None else axis.position(code) for axis, code in pairs])
 
+    def snapped(self, points: Point) -> Point:
+        """Each row of `points`, moved to the point of its configuration."""
+        points = np.clip(points, 0, 1)
+        if self._conditions:
+            return np.array([self.point(self.codes_at(point)) for point in points])
+        for column, axis in zip(points.T, self.axes, strict=True):
+            if axis.size < np.inf:
+                column[:] = [axis.position(axis.code_at(position)) for position in column.tolist()]
+        return points
+
     def config(self, codes: Codes) -> dict[str, Any]:
         values = dict(self._constants)
         for name, axis, code in zip(self.names, self.axes, codes, strict=True):

@@ -1,0 +1,1 @@
+"""Replays the real searchers and schedulers over recorded trainings and test functions."""

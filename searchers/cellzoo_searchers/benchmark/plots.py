@@ -1,0 +1,64 @@
+"""Convergence plots: the median over seeds, in a band from the first to the third quartile."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cellzoo_searchers.benchmark.functions import PLACES
+from cellzoo_searchers.benchmark.suite import EVALUATIONS, HORIZON, STOCK_OPTUNA, Replays
+from cellzoo_searchers.benchmark.summary import QUARTER, Values, best_within
+from cellzoo_searchers.benchmark.table import Table
+from cellzoo_searchers.registry import DEFAULT_SCHEDULER, DEFAULT_SEARCHER, names
+
+
+def plot_functions(functions: Sequence[str], replays: Replays) -> Figure:
+    figure = Figure(figsize=(11, 0.6 + 2.6 * len(functions)), layout="constrained")
+    panels = figure.subplots(len(functions), len(PLACES), sharex=True, sharey="row", squeeze=False)
+    evaluations = np.arange(1.0, EVALUATIONS + 1)
+    for function, row in zip(functions, panels, strict=True):
+        for place, panel in zip(PLACES, row, strict=True):
+            for searcher, runs in replays[title := f"{function}, {place}"].items():
+                losses = best_within(runs, evaluations, "evaluations")
+                _draw(panel, searcher, evaluations, losses, band=True)
+            panel.set(title=title, yscale="log", xlabel="evaluations", ylabel="best value")
+            panel.label_outer()
+    _add_legend(figure)
+    return figure
+
+
+def plot_tables(tables: Sequence[Table], replays: Replays) -> Figure:
+    figure = Figure(figsize=(max(5.5 * len(tables), 9), 5), layout="constrained")
+    shares = np.linspace(0, HORIZON, 201)[1:]
+    for table, panel in zip(tables, figure.subplots(1, len(tables), squeeze=False)[0], strict=True):
+        limits_s = shares * table.reference_trials * table.mean_cpu_s
+        for contender, runs in replays[table.name].items():
+            band = contender in (STOCK_OPTUNA, f"{DEFAULT_SEARCHER} + {DEFAULT_SCHEDULER}")
+            _draw(panel, contender, 100 * shares, best_within(runs, limits_s), band)
+        panel.axhline(table.target, color="grey", linewidth=1, linestyle=":", label="target")
+        panel.axvline(100 * QUARTER, color="grey", linewidth=1, linestyle=":")
+        losses = [row.losses[-1] for row in table.rows if row.losses]
+        low, high = np.quantile(losses, [0, 0.2])
+        panel.set_ylim(low - 0.05 * (high - low) - 1e-9, high)
+        panel.set_xlabel(f"compute, % of {table.reference_trials} full random trials")
+        panel.set_ylabel(f"best {table.metric}", parse_math=False)
+        panel.set_title(table.name, parse_math=False)
+    _add_legend(figure)
+    return figure
+
+
+def _draw(panel: Axes, contender: str, costs: Values, losses: Values, band: bool) -> None:
+    searcher, _, scheduler = contender.partition(" + ")
+    colour = "black" if contender == STOCK_OPTUNA else f"C{names().index(searcher)}"
+    # Interpolating between seeds would give NaN where one has no result yet.
+    low, middle, high = np.quantile(losses, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
+    style = {"linestyle": "--", "linewidth": 1} if scheduler == "none" else {}
+    panel.plot(costs, middle, color=colour, label=contender, **style)  # type: ignore[arg-type]
+    if band:
+        panel.fill_between(costs, low, high, color=colour, alpha=0.12, linewidth=0)
+
+
+def _add_legend(figure: Figure) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=7, frameon=False, fontsize=9)

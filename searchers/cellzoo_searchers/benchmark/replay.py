@@ -1,0 +1,113 @@
+"""One search on simulated workers, making the calls that Ray Tune would make."""
+
+import heapq
+import math
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from ray.tune.schedulers import TrialScheduler
+from ray.tune.search import Searcher
+
+from cellzoo_searchers.benchmark.problem import Problem, Training
+
+METRIC = "loss"
+
+
+@dataclass
+class Replay:
+    """Each improvement of the best loss, with what had been spent when it was reported."""
+
+    losses: list[float] = field(default_factory=list)
+    cpu_s: list[float] = field(default_factory=list)
+    """Summed over the workers, unfinished epochs included."""
+    evaluations: list[int] = field(default_factory=list)
+    """Trials that had ended, counting this one."""
+    trials: int = 0
+    overhead_s: float = 0
+    """Real CPU time spent in the searcher, the scheduler and the simulation."""
+
+
+@dataclass
+class _Trial:
+    trial_id: str
+    training: Training
+    started_s: float
+    epochs: int = 0
+
+
+def replay(
+    searcher: Searcher,
+    scheduler: TrialScheduler,
+    problem: Problem,
+    *,
+    workers: int,
+    max_trials: float = math.inf,
+    max_cpu_s: float = math.inf,
+) -> Replay:
+    """Search until either limit is reached, or nothing is left to try."""
+    began = time.process_time()
+    searcher.set_search_properties(METRIC, "min", problem.space)
+    outcome = Replay()
+    running: list[tuple[float, str, _Trial]] = []
+    now_s = spent_s = 0.0
+    ended = 0
+
+    def run_epoch(trial: _Trial) -> None:
+        due_s = trial.started_s + trial.training.cpu_s[trial.epochs]
+        heapq.heappush(running, (due_s, trial.trial_id, trial))
+
+    while True:
+        while len(running) < workers and outcome.trials < max_trials:
+            trial_id = f"{outcome.trials:05}"
+            config: Any = searcher.suggest(trial_id)
+            if config is None:  # a searcher may wait for results
+                break
+            if config == Searcher.FINISHED or (training := problem.train(config)) is None:
+                max_trials = outcome.trials
+                break
+            trial = _Trial(trial_id, training, now_s)
+            scheduler.on_trial_add(None, trial)  # type: ignore[arg-type]
+            run_epoch(trial)
+            outcome.trials += 1
+        if not running:
+            break
+        spent_s += (running[0][0] - now_s) * len(running)
+        if spent_s > max_cpu_s:
+            break
+        now_s, _, trial = heapq.heappop(running)
+        for loss in trial.training.losses[trial.epochs : trial.epochs + 1]:
+            if loss < min(outcome.losses[-1:], default=math.inf):
+                outcome.losses.append(loss)
+                outcome.cpu_s.append(spent_s)
+                outcome.evaluations.append(ended + 1)
+        if _report(trial, searcher, scheduler):
+            run_epoch(trial)
+        else:
+            ended += 1
+    outcome.overhead_s = time.process_time() - began
+    return outcome
+
+
+def _report(trial: _Trial, searcher: Searcher, scheduler: Any) -> bool:
+    """Pass on the end of an epoch, or a failure, and say whether the trial goes on."""
+    training = trial.training
+    if trial.epochs == len(training.losses):
+        scheduler.on_trial_error(None, trial)
+        searcher.on_trial_complete(trial.trial_id, error=True)
+        return False
+    result = {
+        METRIC: training.losses[trial.epochs],
+        "cpu_s": training.cpu_s[trial.epochs],
+        "training_iteration": trial.epochs + 1,
+    }
+    trial.epochs += 1
+    decision = scheduler.on_trial_result(None, trial, result)
+    if decision not in (TrialScheduler.CONTINUE, TrialScheduler.STOP):
+        raise NotImplementedError(f"the simulator cannot {decision} a trial")
+    searcher.on_trial_result(trial.trial_id, result)
+    if decision == TrialScheduler.CONTINUE and trial.epochs < len(training.cpu_s):
+        return True
+    scheduler.on_trial_complete(None, trial, result)
+    searcher.on_trial_complete(trial.trial_id, result)
+    return False
