@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellzoo.data.reader.draft import Draft, last_known
+from cellzoo.data.reader.draft import Draft, last_known, typical
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
 
@@ -72,7 +72,7 @@ def net_capacity(draft: Draft) -> Floats | None:
     starts = np.unique(np.linspace(0, len(hours), _BLOCKS, endpoint=False).astype(int))
     flowed = np.add.reduceat((current[1:] + current[:-1]) * hours, starts) / 2
     # Nothing says when, between two rows, the current changed.
-    doubt = np.add.reduceat(np.abs(np.diff(current)) * hours, starts) / 2
+    doubt = np.sqrt(np.add.reduceat((np.diff(current) * hours) ** 2, starts))
     reach_ah = 2 * np.maximum(np.abs(current[1:]), np.abs(current[:-1])) * hours
     total = np.abs(flowed).sum()
 
@@ -103,9 +103,21 @@ def net_capacity(draft: Draft) -> Floats | None:
         message = f"The counter {reading.name} rises on discharge. Reversed its sign."
         draft.findings.add("note", "counter-sign", message)
     if reading.resets:
-        message = f"The counter {reading.name} resets {reading.resets:,} times. Counted on."
+        message = f"The counter {reading.name} returns to zero ({reading.resets:,}×). Counted on."
         draft.findings.add("note", "counter-resets", message)
-    return np.concatenate([[0.0], np.cumsum(reading.increments_ah / scale)])
+    net = np.concatenate([[0.0], np.cumsum(reading.increments_ah / scale)])
+    _report_jumps(draft, reading.name, net, hours)
+    return net
+
+
+def _report_jumps(draft: Draft, name: str, net: Floats, hours: Floats) -> None:
+    change = np.abs(np.diff(net))
+    excess = change - 2 * np.abs(draft.values["current"]).max() * hours
+    row = excess.argmax()
+    # A counter with few digits moves in jumps all the time.
+    if excess[row] > 0.01 * np.ptp(net) and change[row] > 3 * typical(change[change > 0]):
+        message = f"The counter {name} jumps by {change[row]:.4g} Ah at {draft.place(row + 1)}"
+        draft.findings.add("warning", "counter-jump", f"{message}, more than current can move.")
 
 
 def _accept_slip(draft: Draft, name: str, factor: float, counter_has_no_unit: bool) -> bool:

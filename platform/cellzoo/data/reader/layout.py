@@ -59,6 +59,10 @@ def _with_units(names: list[str], row: Sequence[str]) -> list[str] | None:
     ]
 
 
+def _missing(names: Sequence[str], options: ReadOptions) -> int:
+    return len(headers.missing_roles(headers.candidates(names, options)))
+
+
 def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout | None:
     """The best header, even one that lacks columns, or None if the rows hold no table."""
     filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
@@ -72,18 +76,19 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
         names = [" ".join(cell.split()) for cell in rows[index]]
         if sum(map(bool, names)) < 2 or (layouts and index < layouts[-1].first_row):
             continue
-        following = filled[position + 1 : position + 3]
+        following = filled[position + 1 : position + 2]
         first_row = index + 1
-        if following and (joined := _with_units(names, rows[following[0]])):
+        joined = following and _with_units(names, rows[following[0]])
+        # "Time, Volts, Amps" under a title is a header, though it looks like a row of units.
+        if joined and _missing(rows[following[0]], ReadOptions()):
             names, first_row = joined, following[0] + 1
-        missing = len(headers.missing_roles(headers.candidates(names, options)))
+        missing = _missing(names, options)
         # Once a whole header is found, only a different whole one can take its rows away.
         if not layouts or layouts[-1].missing or (not missing and names != layouts[-1].names):
             layouts.append(Layout(names, index, first_row, missing, 0))
     if data and not any(layout.header_row < min(data) for layout in layouts):
         names = [str(number + 1) for number in range(len(rows[min(data)]))]
-        missing = len(headers.missing_roles(headers.candidates(names, options)))
-        layouts.append(Layout(names, min(data), min(data), missing, len(data)))
+        layouts.append(Layout(names, min(data), min(data), _missing(names, options), len(data)))
     tables = [
         layout
         for layout in layouts

@@ -84,7 +84,10 @@ def _mend_strays(draft: Draft, falls: Mask) -> None:
     rows = np.flatnonzero(falls)
     if len(rows) > max(1, len(time) / 10):
         return
-    if np.all(time[rows - 1] - time[rows] <= np.minimum(2 * _step_s(draft), time[rows])):
+    step = _step_s(draft)
+    # Rows that changed places leave holes that fit them; a clock that slipped does not.
+    fitting = np.sum(np.diff(np.sort(time)) < step / 2) < np.sum(np.diff(time) < step / 2)
+    if fitting and np.all(time[rows - 1] - time[rows] <= np.minimum(3 * step, time[rows])):
         _sort(draft, falls)
         return
     padded = np.concatenate([[np.inf], time, [-np.inf]])
