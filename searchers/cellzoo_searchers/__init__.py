@@ -12,6 +12,7 @@ from cellzoo_searchers.registry import (
     create,
     create_scheduler,
     describe,
+    describe_scheduler,
     names,
     scheduler_names,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "create",
     "create_scheduler",
     "describe",
+    "describe_scheduler",
     "names",
     "scheduler_names",
 ]

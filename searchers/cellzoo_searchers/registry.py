@@ -33,8 +33,9 @@ _SHARED_OPTIONS = {"seed", "budget", "points_to_evaluate", "conditions", "space"
 class Description:
     name: str
     summary: str
+    default: bool
     options: dict[str, Any]
-    """The searcher's own options, with their defaults."""
+    """Its own options, with their defaults."""
 
 
 def names() -> list[str]:
@@ -75,17 +76,28 @@ def create_scheduler(
     name: str, *, metric: str, mode: str, max_epochs: int, **options: Any
 ) -> "TrialScheduler":
     """Make a scheduler that reads `training_iteration` as the number of epochs done."""
-    check_name("scheduler", name, _SCHEDULERS)
-    factory = _load(_SCHEDULERS[name])
+    factory = _scheduler_factory(name)
     for option in options:
         check_name(f"{name} option", option, _options(factory))
     return factory(metric, mode, max_epochs, **options)
 
 
 def describe(name: str) -> Description:
-    searcher_class = _searcher_class(name)
-    summary = (inspect.getdoc(searcher_class) or "").partition("\n")[0]
-    return Description(name, summary, _options(searcher_class))
+    return _description(name, _searcher_class(name), name == DEFAULT_SEARCHER)
+
+
+def describe_scheduler(name: str) -> Description:
+    return _description(name, _scheduler_factory(name), name == DEFAULT_SCHEDULER)
+
+
+def _description(name: str, factory: Callable[..., object], default: bool) -> Description:
+    summary = (inspect.getdoc(factory) or "").partition("\n")[0]
+    return Description(name, summary, default, _options(factory))
+
+
+def _scheduler_factory(name: str) -> Callable[..., "TrialScheduler"]:
+    check_name("scheduler", name, _SCHEDULERS)
+    return _load(_SCHEDULERS[name])
 
 
 def _searcher_class(name: str) -> Callable[..., "Searcher"]:

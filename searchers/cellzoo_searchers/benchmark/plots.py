@@ -32,7 +32,7 @@ def plot_tables(tables: Sequence[Table], replays: Replays) -> Figure:
     figure = Figure(figsize=(max(5.5 * len(tables), 9), 5), layout="constrained")
     shares = np.linspace(0, HORIZON, 201)[1:]
     for table, panel in zip(tables, figure.subplots(1, len(tables), squeeze=False)[0], strict=True):
-        limits_s = shares * table.reference_trials * table.mean_cpu_s
+        limits_s = shares * table.reference_cpu_s
         for contender, runs in replays[table.name].items():
             band = contender in (STOCK_OPTUNA, f"{DEFAULT_SEARCHER} + {DEFAULT_SCHEDULER}")
             _draw(panel, contender, 100 * shares, best_within(runs, limits_s), band)

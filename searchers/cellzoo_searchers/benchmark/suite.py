@@ -68,7 +68,7 @@ class Suite:
 
     def _on_tables(self, seed: int) -> Iterator[tuple[str, str, Replay]]:
         for table in self.tables:
-            limit_s = HORIZON * table.reference_trials * table.mean_cpu_s
+            limit_s = HORIZON * table.reference_cpu_s
             for searcher in self.searchers:
                 for scheduler in self.schedulers:
                     budget = table.reference_trials

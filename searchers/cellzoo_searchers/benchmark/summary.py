@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from cellzoo_searchers.benchmark.functions import PLACES
 from cellzoo_searchers.benchmark.replay import Replay
-from cellzoo_searchers.benchmark.suite import STOCK_OPTUNA
+from cellzoo_searchers.benchmark.suite import EVALUATIONS, STOCK_OPTUNA, Replays, Suite
 from cellzoo_searchers.benchmark.table import Table
 
 Values = NDArray[np.float64]
@@ -54,7 +55,7 @@ class Verdict:
 class FunctionScore:
     searcher: str
     best: Median
-    against_random: Verdict
+    against_random: Verdict | None
     overhead_ms: float
     """Real CPU time for each trial."""
 
@@ -67,24 +68,53 @@ class TableScore:
     reached_in_quarter: float
     """The share of seeds."""
     best_in_quarter: Median
-    compute_against_optuna: Verdict
-    best_against_optuna: Verdict
+    compute_against_optuna: Verdict | None
+    best_against_optuna: Verdict | None
     overhead_ms: float
 
 
-def score_function(replays: dict[str, list[Replay]]) -> list[FunctionScore]:
+@dataclass(frozen=True)
+class TableSummary:
+    name: str
+    reference_trials: int
+    reference_cpu_s: float
+    target: float
+    scores: list[TableScore]
+    """The cheapest to reach the target comes first."""
+
+
+@dataclass(frozen=True)
+class Summary:
+    seeds: list[int]
+    workers: int
+    evaluations: int
+    functions: dict[str, list[FunctionScore]]
+    tables: list[TableSummary]
+
+
+def summarise(suite: Suite, replays: Replays) -> Summary:
+    problems = [f"{function}, {place}" for function in suite.functions for place in PLACES]
+    return Summary(
+        list(suite.seeds),
+        suite.workers,
+        EVALUATIONS,
+        {problem: _score_function(replays[problem]) for problem in problems},
+        [_score_table(table, replays[table.name]) for table in suite.tables],
+    )
+
+
+def _score_function(replays: dict[str, list[Replay]]) -> list[FunctionScore]:
     best = {name: best_within(runs, [math.inf])[:, 0] for name, runs in replays.items()}
     return [
         FunctionScore(
-            name, Median.of(best[name]), Verdict.of(best[name], best["random"]), _overhead_ms(runs)
+            name, Median.of(best[name]), _against(best, name, "random"), _overhead_ms(runs)
         )
         for name, runs in replays.items()
     ]
 
 
-def score_table(table: Table, replays: dict[str, list[Replay]]) -> list[TableScore]:
-    """The contenders, the cheapest to reach the target first."""
-    reference_s, target = table.reference_trials * table.mean_cpu_s, table.target
+def _score_table(table: Table, replays: dict[str, list[Replay]]) -> TableSummary:
+    reference_s, target = table.reference_cpu_s, table.target
     compute, best = {}, {}
     for name, runs in replays.items():
         compute[name] = np.array([_cpu_s_to_reach(run, target) for run in runs]) / reference_s
@@ -95,13 +125,18 @@ def score_table(table: Table, replays: dict[str, list[Replay]]) -> list[TableSco
             Median.of(compute[name]),
             float(np.mean(compute[name] <= QUARTER)),
             Median.of(best[name]),
-            Verdict.of(compute[name], compute[STOCK_OPTUNA]),
-            Verdict.of(best[name], best[STOCK_OPTUNA]),
+            _against(compute, name, STOCK_OPTUNA),
+            _against(best, name, STOCK_OPTUNA),
             _overhead_ms(runs),
         )
         for name, runs in replays.items()
     ]
-    return sorted(scores, key=lambda s: (s.compute_to_target.value, s.best_in_quarter.value))
+    scores.sort(key=lambda score: (score.compute_to_target.value, score.best_in_quarter.value))
+    return TableSummary(table.name, table.reference_trials, reference_s, target, scores)
+
+
+def _against(values: dict[str, Values], name: str, baseline: str) -> Verdict | None:
+    return None if name == baseline else Verdict.of(values[name], values[baseline])
 
 
 def best_within(

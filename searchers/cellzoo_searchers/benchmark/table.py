@@ -59,15 +59,15 @@ class Table(BaseModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not (self.mean_cpu_s > 0 and math.isfinite(self.target)):
+        if not (self.reference_cpu_s > 0 and math.isfinite(self.target)):
             raise ValueError("too few trainings have a cost and a result")
         if not self._points.size:
             raise ValueError("no parameter is searched")
         return self
 
     @property
-    def mean_cpu_s(self) -> float:
-        return float(np.mean([row.cpu_s[-1] for row in self.rows]))
+    def reference_cpu_s(self) -> float:
+        return self.reference_trials * float(np.mean([row.cpu_s[-1] for row in self.rows]))
 
     @property
     def reference_trials(self) -> int:

@@ -1,0 +1,37 @@
+"""`cellzoo searchers`."""
+
+import typer
+
+from cellzoo.cli.output import Json, print_json, print_table
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(searchers)
+
+
+def searchers(as_json: Json = False) -> None:
+    """List the searchers and schedulers, with their options."""
+    from dataclasses import asdict
+
+    import cellzoo_searchers as registry
+
+    kinds = {
+        "searcher": [registry.describe(name) for name in registry.names()],
+        "scheduler": [registry.describe_scheduler(name) for name in registry.scheduler_names()],
+    }
+    if as_json:
+        print_json({f"{kind}s": list(map(asdict, items)) for kind, items in kinds.items()})
+        return
+    for kind, items in kinds.items():
+        rows = [
+            (
+                f"{item.name} (default)" if item.default else item.name,
+                item.summary,
+                ", ".join(f"{k}={'auto' if v is None else v}" for k, v in item.options.items()),
+            )
+            for item in items
+        ]
+        print_table([kind, "what it does", "options"], rows)
+        print()
+    print("In a spec: `searcher: gla`, or with options `searcher: {name: gla, population: 12}`.")
+    print("Which is worth your compute? Run `cellzoo bench searchers`.")
