@@ -55,3 +55,21 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+TINY_SPEC = {
+    "data": "sample",
+    "model": "lstm",
+    "searcher": "gla",
+    "trials": 6,
+    "space": {"hidden_size": {"int": [4, 12]}, "window": 10, "stride": 20, "epochs": 3},
+}
+
+
+@pytest.fixture(scope="session")
+def finished_run(empty_workspace, tmp_path_factory):
+    """A real search of the sample, named `tiny`. Copy its folder before changing it."""
+    import cellzoo
+
+    root = shutil.copytree(empty_workspace.root, tmp_path_factory.mktemp("searched") / "workspace")
+    return cellzoo.search({**TINY_SPEC, "name": "tiny"}, workspace=root)

@@ -52,6 +52,8 @@ class Family(LightningModule):
     task: ClassVar[Literal["soc", "soh"]] = "soc"
     #: Every parameter, with its default range or fixed value.
     space: ClassVar[Space] = {}
+    #: Values that are known to work, which a search tries first where its space allows them.
+    first_trial: ClassVar[Params] = {}
     #: For parameters that are names, or lists of names: all the valid ones.
     names: ClassVar[Mapping[str, Sequence[Any]]] = {}
     #: For numbers: the lowest and highest that make sense.

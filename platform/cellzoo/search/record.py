@@ -1,4 +1,4 @@
-"""The run record: runs/NAME/run.json, one file for each trial, and the checkpoints worth keeping."""
+"""The run record: runs/NAME/run.json, a file for each trial, and the checkpoints worth keeping."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field

@@ -147,3 +147,27 @@ def read_yaml(path: Path) -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise CellzooError(f"{path} has no keys.", "Write lines such as `data: sample`.")
     return fields
+
+
+def parse_settings(settings: list[str]) -> dict[str, Any]:
+    """Space entries from KEY=VALUE words, whose values are YAML."""
+    space = {}
+    for setting in settings:
+        key, equals, value = setting.partition("=")
+        try:
+            if not equals:
+                raise yaml.YAMLError
+            space[key.strip()] = yaml.load(value, _Loader)
+        except yaml.YAMLError:
+            raise CellzooError(
+                f"cannot read --set {setting}.",
+                "Write, for example, --set epochs=3 or --set 'hidden_size={int: [8, 64]}'.",
+            ) from None
+    return space
+
+
+def name_stem(spec: SearchSpec, searcher: str) -> str:
+    """DATA-FAMILY-SEARCHER, for a run that is not given a name."""
+    family = spec.model[0] if spec.model and len(spec.model) == 1 else ""
+    words = "-".join([spec.data[:50], family, searcher])
+    return re.sub(r"[^A-Za-z0-9_]+", "-", words).strip("-")

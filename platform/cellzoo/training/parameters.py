@@ -1,6 +1,7 @@
 """A family's space with a user's changes, checked before anything is trained."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cellzoo.errors import CellzooError, unknown_name
@@ -10,6 +11,10 @@ from cellzoo.models.space import Space, corner_values, is_number
 
 def default_space(family: type[Family]) -> dict[str, Any]:
     return dict(family.space)
+
+
+def valid_names(family: type[Family]) -> Mapping[str, Sequence[Any]]:
+    return family.names
 
 
 def space_of(family: type[Family], changes: Space) -> dict[str, Any]:
@@ -23,7 +28,7 @@ def space_of(family: type[Family], changes: Space) -> dict[str, Any]:
 
 
 def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any, ...]) -> None:
-    names = family.names
+    names = valid_names(family)
     limits = {"epochs": (1, math.inf), **family.limits}
     items = value if isinstance(value, list) else [value]
     if key in names:

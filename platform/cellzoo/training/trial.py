@@ -97,11 +97,12 @@ def train(
 ) -> Model:
     """One trial in this process, without Ray: the epoch that validates best.
 
-    Parameters that are not given take the middle of their default range.
+    Parameters that are not given are those of the family's first trial, or else mid-range.
     """
     family = families.get(family_name)
     family.check_data(dataset)
-    chosen = {key: middle(value) for key, value in space_of(family, params or {}).items()}
+    space = space_of(family, {**family.first_trial, **(params or {})})
+    chosen = {key: middle(value) for key, value in space.items()}
     best: list[EpochResult] = []
 
     def keep_best(result: EpochResult) -> bool:

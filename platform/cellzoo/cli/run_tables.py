@@ -1,0 +1,64 @@
+"""Runs as tables and as JSON."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from cellzoo.cli.output import cell_text, print_table
+from cellzoo.cli.progress import searched_params
+from cellzoo.search.record import Run, TrialRecord, pareto_front, ranked
+
+
+def summary_of(run: Run) -> dict[str, Any]:
+    record, best = run.record, next(iter(ranked(run.trials)), None)
+    trade_off = record.spec.trade_off
+    return {
+        "name": run.name,
+        "status": record.status,
+        "data": record.data.name,
+        "simulated": record.data.simulated,
+        "models": record.spec.model,
+        "searcher": record.spec.searcher_name,
+        "seed": record.spec.seed,
+        "trials": len(run.trials),
+        "failed": sum(trial.best is None for trial in run.trials),
+        "cpu_s": run.cpu_s,
+        "wall_s": record.wall_s,
+        "score": best and best.score,
+        "best": best,
+        "pareto_front": trade_off and [t.number for t in pareto_front(run.trials, trade_off.cost)],
+    }
+
+
+def _print_trials(run: Run, trials: Sequence[TrialRecord], title: str) -> None:
+    print_table(
+        ["trial", "status", "val RMSE", "epoch", "FLOPs", "bytes", "CPU s", "parameters"],
+        [
+            [
+                trial.number,
+                trial.status + (" (offline)" if trial.best and trial.best.offline else ""),
+                trial.score,
+                *(getattr(trial.best, key, None) for key in ("epoch", "flops", "size_bytes")),
+                trial.cpu_s,
+                searched_params(run, trial.family, trial.params),
+            ]
+            for trial in trials
+        ],
+        title,
+    )
+
+
+def print_run(run: Run, most: int | None = None) -> None:
+    """The best `most` trials, or all of them and why any failed."""
+    record = run.record
+    failed = [trial for trial in run.trials if trial.best is None]
+    data = record.data.name + (" (simulated)" if record.data.simulated else "")
+    title = (
+        f"{run.name}: {len(run.trials)} trials ({len(failed)} failed) on {data} in "
+        f"{record.wall_s:.0f} s. RMSE is in points, over: {', '.join(record.spec.objective or [])}."
+    )
+    _print_trials(run, (ranked(run.trials) + failed)[:most], title)
+    if trade_off := record.spec.trade_off:
+        title = f"Pareto front of error and {trade_off.cost}; name a trial as {run.name}:TRIAL."
+        _print_trials(run, pareto_front(run.trials, trade_off.cost), title)
+    for trial in failed if most is None else []:
+        print(cell_text(f"trial {trial.number} failed: {trial.error}"))
