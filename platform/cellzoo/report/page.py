@@ -8,7 +8,8 @@ Plotly's `hovertemplate` and `texttemplate`, which are markup: pass users' text 
 import base64
 import html
 import json
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -147,6 +148,17 @@ def colour(index: int, opacity: float = 1.0) -> str:
     """The colour of the series numbered `index`."""
     red, green, blue = bytes.fromhex(COLOURS[index % len(COLOURS)][1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def log_axis(values: Iterable[float | None]) -> dict[str, Any]:
+    """A logarithmic axis around `values`, with plain labels. Linear if one is 0 or less."""
+    finite = [value for value in values if value is not None and math.isfinite(value)]
+    if min(finite, default=0) <= 0:
+        return {}
+    low, high = math.log10(min(finite)), math.log10(max(finite))
+    margin = max(0.06 * (high - low), 0.02)
+    axis = {"type": "log", "range": [low - margin, high + margin], "minorloglabels": "complete"}
+    return axis | ({"dtick": "D2"} if 1 < high - low < 2.5 else {})
 
 
 def _plot(figure: go.Figure) -> dict[str, Any]:

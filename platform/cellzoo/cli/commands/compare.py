@@ -1,0 +1,89 @@
+"""`cellzoo compare`."""
+
+import json
+import shutil
+import textwrap
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from cellzoo.cli.output import Json, cell_text, print_json, print_table
+from cellzoo.errors import CellzooWarning
+
+if TYPE_CHECKING:
+    from cellzoo.search.comparison import Comparison
+
+Runs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="RUN...", help="A run's name or folder, a glob, or NAME for all of NAME-*."
+    ),
+]
+Tables = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", file_okay=False, help="Also write each table as CSV and JSON."),
+]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(compare)
+
+
+def compare(
+    runs: Runs,
+    by: Annotated[
+        Literal["cpu", "trials", "wall"], typer.Option(help="What the runs get the same of.")
+    ] = "cpu",
+    budget: Annotated[
+        float | None,
+        typer.Option(help="Rank at so many seconds or trials. Default: what every run spent."),
+    ] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(help="The validation RMSE to reach. Default: the weakest searcher's."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", dir_okay=False, help="Default: reports/comparison.html."),
+    ] = None,
+    tables: Tables = None,
+    metrics: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", dir_okay=False, help="Write the medians as DVC metrics."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Say which searcher did best for its compute, and whether that could be noise."""
+    from cellzoo.report.comparison import comparison_page
+    from cellzoo.search import comparison as comparing
+    from cellzoo.storage import write_atomically
+    from cellzoo.workspace import Workspace
+
+    workspace = Workspace.nearest()
+    opened = comparing.open_runs(runs, workspace)
+    comparison = comparing.compare(opened, by=by, budget=budget, target=target)
+    out = out or (workspace.reports if workspace else Path()) / "comparison.html"
+    comparison_page(comparison).write(out, tables)
+    if metrics:
+        write_atomically(metrics, json.dumps(comparison.metrics(), indent=1) + "\n")
+    if as_json:
+        print_json(comparison.model_dump(mode="json") | {"report": out})
+    else:
+        print_comparison(comparison)
+        print(f"Report: {out}")
+
+
+def print_comparison(comparison: "Comparison") -> None:
+    from cellzoo.report.standings import costs_table, standings_table
+    from cellzoo.search.comparison.verdict import interval_caveat
+
+    for warning in comparison.warnings:
+        warnings.warn(cell_text(warning), CellzooWarning, stacklevel=2)
+    for table in (standings_table(comparison), costs_table(comparison)):
+        print_table(table.header, table.cells, table.caption)
+        print()
+    width = min(shutil.get_terminal_size().columns, 100)
+    for paragraph in filter(None, (interval_caveat(comparison), comparison.verdict)):
+        print(textwrap.fill(cell_text(paragraph), width, break_on_hyphens=False))

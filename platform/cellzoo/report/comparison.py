@@ -1,0 +1,203 @@
+"""The page of a comparison."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+import plotly.graph_objects as go
+from scipy.stats import rankdata
+
+from cellzoo.data.signals import Floats
+from cellzoo.report.page import Block, Facts, Figure, Note, Page, Section, colour, log_axis, shown
+from cellzoo.report.standings import costs_table, runs_table, standings_table
+from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
+from cellzoo.search.comparison import Comparison, Standing
+from cellzoo.search.comparison.convergence import UNITS, Resource
+from cellzoo.search.comparison.statistics import bootstrap_median
+from cellzoo.search.comparison.verdict import budget_text, interval_caveat
+
+_STEPS = 300
+_GUIDE = {"line": {"color": "#5b6675", "width": 1, "dash": "dot"}, "opacity": 1}
+
+
+def comparison_page(comparison: Comparison) -> Page:
+    runs = [score.run for score in comparison.runs]
+    data = dict.fromkeys(
+        run.record.data.name + (" (simulated)" if run.record.data.simulated else "") for run in runs
+    )
+    families = dict.fromkeys(family for run in runs for family in run.record.spaces)
+    pooled = (
+        parameter_blocks(runs)
+        if comparison.comparable
+        else ["Left out: errors that were measured in different ways cannot be pooled."]
+    )
+    return Page(
+        "Which searcher did best?",
+        [
+            Section("", list(_summary(comparison))),
+            Section("Convergence", list(_convergence_blocks(comparison))),
+            Section("Ranks", list(_rank_blocks(comparison))),
+            Section("Parameters", list(pooled)),
+            Section("Runs and trials", [runs_table(comparison), trials_table(runs)]),
+        ],
+        f"{', '.join(families)} on {', '.join(data)}. Validation errors only.",
+    )
+
+
+def _summary(comparison: Comparison) -> Iterator[Block]:
+    yield Note(comparison.verdict, "verdict" if comparison.comparable else "warning")
+    yield from map(Note, comparison.warnings)
+    runs = [score.run for score in comparison.runs]
+    yield Facts(
+        {
+            "Runs": len(runs),
+            "Trials in all": sum(len(run.trials) for run in runs),
+            "CPU-seconds in all": sum(run.cpu_s for run in runs),
+            f"Budget, {UNITS[comparison.by]}": comparison.budget,
+            "Lowest validation RMSE": min(score.final_error for score in comparison.runs),
+        }
+    )
+
+
+def _convergence_blocks(comparison: Comparison) -> Iterator[Block]:
+    caption = (
+        "Dotted lines mark the target and the budget. A curve ends where the first of its runs "
+        f"did. {interval_caveat(comparison)}"
+    )
+    yield Figure(
+        _convergence(comparison, comparison.by), caption, _title(comparison.by), height=420
+    )
+    for resource in UNITS:
+        if resource != comparison.by:
+            yield Figure(_convergence(comparison, resource), title=_title(resource), half=True)
+
+
+def _title(resource: Resource) -> str:
+    return f"Best error so far, against {UNITS[resource]}"
+
+
+def _convergence(comparison: Comparison, resource: Resource) -> go.Figure:
+    figure = go.Figure()
+    seen = [comparison.target]
+    for index, standing in enumerate(comparison.standings):
+        curves = [run.convergence[resource] for run in standing.runs]
+        end = min((curve.spent for curve in curves if curve.errors), default=0)
+        costs = np.unique([end, *(c for curve in curves for c in curve.costs if c <= end)])
+        if len(costs) > _STEPS:
+            costs = np.linspace(costs[0], end, _STEPS)
+        median, low, high = bootstrap_median([curve.within(costs) for curve in curves])
+        shared = {"legendgroup": str(index), "mode": "lines" if len(costs) > 1 else "markers"}
+        if len(curves) > 1:
+            known = np.isfinite(high)
+            for edge, fill in ((low, "none"), (high, "tonexty")):
+                figure.add_scatter(
+                    x=costs[known],
+                    y=edge[known],
+                    line={"width": 0, "shape": "hv", "color": colour(index, 0)},
+                    fill=fill,
+                    fillcolor=colour(index, 0.11),
+                    showlegend=False,
+                    hoverinfo="skip",
+                    **shared,
+                )
+        known = np.isfinite(median)
+        figure.add_scatter(
+            x=costs[known],
+            y=median[known],
+            name=standing.label,
+            line={"color": colour(index), "width": 2.5, "shape": "hv"},
+            showlegend=True,
+            yhoverformat=".3g",
+            **shared,
+        )
+        # The first epochs are many times worse than the end, and would flatten all the rest.
+        late = np.array([curve.within([0.1 * end, end]) for curve in curves])
+        seen += [*np.median(late, axis=0), *late[:, 1]]
+    figure.add_hline(comparison.target, **_GUIDE)
+    if resource == comparison.by:
+        figure.add_vline(comparison.budget, **_GUIDE)
+    figure.update_xaxes(title=UNITS[resource], rangemode="tozero")
+    figure.update_yaxes(log_axis(seen), title=ERROR_AXIS)
+    return figure.update_layout(legend_traceorder="normal")
+
+
+def _rank_blocks(comparison: Comparison) -> Iterator[Block]:
+    yield standings_table(comparison)
+    yield _seeds(comparison)
+    if comparison.comparable and len(comparison.standings) > 1:
+        yield _ranks(comparison)
+    yield costs_table(comparison)
+    yield (
+        "Regret is the gap between a run's best error so far and the best error of any run. Its "
+        "area is divided by its width, so it reads as a mean gap in points: lower means that good "
+        "models came sooner. A dash means that the target was not reached."
+    )
+
+
+def _seeds(comparison: Comparison) -> Figure:
+    figure = go.Figure()
+    for index, standing in enumerate(comparison.standings):
+        figure.add_scatter(
+            x=[run.error for run in standing.runs],
+            y=[standing.label] * len(standing.runs),
+            text=[run.name for run in standing.runs],
+            mode="markers",
+            marker={"color": colour(index, 0.65), "size": 12},
+            hovertemplate="%{text}: %{x:.3g}<extra></extra>",
+        )
+        figure.add_scatter(
+            x=[standing.error.median],
+            y=[standing.label],
+            mode="markers",
+            marker={"symbol": "line-ns-open", "size": 26, "color": colour(index), "line_width": 2},
+            hoverinfo="skip",
+        )
+    figure.update_xaxes(title=ERROR_AXIS)
+    figure.update_yaxes(type="category", autorange="reversed", ticksuffix=" ")
+    figure.update_layout(showlegend=False)
+    title = f"Each seed within {budget_text(comparison)}"
+    return Figure(figure, "A dot is a run, and the bar is the median.", title, half=True)
+
+
+def _ranks(comparison: Comparison) -> Figure:
+    standings = comparison.standings
+
+    def medians(of: Callable[[Standing], float]) -> Floats:
+        return np.array([of(standing) for standing in standings])
+
+    criteria = {
+        "error in\nbudget": medians(lambda s: s.error.median),
+        "final\nerror": medians(lambda s: s.final_error.median),
+        "regret\narea": medians(lambda s: s.regret_area.median),
+        "CPU to\ntarget": medians(lambda s: s.to_target["cpu"].median),
+        "trials to\ntarget": medians(lambda s: s.to_target["trials"].median),
+        "overhead": medians(lambda s: s.overhead_s.median),
+    }
+    values = np.column_stack(list(criteria.values()))
+    figure = go.Figure(
+        go.Heatmap(
+            z=rankdata(values, method="min", axis=0).tolist(),
+            x=list(criteria),
+            y=[standing.label for standing in standings],
+            text=[_texts(row) for row in values],
+            texttemplate="%{z}",
+            textfont_size=14,
+            hovertemplate="%{y}: %{text}<extra></extra>",
+            colorscale=[(0, "#6fcaa9"), (1, "#f3f5f7")],
+            zmin=1,
+            zmax=len(standings),
+            showscale=False,
+            xgap=3,
+            ygap=3,
+        )
+    )
+    figure.update_xaxes(showgrid=False, showline=False, tickangle=0)
+    figure.update_yaxes(
+        type="category", autorange="reversed", showgrid=False, showline=False, ticksuffix=" "
+    )
+    caption = "Ranks of the medians; 1 is best. A rank says nothing of the size of a gap."
+    return Figure(figure, caption, "Rank by each measure", half=True)
+
+
+def _texts(values: Sequence[float]) -> list[str]:
+    return [shown(value) if math.isfinite(value) else "never" for value in values]

@@ -1,0 +1,176 @@
+"""The page of one run: how good its chosen model is, and how the search found it."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import plotly.graph_objects as go
+import yaml
+
+from cellzoo.data.dataset import Split
+from cellzoo.data.store import open_dataset
+from cellzoo.errors import CellzooError
+from cellzoo.evaluation.evaluate import Evaluation, evaluate, outcomes_of
+from cellzoo.evaluation.scenarios import SCENARIOS
+from cellzoo.report.accuracy import accuracy_blocks
+from cellzoo.report.page import (
+    GREY,
+    Block,
+    Code,
+    Facts,
+    Figure,
+    Note,
+    Page,
+    Section,
+    colour,
+    log_axis,
+)
+from cellzoo.report.table import Table
+from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
+from cellzoo.search.comparison.convergence import Convergence, contending_trials
+from cellzoo.search.comparison.groups import component_label
+from cellzoo.search.record import Run
+from cellzoo.workspace import Workspace
+
+_SPLIT_NAMES = {"train": "training", "val": "validation", "test": "test"}
+
+
+@dataclass(frozen=True)
+class RunReport:
+    page: Page
+    #: Of the run's best trial. None if it could not be scored; a warning then says why.
+    evaluation: Evaluation | None
+    warnings: list[str]
+
+
+def run_report(
+    run: Run,
+    workspace: Workspace | None,
+    *,
+    split: Split = "test",
+    scenarios: Iterable[str] = SCENARIOS,
+) -> RunReport:
+    """Only the trial that validation chose is scored on `split`."""
+    record = run.record
+    warnings = [] if record.status == "finished" else [f"{run.name} has not finished."]
+    evaluation, sections = None, []
+    try:
+        model, dataset = run.model(), open_dataset(record.spec.data, workspace)
+        evaluation = evaluate(model, dataset, split=split, scenarios=scenarios)
+    except CellzooError as error:
+        warnings.append(f"Errors on {_SPLIT_NAMES[split]} traces are left out: {error}")
+    else:
+        if dataset.content_hash != record.data.content_hash:
+            warnings.append(
+                f"Dataset {dataset.name} has changed since this run. The model is scored on its "
+                "present traces, and the trials on those of the time."
+            )
+        drawn = "nominal" in evaluation.scenarios
+        nominal = outcomes_of(model, dataset, "nominal", split) if drawn else []
+        title = f"The chosen model on {_SPLIT_NAMES[split]} traces"
+        sections.append(Section(title, list(accuracy_blocks(evaluation, nominal))))
+    if contending_trials(run):
+        sections.append(Section("Search", [_convergence(run), _learning_curves(run)]))
+        sections.append(Section("Parameters", list(parameter_blocks([run]))))
+    summary = [_facts(run, evaluation), *map(Note, [*_caveats(run, evaluation), *warnings])]
+    page = Page(
+        run.name,
+        [
+            Section("", summary),
+            *sections,
+            Section("Trials", [trials_table([run]), *_failures(run)]),
+            Section("How to repeat it", list(_provenance(run))),
+        ],
+        f"{record.task.upper()} by {', '.join(record.spaces)} on {record.data.name}, searched by "
+        f"{component_label(record.spec.searcher)} with seed {record.spec.seed}.",
+    )
+    return RunReport(page, evaluation, warnings)
+
+
+def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
+    facts: dict[str, float] = {}
+    if evaluation and evaluation.split == "test" and "nominal" in evaluation.scenarios:
+        facts["Test RMSE, points"] = evaluation.scenarios["nominal"].pooled.rmse
+    if contending_trials(run) and (best := run.best.best):
+        facts["Validation RMSE"] = best.score
+        facts["Parameters"] = best.parameters
+        facts["FLOPs per estimate"] = best.flops
+    return Facts(facts | {"Trials": len(run.trials), "CPU-seconds": run.cpu_s})
+
+
+def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
+    simulated = ["simulated data"] if run.record.data.simulated else []
+    caveats = evaluation.caveats if evaluation else simulated
+    return [f"Holds for every figure here: {'; '.join(caveats)}."] if caveats else []
+
+
+def _convergence(run: Run) -> Figure:
+    counts = {number: n for n, number in enumerate(sorted(t.number for t in run.trials), start=1)}
+    trials = contending_trials(run)
+    figure = go.Figure()
+    for status, shade in (("completed", colour(0)), ("stopped", GREY)):
+        chosen = [trial for trial in trials if trial.status == status]
+        figure.add_scatter(
+            x=[counts[trial.number] for trial in chosen],
+            y=[trial.score for trial in chosen],
+            text=[trial.number for trial in chosen],
+            name=status,
+            mode="markers",
+            marker={"color": shade, "size": 8},
+            hovertemplate="trial %{text}: %{y:.3g}<extra></extra>",
+        )
+    best = Convergence.of(run, "trials")
+    figure.add_scatter(
+        x=[*best.costs, best.spent],
+        y=[*best.errors, best.best],
+        name="best so far",
+        mode="lines",
+        line={"color": colour(1), "shape": "hv"},
+        hoverinfo="skip",
+    )
+    figure.update_xaxes(title="trials")
+    figure.update_yaxes(log_axis(trial.score for trial in trials), title=ERROR_AXIS)
+    outcomes = Counter(trial.status for trial in run.trials)
+    caption = ", ".join(f"{count} {status}" for status, count in sorted(outcomes.items()))
+    return Figure(figure, f"Trials: {caption}.", "Convergence", half=True)
+
+
+def _learning_curves(run: Run) -> Figure:
+    best, *others = contending_trials(run)
+    figure = go.Figure()
+    for name, trials, line in (
+        ("stopped", [t for t in others if t.status == "stopped"], {"color": GREY}),
+        ("completed", [t for t in others if t.status == "completed"], {"color": colour(0, 0.6)}),
+        (f"chosen: trial {best.number}", [best], {"color": colour(1), "width": 3}),
+    ):
+        # One trace with gaps draws a thousand curves far faster than a thousand traces do.
+        points = [(trial.number, point) for trial in trials for point in (*trial.curve, None)]
+        figure.add_scatter(
+            x=[point and point.epoch for _, point in points],
+            y=[point and point.score for _, point in points],
+            text=[number for number, _ in points],
+            name=name,
+            mode="lines+markers",
+            line={"width": 1} | line,
+            marker_size=4,
+            hovertemplate="trial %{text}, epoch %{x}: %{y:.3g}<extra></extra>",
+        )
+    scores = (point.score for trial in (best, *others) for point in trial.curve)
+    figure.update_xaxes(title="epoch")
+    figure.update_yaxes(log_axis(scores), title=ERROR_AXIS)
+    caption = "If the chosen curve still falls at its end, more epochs may help."
+    return Figure(figure, caption, "Learning curves", half=True)
+
+
+def _failures(run: Run) -> Iterator[Table]:
+    if rows := [[trial.number, trial.error] for trial in run.trials if trial.status == "failed"]:
+        yield Table("failures", ["trial", "error"], rows, "Why trials failed.")
+
+
+def _provenance(run: Run) -> Iterator[Block]:
+    record = run.record
+    versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
+    yield f"Started {record.created}, on {record.workers} worker(s), with {versions}."
+    yield f"Data: {record.data.name}, hash {record.data.content_hash[:16]}. {record.data.credit}"
+    spec = record.spec.model_dump(mode="json", exclude_defaults=True)
+    yield Code(yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True))

@@ -1,0 +1,187 @@
+"""What the trials of one run, or of several, say about the parameters."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from cellzoo.models.space import is_number
+from cellzoo.report.importance import MIN_TRIALS, importance_of
+from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
+from cellzoo.report.table import Table
+from cellzoo.search.comparison.convergence import contending_trials
+from cellzoo.search.record import Run, TrialRecord, pareto_front, ranked
+
+ERROR_AXIS = "validation RMSE, points"
+
+_COSTS = {"flops": "FLOPs per estimate", "size_bytes": "bytes", "parameters": "parameters"}
+_FAMILY = "family"
+_TRUSTED_R2 = 0.25
+_HOVER = "%{text}<br>%{x}<br>RMSE %{y:.3g}<extra></extra>"
+
+
+@dataclass(frozen=True)
+class _Point:
+    name: str
+    trial: TrialRecord
+    error: float
+
+
+def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
+    """Importance, the Pareto front, and error against each parameter."""
+    points = [
+        _Point(f"{run.name}, trial {trial.number}", trial, trial.best.score)
+        for run in runs
+        for trial in contending_trials(run)
+        if trial.best
+    ]
+    if not points:
+        return
+    values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
+    values = {key: column for key, column in values.items() if len(set(column)) > 1}
+    if len(values) > 1 and len(points) >= MIN_TRIALS:
+        yield _importance(values, points)
+        yield _pareto(points, runs[0], half=True)
+    else:
+        yield f"Importance needs {MIN_TRIALS} scored trials and two parameters that vary."
+        yield _pareto(points, runs[0], half=False)
+    if values:
+        yield _slices(values, points, _searched(runs))
+
+
+def trials_table(runs: Sequence[Run]) -> Table:
+    keys = [key for key in _searched(runs) if key != _FAMILY]
+    several = len(runs) > 1
+    rows = [
+        [
+            *([run.name] if several else []),
+            trial.number,
+            trial.family,
+            trial.status + (", offline" if trial.best and trial.best.offline else ""),
+            trial.score,
+            *(_value(trial, key) for key in keys),
+            trial.best.epoch if trial.best else None,
+            len(trial.curve),
+            trial.cpu_s,
+            trial.best.flops if trial.best else None,
+        ]
+        for run in runs
+        for trial in (*ranked(run.trials), *(t for t in run.trials if not t.best))
+    ]
+    first = [*(["run"] if several else []), "trial", "model", "outcome", "validation RMSE"]
+    last = ["best epoch", "epochs run", "CPU-s", "FLOPs"]
+    return Table(
+        "trials",
+        [*first, *(f"{key} (parameter)" if key in first else key for key in keys), *last],
+        rows,
+        "Each trial at its best epoch. Click a heading to sort.",
+        highlight=[0] if not several and ranked(runs[0].trials) else [],
+    )
+
+
+def _searched(runs: Sequence[Run]) -> dict[str, bool]:
+    """The parameters that have a range, and whether it is logarithmic."""
+    families = {family for run in runs for family in run.record.spaces}
+    return ({_FAMILY: False} if len(families) > 1 else {}) | {
+        key: any(kind.startswith("log") for kind in written)
+        for run in runs
+        for space in run.record.spaces.values()
+        for key, written in space.items()
+        if isinstance(written, dict)
+    }
+
+
+def _value(trial: TrialRecord, key: str) -> Any:
+    value = trial.family if key == _FAMILY else trial.params.get(key)
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    return value if value is None or is_number(value) else str(value)
+
+
+def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -> Figure:
+    found = importance_of(values, [point.error for point in points])
+    trusted = found.explained >= _TRUSTED_R2
+    figure = go.Figure(
+        go.Bar(
+            x=list(found.shares.values()),
+            y=list(found.shares),
+            orientation="h",
+            marker_color=colour(0) if trusted else GREY,
+            texttemplate="%{x:.0%}",
+            textposition="outside",
+            hoverinfo="skip",
+        )
+    )
+    figure.update_xaxes(tickformat=".0%", range=[0, 1.09], title="share of importance")
+    figure.update_yaxes(autorange="reversed", type="category", ticksuffix=" ")
+    figure.update_layout(bargap=0.45)
+    caption = (
+        f"By shuffling each parameter in a random forest fitted to the ranks of {len(points)} "
+        f"trials. Its R² on trials that it did not see is {found.explained:.2f}"
+        + ("." if trusted else ", which is too low to trust these shares.")
+    )
+    return Figure(figure, caption, "Parameter importance", half=True)
+
+
+def _pareto(points: Sequence[_Point], run: Run, half: bool) -> Figure:
+    cost = run.record.spec.trade_off.cost if run.record.spec.trade_off else "flops"
+    by_trial = {id(point.trial): point for point in points}
+    front = [by_trial[id(t)] for t in pareto_front((point.trial for point in points), cost)]
+    figure = go.Figure()
+    for name, shown, style in (
+        ("trials", points, {"mode": "markers", "marker": {"color": GREY, "opacity": 0.7}}),
+        ("front", front, {"mode": "lines+markers", "line": {"color": colour(1), "shape": "hv"}}),
+    ):
+        figure.add_scatter(
+            x=[getattr(point.trial.best, cost) for point in shown],
+            y=[point.error for point in shown],
+            text=[point.name for point in shown],
+            name=name,
+            hovertemplate=_HOVER,
+            **style,
+        )
+    figure.update_xaxes(log_axis(figure.data[0].x), title=_COSTS[cost])
+    figure.update_yaxes(log_axis(figure.data[0].y), title=ERROR_AXIS)
+    caption = "No trial is both cheaper and more accurate than one on the front."
+    return Figure(figure, caption, "Pareto front", half=half)
+
+
+def _slices(
+    values: Mapping[str, Sequence[Any]], points: Sequence[_Point], logarithmic: Mapping[str, bool]
+) -> Figure:
+    columns = min(len(values), 4)
+    rows = math.ceil(len(values) / columns)
+    figure = make_subplots(
+        rows, columns, shared_yaxes="all", horizontal_spacing=0.03, vertical_spacing=0.3 / rows
+    )
+    errors = [point.error for point in points]
+    colours = [colour(0) if point.trial.status == "completed" else GREY for point in points]
+    colours[errors.index(min(errors))] = colour(1)
+    for index, (key, column) in enumerate(values.items()):
+        place = {"row": index // columns + 1, "col": index % columns + 1}
+        figure.add_scatter(
+            x=column,
+            y=errors,
+            text=[point.name for point in points],
+            mode="markers",
+            marker={"color": colours, "size": 7, "opacity": 0.85},
+            hovertemplate=_HOVER,
+            **place,
+        )
+        present = [value for value in column if value is not None]
+        if not all(map(is_number, present)):
+            figure.update_xaxes(type="category", **place)
+        elif logarithmic[key]:
+            figure.update_xaxes(log_axis(present), **place)
+        figure.update_xaxes(title=key, **place)
+    figure.update_yaxes(log_axis(errors))
+    figure.update_yaxes(title=ERROR_AXIS, col=1)
+    figure.update_layout(showlegend=False)
+    caption = (
+        "Orange is the best trial. Grey ones were stopped early, so they look worse than they "
+        "might have ended. A best value at the edge of its range is a reason to widen the range."
+    )
+    return Figure(figure, caption, "Error against each parameter", height=60 + 240 * rows)
