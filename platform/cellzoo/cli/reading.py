@@ -89,7 +89,9 @@ def convert(
         raise CellzooError(f"{out} is the log itself.", "Give -o another path.")
     log = read_log(file, options)
     print_findings(log)
-    if out:
+    if out and out.exists() and not out.is_file():  # a device or a pipe must not be replaced
+        log.frame.to_csv(out, index=False, lineterminator="\n")
+    elif out:
         write_atomically(out, log.frame.to_csv(index=False, lineterminator="\n"))
     if as_json:
         summary = {"format": log.format, "rows": len(log.frame), "findings": log.findings}

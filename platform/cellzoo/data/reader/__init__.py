@@ -31,7 +31,7 @@ def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
         table.columns[role] = cells.split_off_unit(Column(column.name, cells.tidy(column.cells)))
     names = {role: column.name for role, column in table.columns.items()}
     draft = Draft(options, findings, table.numbers, table.noun, names)
-    decimal = cells.decimal_mark(column.cells for column in table.columns.values())
+    decimal = table.decimal or cells.decimal_mark(each.cells for each in table.columns.values())
     measurements.parse_measurements(table, decimal, draft)
     time_role = clock.parse_clocks(table, decimal, draft)
     measurements.drop_unusable_rows(table, draft, time_role)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
@@ -44,9 +45,12 @@ def tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         seconds = cells.to_numpy() / np.timedelta64(1, "s")
         return pc.binary_join_element_wise(pa.chunked_array([seconds]).cast(pa.string()), "s", "")
     try:
-        text = pc.utf8_trim(cells.cast(pa.string()), " \t\"'=\xa0\u202f\u200b\ufeff\0\x1a")
+        text = cells.cast(pa.string())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
         return pa.chunked_array([pa.nulls(len(cells), pa.string())])
+    if not pc.all(pc.string_is_ascii(text), min_count=0).as_py():
+        text = pc.replace_substring(pc.utf8_normalize(text, "NFKD"), "−", "-")
+    text = pc.utf8_trim(text, " \t\"'=\u200b\ufeff\0\x1a")
     return pc.if_else(pc.equal(text, ""), None, text)
 
 
@@ -57,7 +61,8 @@ def _matches(cells: pa.ChunkedArray, pattern: str) -> pa.ChunkedArray:
 def _sample(cells: pa.ChunkedArray) -> list[str]:
     """Some filled cells from all over a column of text."""
     filled = cells.drop_null()
-    return filled.take(np.arange(0, len(filled), len(filled) // 300 + 1)).to_pylist()
+    # Not `take`, which first copies all chunks into one.
+    return [filled[row].as_py() for row in range(0, len(filled), len(filled) // 300 | 1)]
 
 
 def _mostly(cells: pa.ChunkedArray, pattern: str) -> bool:
@@ -72,7 +77,7 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray]) -> str | None:
         for cells in columns
         if is_text(cells)
         for cell in _sample(cells)
-        if (match := re.fullmatch(r"[-+−]?[\d.,' ]*([.,])\d+([eE][-+]?\d+)?", cell))
+        if (match := re.fullmatch(r"[-+]?[\d.,' ]*([.,])\d+", cell))
         and cell.count(match[1]) == 1
         and not re.match(_TWO_WAYS, cell)
     ]
@@ -80,7 +85,9 @@ def decimal_mark(columns: Iterable[pa.ChunkedArray]) -> str | None:
 
 
 def _floats(cells: pa.ChunkedArray) -> Floats:
-    return np.asarray(cells.cast(pa.float64()).to_numpy())
+    # Joined by NumPy, whose result is writable and costs half the page faults of Arrow's.
+    chunks = cells.cast(pa.float64()).chunks
+    return np.concatenate([np.empty(0), *(each.to_numpy(zero_copy_only=False) for each in chunks)])
 
 
 def numbers(column: Column, decimal: str | None) -> Floats:
@@ -88,18 +95,19 @@ def numbers(column: Column, decimal: str | None) -> Floats:
     cells = column.cells
     if not is_text(cells):
         return _floats(cells) if cells.type == pa.float64() else np.full(len(cells), np.nan)
-    if decimal != ",":
-        try:
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):
             return _floats(cells)
-        except pa.ArrowInvalid:
-            pass
-    cells = pc.replace_substring(cells, "−", "-")
-    cells = pc.replace_substring_regex(cells, "(\\d)[ '’\xa0\u202f](\\d{3})", r"\1\2")
+    cells = pc.replace_substring_regex(cells, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
+    cells = pc.replace_substring_regex(cells, r"(\d)[ '’](\d{3})", r"\1\2")
     two_ways = _matches(cells, _TWO_WAYS)
-    if decimal is None and len(doubt := cells.filter(pc.and_(two_ways, _matches(cells, ",")))):
+    # "3.712" is plainly volts, but "1.500" mA may well be 1.5 A.
+    marks = "[.,]" if column.unit in ("mA", "mV", "mAh", "ms") else ","
+    if decimal is None and len(doubt := cells.filter(pc.and_(two_ways, _matches(cells, marks)))):
         raise CellzooError(
-            f"the comma of {doubt[0].as_py()!r} in {column.name!r} may mark decimals or thousands.",
-            "Pass --decimal , if it marks decimals, else --decimal .",
+            f"the mark in {doubt[0].as_py()!r} under {column.name!r} "
+            "may set off decimals or thousands.",
+            "Pass the file's decimal mark: --decimal , or --decimal .",
         )
     for group, mark in ((",", "."), (".", ",")):
         grouped = _matches(cells, _GROUPED % (f"[{group}]", f"[{mark}]"))
@@ -112,7 +120,7 @@ def numbers(column: Column, decimal: str | None) -> Floats:
 
 def split_off_unit(column: Column) -> Column:
     """Move the unit of cells like "3.7 V" to the header, if it is the same all the way down."""
-    pattern = r"^[-+−]?\d[\d.,]*(?:[eE][-+]?\d+)?\s*([A-Za-z%°µμ]{1,4})$"
+    pattern = r"^[-+]?\d[\d.,]*(?:[eE][-+]?\d+)?\s*([A-Za-z%°μ]{1,4})$"
     if not _mostly(column.cells, pattern):
         return column
     unit = next(match[1] for cell in _sample(column.cells) if (match := re.match(pattern, cell)))

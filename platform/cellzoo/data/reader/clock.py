@@ -19,16 +19,22 @@ _DATE_NUMBERS = (
 )
 
 
-def _numbers_as_dates(values: Floats, *, unix_only: bool) -> Floats | None:
-    usual = typical(values)
+def _numbers_as_dates(column: Column, decimal: str | None) -> list[Floats]:
+    head = cells.numbers(Column(column.name, column.cells[:10_000]), decimal)
+    usual = typical(head)
+    unit = units.find("time", column.unit or "")
     for least, most, seconds, origin in _DATE_NUMBERS:
         # A test's own clock passes these sizes too, but does not stay there.
-        if least < usual < most and np.nanmin(values) > usual / 2:
-            if not origin:
-                return values / round(1 / seconds)
-            if not unix_only and 0 <= typical(np.diff(values)) < 0.05 and np.any(values % 1 > 0):
-                return np.round((values - origin) * seconds, 3)
-    return None
+        if not (least < usual < most and np.nanmin(head) > usual / 2):
+            continue
+        if unit and not np.isclose(units.SCALES["time"][unit], seconds, atol=0):
+            continue
+        if not origin:
+            return [cells.numbers(column, decimal) / round(1 / seconds)]
+        # As seconds, such rows would come faster than cyclers log.
+        if "dat" in column.name.lower() or 0 < typical(np.diff(head)) < 9e-4:
+            return [np.round((cells.numbers(column, decimal) - origin) * seconds, 3)]
+    return []
 
 
 def _elapsed(role: str, column: Column, decimal: str | None, draft: Draft) -> Floats:
@@ -57,11 +63,9 @@ def _dates(column: Column, decimal: str | None, draft: Draft) -> list[Floats]:
         return cells.date_readings(column.cells, draft.options.date_order)
     if cells.has_durations(column.cells) or cells.has_two_part_durations(column.cells):
         return []
-    is_clock = column.name == draft.names.get("clock")
-    if not is_clock and column.unit not in (None, "s", "ms"):
+    if draft.options.time_unit and column.name != draft.names.get("clock"):
         return []
-    dates = _numbers_as_dates(cells.numbers(column, decimal), unix_only=not is_clock)
-    return [] if dates is None else [dates]
+    return _numbers_as_dates(column, decimal)
 
 
 def _settle_day_and_month(readings: list[Floats], name: str, draft: Draft) -> Floats | None:
@@ -148,13 +152,26 @@ def check_pace(draft: Draft) -> None:
     span = time[-1] - time[0]
     if span == 0 and len(time) > 1:
         raise CellzooError(f"{name!r} never advances.", "Pass another --time-column.")
-    if span < 365 * _DAY_S or options.time_unit or options.time_divisor:
+    if options.time_unit or options.time_divisor:
         return
-    step = typical(np.diff(time)[draft.values["current"][1:] != 0])
-    if step > 7200:
+    rows = np.arange(1, len(time), len(time) // 20_000 | 1)
+    rows = rows[draft.values["current"][rows] != 0]
+    step = typical(time[rows] - time[rows - 1])
+    if span > 365 * _DAY_S and step > 7200:
         raise CellzooError(
             f"its time is faulty: by {name!r} the test lasts {span / 365.25 / _DAY_S:.1f} years, "
             f"with {step / 3600:.3g} h between rows while current flows.",
             f"If seconds were taken for hours and converted again, pass --time-divisor 3600 "
             f"(rows {step / 3600:.3g} s apart). If the time is true, pass --time-unit s.",
         )
+    if "time" in draft.assumed and "clock" not in draft.values:
+        voltage = draft.values["voltage"]
+        hasty = (
+            span < 30 and len(time) > 50 and abs(voltage[-1] - voltage[0]) > 0.15 * voltage.max()
+        )
+        if hasty or step >= 500:
+            message = (
+                f"{name!r} has no unit. Read as seconds, the test lasts {span:,.4g} s, with rows "
+                f"{step:.3g} s apart. If that is wrong, pass --time-unit."
+            )
+            draft.findings.add("warning", "time-unit", message)

@@ -36,7 +36,8 @@ def _increments(counter: Floats, reach_ah: Floats) -> tuple[Floats, int]:
     if not (known := np.isfinite(counter)).all():
         counter = counter[last_known(known)]
     change = np.diff(counter)
-    rows = np.flatnonzero(np.abs(counter[1:]) < 0.5 * np.abs(counter[:-1]))
+    size = np.abs(counter)
+    rows = np.flatnonzero(2 * size[1:] < size[:-1])
     only_rises = counter.min() >= 0 and np.count_nonzero(change < 0) == len(rows)
     if not only_rises:
         last_digit = np.abs(change[:100_000][change[:100_000] != 0]).min(initial=np.inf)
@@ -68,18 +69,26 @@ def net_capacity(draft: Draft) -> Floats | None:
     current = draft.values["current"]
     if len(current) < 2 or ("capacity" not in roles and len(roles) < 2):
         return None
-    hours = np.diff(draft.values["time"]) / 3600
+    hours = np.diff(draft.values["time"])
+    hours /= 3600
     starts = np.unique(np.linspace(0, len(hours), _BLOCKS, endpoint=False).astype(int))
-    flowed = np.add.reduceat((current[1:] + current[:-1]) * hours, starts) / 2
+    before, after = current[:-1] * hours, current[1:] * hours
+    flowed = (np.add.reduceat(before, starts) + np.add.reduceat(after, starts)) / 2
     # Nothing says when, between two rows, the current changed.
-    doubt = np.sqrt(np.add.reduceat((np.diff(current) * hours) ** 2, starts))
-    reach_ah = 2 * np.maximum(np.abs(current[1:]), np.abs(current[:-1])) * hours
+    doubt = np.sqrt(np.add.reduceat((after - before) ** 2, starts))
+    reach_ah = np.maximum(np.abs(before, out=before), np.abs(after, out=after), out=after)
+    reach_ah *= 2
+    del before
     total = np.abs(flowed).sum()
 
     def misfit(counted: Floats, slack: Floats | float) -> float:
         return float(np.maximum(np.abs(counted - flowed) - slack, 0).sum() / max(total, 1e-12))
 
-    tried = [(r, np.add.reduceat(r.increments_ah, starts)) for r in _readings(draft, reach_ah)]
+    tried = []
+    for reading in _readings(draft, reach_ah):
+        tried.append((reading, np.add.reduceat(reading.increments_ah, starts)))
+        if misfit(tried[-1][1], 0) < 0.005:
+            break
     # Rounded, so that among readings that fit alike the plainest one wins.
     reading, counted = min(tried, key=lambda pair: round(misfit(pair[1], 0), 2))
     scale = 1.0
@@ -105,13 +114,17 @@ def net_capacity(draft: Draft) -> Floats | None:
     if reading.resets:
         message = f"The counter {reading.name} returns to zero ({reading.resets:,}×). Counted on."
         draft.findings.add("note", "counter-resets", message)
-    net = np.concatenate([[0.0], np.cumsum(reading.increments_ah / scale)])
+    net = np.zeros(len(current))
+    np.cumsum(reading.increments_ah, out=net[1:])
+    net /= scale
     _report_jumps(draft, reading.name, net, hours)
     return net
 
 
 def _report_jumps(draft: Draft, name: str, net: Floats, hours: Floats) -> None:
     change = np.abs(np.diff(net))
+    if change.max() <= 0.01 * np.ptp(net):
+        return
     excess = change - 2 * np.abs(draft.values["current"]).max() * hours
     row = excess.argmax()
     # A counter with few digits moves in jumps all the time.

@@ -23,6 +23,7 @@ class Draft:
     values: dict[str, Floats] = field(default_factory=dict)
     #: Roles whose unit nothing stated.
     assumed: set[str] = field(default_factory=set)
+    guessed_millivolts: bool = False
 
     def place(self, row: int | np.integer) -> str:
         return f"{self.noun} {self.numbers[row]}"

@@ -1,5 +1,7 @@
 """Tell a file's format from its content, and read the formats that store whole columns."""
 
+import fnmatch
+import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +16,7 @@ from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
 from cellzoo.data.reader.table import (
     MAX_FILE_BYTES,
     MAX_ROWS,
+    MAX_SHEET_CELLS,
     MAX_UNPACKED_BYTES,
     Table,
     check_limit,
@@ -114,6 +117,18 @@ def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findin
     )
 
 
+def _largest_sheet(archive: zipfile.ZipFile) -> int:
+    """Empty cells take memory too, and one stray cell in a far corner makes billions of them."""
+    largest = 0
+    for name in fnmatch.filter(archive.namelist(), "xl/worksheets/*.xml"):
+        with archive.open(name) as sheet:
+            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
+        if corner:
+            columns = sum((letter - 64) * 26**i for i, letter in enumerate(corner[1][::-1]))
+            largest = max(largest, columns * int(corner[2]))
+    return largest
+
+
 def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
     check_limit("bytes", path.stat().st_size, MAX_FILE_BYTES)
     with path.open("rb") as file:
@@ -133,7 +148,8 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
     if start.startswith(b"PK\3\4"):
         with _damage_reported("workbook or zip"), zipfile.ZipFile(path) as archive:
             sizes = {member.filename: member.file_size for member in archive.infolist()}
-        check_limit("bytes when unpacked", sum(sizes.values()), MAX_UNPACKED_BYTES)
+            check_limit("bytes when unpacked", sum(sizes.values()), MAX_UNPACKED_BYTES)
+            check_limit("cells in one sheet", _largest_sheet(archive), MAX_SHEET_CELLS)
         if any(name.endswith(".ndc") for name in sizes):
             return _read_neware(path, ".ndax", options, findings)
         if not any(name.startswith("xl/") or name == "content.xml" for name in sizes):

@@ -1,5 +1,7 @@
 """The last checks, and the frame that a draft becomes."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -47,6 +49,8 @@ def settle_temperature(draft: Draft) -> None:
     if "temperature" in draft.assumed and 65 < typical(temperature) < _HOTTEST:
         message = f"{name!r} has no unit and is near {typical(temperature):.0f}. Read it as °C."
         findings.add("warning", "temperature-unit", f"{message} If not, pass --temperature-unit F.")
+    if re.search(r"(?i)amb|chamber|env|room|oven", str(name)):
+        findings.add("note", "ambient", f"Took {name!r} for the temperature of the cell.")
     if known.all():
         return
     source = last_known(known)
@@ -68,7 +72,7 @@ def settle_temperature(draft: Draft) -> None:
 
 def _report_spacing(draft: Draft) -> None:
     time, voltage, current = (draft.values[role] for role in ("time", "voltage", "current"))
-    steps = np.diff(time, prepend=np.nan)
+    steps = np.ediff1d(time, to_begin=np.nan)
     if (repeats := steps == 0).any():
         same = (voltage[1:] == voltage[:-1]) & (current[1:] == current[:-1]) & repeats[1:]
         message = f"Time repeats in {draft.count(repeats)}; {int(same.sum()):,} are duplicates."
@@ -84,6 +88,9 @@ def _report_spacing(draft: Draft) -> None:
         uncounted = loaded and "net" not in draft.values
         draft.findings.add("warning" if uncounted else "note", "gap", message)
     if "clock" in draft.values:
+        if (undated := np.isnan(draft.values["clock"])).any():
+            message = f"{draft.names['clock']!r} has no date in {draft.count(undated)}."
+            draft.findings.add("note", "date-missing", message)
         lost = np.diff(draft.values["clock"], prepend=np.nan) - steps
         if (pauses := lost > 300).any():
             message = (
@@ -112,9 +119,8 @@ def build_frame(draft: Draft) -> pd.DataFrame:
         draft.values["net"] = net
     _report_spacing(draft)
     _report_labels(draft)
-    # Arrow lends its buffers read-only, and users expect to edit a frame.
     arrays = {
-        name: np.require(draft.values.pop(role), int if role in ("cycle", "step") else float, "W")
+        name: draft.values.pop(role).astype(int if role in ("cycle", "step") else float, copy=False)
         for role, name in _COLUMNS.items()
         if role in draft.values
     }

@@ -112,7 +112,8 @@ def _split_unit(text: str) -> tuple[str, str | None]:
             return match[1], None
         if match[2].strip().isdigit():
             return f"{match[1]} {match[2]}", None
-        return f"{match[1]} {match[3]}", match[2].strip() or None
+        # "?" is what is left of "℃" in an ASCII export.
+        return f"{match[1]} {match[3]}", match[2].strip(" ?") or None
     name, slash, unit = text.partition("/")
     if slash and unit.strip().lower() not in ("time", "uhrzeit"):
         return name, None if _CLOCK_FORMAT.search(unit) else unit.strip()
@@ -147,7 +148,7 @@ def _words(name: str) -> tuple[str, ...]:
 @lru_cache(maxsize=4096)
 def parse(text: str) -> Header:
     name, unit = _split_unit(" ".join(unicodedata.normalize("NFKC", text).split()))
-    if name.strip() in ("T", "T1") and unit is None:
+    if re.fullmatch(r"T\d?", name.strip()) and unit is None:
         return Header(("temp",), None)
     return Header(_words(name), unit)
 

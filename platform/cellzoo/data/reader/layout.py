@@ -8,9 +8,9 @@ from cellzoo.data.reader import headers, units
 from cellzoo.data.reader.records import ReadOptions
 
 #: How many rows are searched for a header.
-HEAD_ROWS = 2000
+HEAD_ROWS = 1000
 
-_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/'’\s]*([eE][-+]?\d+)?")
+_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/'’\s]*([eE][-+]?\d+)?(\s*m?[VAs])?")
 
 # Words that only one maker's exports have. They name the format; nothing is read by them.
 _MAKERS = {
@@ -92,16 +92,23 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
     tables = [
         layout
         for layout in layouts
-        if (layout.data_rows >= max(2, len(filled) / 2))
+        if layout.data_rows >= max(2, len(filled) / 2)
         or (layout.missing <= 1 and layout.data_rows)
-        or (not layout.missing and max(map(len, layout.names)) < 50)
+        or (
+            not layout.missing and (layout.header_row == filled[0] or layout.first_row > filled[-1])
+        )
     ]
-    best = max(tables, key=lambda layout: layout.merit, default=None)
-    # Two long tables in one file: start at the first, so that the second is seen and refused.
-    rivals = (
-        t for t in tables if best and not t.missing and t.data_rows >= min(50, best.data_rows)
-    )
-    return next(rivals, best)
+    return _first_of_rivals(tables) if tables else None
+
+
+def _first_of_rivals(tables: list[Layout]) -> Layout:
+    """The best table, or an earlier one of records too, so that the later is seen and refused."""
+    best = max(tables, key=lambda layout: layout.merit)
+    for table in tables:
+        alike = table.data_rows and len(table.names) == len(best.names)
+        if not table.missing and (alike or table.data_rows >= 10):
+            return table
+    return best
 
 
 def format_name(kind: str, rows: Sequence[Sequence[str]], layout: Layout) -> str:

@@ -35,6 +35,7 @@ def _guessed_unit(role: str, values: Floats, draft: Draft) -> str:
         return "%" if np.nanmax(values) > 1.5 else "1"
     if role == "voltage" and 1500 < usual < 5500:
         unit = "mV"
+        draft.guessed_millivolts = True
     elif role == "temperature" and 200 < usual < 400:
         unit = "K"
     else:
@@ -86,12 +87,14 @@ def _repeated_headers(table: Table, suspect: Mask) -> Mask:
     rows = np.flatnonzero(suspect)[:10_000]
     for role, column in table.columns.items():
         if role in headers.REQUIRED and cells.is_text(column.cells):
-            own = headers.parse(column.name)
+            own = units.find(role, column.unit or "")
             for row, cell in zip(rows, column.cells.take(rows).to_pylist(), strict=True):
-                found = headers.parse(cell or "")
-                if found.words == own.words and found.unit in (None, own.unit):
+                roles, unit = headers.roles_of(cell or ""), headers.parse(cell or "").unit
+                if cell == column.name or (
+                    role in roles and units.find(role, unit or "") in (None, own)
+                ):
                     repeats[row] = True
-                elif role != "time" and headers.roles_of(cell or "").keys() & headers.REQUIRED:
+                elif roles.keys() & headers.REQUIRED:
                     raise CellzooError(
                         f"another table starts at {table.place(row)}: "
                         f"{cell!r} stands under {column.name!r}.",
@@ -110,6 +113,13 @@ def _placeholders(role: str, values: Floats) -> Mask:
     return np.isin(size, (999, 9999, 99999, 32767, 32768, 65535)) | (size > 1e6)
 
 
+def _lost_voltage(voltage: Floats) -> Mask:
+    """Digatron ends a program with 0 V, and a sense lead that comes off reads the same."""
+    zero = voltage == 0
+    far_above = zero.any() and np.fmin.reduce(np.abs(voltage[~zero]), initial=np.inf) > 0.5
+    return zero & far_above
+
+
 def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
     columns = {
         role: table.columns[time_role if role == "time" else role] for role in headers.REQUIRED
@@ -123,6 +133,7 @@ def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
         message = f"Skipped a repeat of the header in {draft.count(repeats)}."
         draft.findings.add("note", "repeated-header", message)
     unusable |= repeats
+    absent["voltage"] |= _lost_voltage(draft.values["voltage"])
     for role, column in columns.items():
         if not absent[role].all():
             absent[role] |= _placeholders(role, draft.values[role])
@@ -130,7 +141,8 @@ def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
             cell = column.cells[int(rows.argmax())].as_py()
             shown = "empty" if cell is None else repr(cell)[:40]
             cause = f"{column.name!r} has no usable value in {draft.count(rows)} ({shown})."
-            if 2 * rows.sum() >= (~unusable).sum():
+            # Empty cells are ordinary where channels are logged in turn; much other text is not.
+            if rows.sum() >= (~unusable).sum() * (0.9 if cell is None else 0.25):
                 raise CellzooError(cause, f"Mend the cells, or pass another --{role}-column.")
             draft.findings.add("excluded", "missing-values", f"{cause} Left them out.")
             unusable |= rows
@@ -148,14 +160,11 @@ def check_magnitudes(draft: Draft) -> None:
             f"{names['voltage']!r} reaches {voltage:.4g} V, which is no battery's voltage.",
             "Pass --voltage-unit V or mV, or another --voltage-column.",
         )
-    in_millivolts = any(
-        finding.code == "unit-guessed" and "mV" in finding.message for finding in draft.findings
-    )
     # The largest single cells take several hundred amperes.
     if (
         "current" in draft.assumed
         and current
-        and (in_millivolts or (current > 400 and voltage < 6))
+        and (draft.guessed_millivolts or (current > 400 and voltage < 6))
     ):
         raise CellzooError(
             f"{names['current']!r} has no unit and reaches {current:.4g}: it may be in A or mA.",

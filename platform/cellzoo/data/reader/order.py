@@ -1,5 +1,7 @@
 """Make time never fall, where the cause of its falls is plain. Otherwise refuse."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
@@ -16,14 +18,19 @@ def _step_s(draft: Draft) -> float:
     return typical(steps[steps > 0])
 
 
-def _join(draft: Draft, falls: Mask, why: str) -> None:
-    time = draft.values["time"]
+def _join(draft: Draft, restarts: Mask, *, by_step: bool = False) -> None:
+    time, step = draft.values["time"], _step_s(draft)
+    rows = np.flatnonzero(restarts)
     # A restart's own value is the time since the row before, if it is small enough to be that.
-    since = np.where(time[falls] <= 10 * _step_s(draft), np.maximum(time[falls], 0), _step_s(draft))
+    since = np.where(by_step | (time[rows] <= 10 * step), np.maximum(time[rows], 0), step)
+    if (dates := draft.values.get("clock")) is not None:
+        paused = dates[rows] - dates[rows - 1]
+        since = np.where(paused > since + 60, paused, since)
     shifts = np.zeros(len(time))
-    shifts[falls] = time[np.flatnonzero(falls) - 1] + since - time[falls]
+    shifts[rows] = time[rows - 1] + since - time[rows]
     draft.values["time"] = np.maximum.accumulate(np.round(time + np.cumsum(shifts), 6))
-    message = f"{draft.names['time']!r} restarts in {draft.count(falls)}{why}."
+    message = f"{draft.names['time']!r} restarts in {draft.count(restarts)}"
+    message += ", with each step: it is step time." if by_step else "."
     draft.findings.add("repair", "time-joined", f"{message} Joined the parts end to end.")
 
 
@@ -75,7 +82,7 @@ def _join_steps(draft: Draft, falls: Mask) -> None:
     rows = np.flatnonzero(falls[:-1])
     resumes = (time[rows + 1] >= time[rows - 1]) & ~changes[rows + 1]
     if changes[falls].all() and 2 * falls.sum() > changes.sum() and 2 * resumes.sum() <= len(rows):
-        _join(draft, falls, ", with each step: it is step time")
+        _join(draft, changes, by_step=True)
 
 
 def _mend_strays(draft: Draft, falls: Mask) -> None:
@@ -117,10 +124,10 @@ def _use_dates(draft: Draft, falls: Mask) -> None:
 
 
 def put_in_order(draft: Draft) -> None:
-    repairs = {
+    repairs: dict[str | None, list[Callable[[Draft, Mask], None]]] = {
         "sort": [_drop_copies, _sort],
-        "join": [lambda draft, falls: _join(draft, falls, "")],
-        None: [_reverse, _pass_midnight, _drop_copies, _use_dates, _join_steps, _mend_strays],
+        "join": [_join],
+        None: [_reverse, _pass_midnight, _drop_copies, _join_steps, _mend_strays, _use_dates],
     }
     for repair in repairs[draft.options.time_order]:
         if not (falls := _falls(draft)).any():

@@ -88,7 +88,7 @@ def settle_sign(draft: Draft) -> None:
             response = np.sign(drift) if abs(drift) > 0.01 * level else 0.0
         if response >= 0:
             return
-        cause = f"the sign of {name!r} looks reversed: voltage falls when it says charge, or rises when it says discharge."
+        cause = f"the sign of {name!r} looks reversed: charge lowers voltage, discharge raises it."
         fix = "If this cycler logs discharge as positive, pass --discharge-positive."
         fix += " If the sign is right, pass --charge-positive."
     if given is None:

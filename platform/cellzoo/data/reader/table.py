@@ -14,6 +14,7 @@ from cellzoo.errors import CellzooError
 MAX_FILE_BYTES = 4 * 10**9
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ROWS = 100_000_000
+MAX_SHEET_CELLS = 100_000_000
 
 
 @dataclass
@@ -33,6 +34,8 @@ class Table:
     #: Each row's number in the file, and what such a number is called there.
     numbers: Rows
     noun: str = "row"
+    #: The decimal mark of the columns that are numbers already, if they were text.
+    decimal: str | None = None
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.numbers[row]}"

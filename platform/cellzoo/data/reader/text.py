@@ -1,21 +1,23 @@
 """Delimited text. Regular files go through Arrow's parser, and ragged ones through Python's."""
 
-import codecs
-import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from cellzoo.data.reader import headers
+from cellzoo.data.reader.cells import decimal_mark
 from cellzoo.data.reader.layout import HEAD_ROWS, Layout, find_layout, format_name, is_data
+from cellzoo.data.reader.lines import PADDING, encoding_of, filled_width, records, split
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.data.signals import Rows
@@ -24,50 +26,10 @@ from cellzoo.errors import CellzooError
 _HEAD_BYTES = 1 << 20
 _TAIL_BYTES = 1 << 16
 _BATCH_ROWS = 100_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
-_PADDING = "\r\n\0\x1a\ufeff"
 
 
-def _encoding_of(head: bytes, given: str | None) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if given:
-        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(given, given)
-    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
-    if max(even, odd) > 0.4 * len(head[:2000]) and min(even, odd) < 0.05 * len(head[:2000]):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        # Values are ASCII in every code page, and a garbled unit is refused, not guessed.
-        return "cp1252"
-    return "utf-8"
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    line = line.strip(_PADDING)
-    if delimiter == " ":
-        return re.split(r"\s+(?![\s(\[])", line.strip().removeprefix("#").lstrip())
-    if '"' not in line:
-        return line.split(delimiter)
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    # A spreadsheet that took a whole line for one cell saves it in quotes.
-    whole = delimiter in cells[0] and not any(cells[1:]) and line.startswith('"')
-    return _split(cells[0], delimiter) if whole else cells
-
-
-def _lines(text: str) -> list[str]:
-    return list(io.StringIO(text, newline=None))
+def _first_records(text: str) -> list[str]:
+    return [line for _, line in islice(records(io.StringIO(text, newline=None)), HEAD_ROWS)]
 
 
 @dataclass
@@ -84,40 +46,36 @@ class _Text:
         above = self.head[: self.layout.header_row][-2:]
         #: Neware nests records, indented by two cells, under rows for their cycle and step.
         self.nested = not any(names[:2]) and [bool(row[0]) for row in above] == [True, False]
-        self.named_width = max(index for index, name in enumerate(names) if name) + 1
+        named_width = max(index for index, name in enumerate(names) if name) + 1
         after = self.head[self.layout.first_row :]
-        self.sample = [row for row in after if is_data(row) and not self.is_outer(row)][:200]
-        ends = sorted(_filled_width(row) for row in self.sample[:-1] or self.sample)
+        self.sample = list(islice((r for r in after if is_data(r) and not self.is_outer(r)), 200))
+        ends = sorted(filled_width(row) for row in self.sample[:-1] or self.sample)
         #: A row with fewer cells than this has lost some.
-        self.least_width = min(ends[len(ends) // 10], self.named_width) if ends else 0
+        self.least_width = min(ends[len(ends) // 10], named_width) if ends else 0
 
     def is_outer(self, row: list[str]) -> bool:
         return self.nested and any(row[:2])
 
 
-def _filled_width(row: list[str]) -> int:
-    width = len(row)
-    while width and not row[width - 1].strip():
-        width -= 1
-    return width
-
-
 def _open(path: Path, options: ReadOptions) -> _Text:
     with path.open("rb") as file:
         raw = file.read(_HEAD_BYTES)
-    encoding = _encoding_of(raw, options.encoding)
+    encoding = encoding_of(raw, options.encoding)
     text = raw.decode(encoding, errors="replace")
-    if not text.strip(_PADDING + " \t"):
+    if not text.strip(PADDING + " \t"):
         raise CellzooError("the file is empty.", "Export or copy it again.")
     start = text.rstrip("\0")[:20_000]
     binary = len(re.findall(r"[\x00-\x08\x0e-\x19\ufffd]", start)) > 0.05 * len(start)
-    lines = [] if binary else _lines(text)[:HEAD_ROWS]
+    lines = [] if binary else _first_records(text)
     found = []
-    for delimiter in sorted(",\t;|", key=text.count, reverse=True) + [" "]:
+    for delimiter in [*sorted(",\t;|", key=text.count, reverse=True), " "]:
         if delimiter in text:
-            head = [_split(line, delimiter) for line in lines]
-            if layout := find_layout(head, options):
+            head = [split(line, delimiter) for line in lines]
+            layout = find_layout(head, options)
+            # Any prose splits at spaces, so those must show a table that fills the file.
+            if layout and (delimiter != " " or 2 * layout.data_rows > len(lines)):
                 quoted = any('"' in line for line in lines[layout.first_row :])
+                quoted |= any("\n" in line[:-1] for line in lines)
                 found.append(_Text(path, encoding, delimiter, head, layout, quoted))
                 if not layout.missing and layout.data_rows:
                     break
@@ -138,10 +96,10 @@ def _ends_mid_row(text: _Text) -> bool:
         tail = file.read().decode(text.encoding, errors="ignore").rstrip("\0\x1a")
     if not tail or tail.endswith(("\n", "\r")):
         return False
-    *before, last = (_split(line, text.delimiter) for line in _lines(tail)[-30:])
+    *before, last = (split(line, text.delimiter) for line in re.split(r"\r\n?|\n", tail)[-30:])
     if text.is_outer(last) or not re.match(r"\s*[-+]?\d", "".join(last)):
         return False
-    if _filled_width(last) < text.least_width and len(last) <= text.least_width:
+    if filled_width(last) < text.least_width and len(last) <= text.least_width:
         return True
     ends = [row[-1] for row in before[1:] if len(row) == len(last) and is_data(row)]
     decimals = {len(re.sub(r"^[^.,]*", "", cell.strip())) for cell in ends}
@@ -149,20 +107,15 @@ def _ends_mid_row(text: _Text) -> bool:
     return len(set(ends)) >= 5 and len(decimals) == 1 and own < decimals.pop()
 
 
-def _read_regular(text: _Text, chosen: dict[str, int]) -> tuple[dict[str, pa.ChunkedArray], Rows]:
+def _read_regular(
+    text: _Text, chosen: dict[str, int], decimal: str
+) -> tuple[dict[str, pa.ChunkedArray], Rows]:
     """Raises `ArrowInvalid` unless every row has the same cells, of the same types."""
     width = Counter(map(len, text.sample)).most_common(1)[0][0]
-    if text.delimiter == " " or text.quoted or not max(chosen.values()) < width:
-        raise pa.ArrowInvalid
-    # "1.234" could be a thousand where a comma is the decimal mark, so such files stay text here.
-    cells = [row[index] for row in text.sample for index in chosen.values() if index < len(row)]
-    commas = any("," in cell for cell in cells)
-    decimal = "," if any(re.search(r"\b0,\d|,(\d\d?|\d{4,})$", cell) for cell in cells) else "."
     number = re.compile(rf"\s*[-+]?\d*[{decimal}]?\d*([eE][-+]?\d+)?\s*")
     types = {
         str(index): pa.float64()
-        if (decimal == "," or not commas)
-        and all(number.fullmatch(row[index]) for row in text.sample if index < len(row))
+        if all(number.fullmatch(row[index]) for row in text.sample if index < len(row))
         else pa.string()
         for index in chosen.values()
     }
@@ -171,7 +124,6 @@ def _read_regular(text: _Text, chosen: dict[str, int]) -> tuple[dict[str, pa.Chu
         table = pyarrow.csv.read_csv(
             file,
             pyarrow.csv.ReadOptions(
-                use_threads=False,
                 skip_rows=text.layout.first_row,
                 column_names=[str(index) for index in range(width)],
                 encoding=text.encoding if wide else "utf8",
@@ -191,20 +143,20 @@ def _read_regular(text: _Text, chosen: dict[str, int]) -> tuple[dict[str, pa.Chu
     return {role: table[str(i)] for role, i in chosen.items()}, np.arange(first, first + len(table))
 
 
-def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterator[list]:
+def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterator[list[Any]]:
     """Yield each record's cells, followed by its cycle, its step and its line number."""
     width = len(text.layout.names)
     cycle = step = ""
     broken = []
-    for number, line in islice(enumerate(lines, 1), text.layout.first_row, None):
-        row = _split(line, text.delimiter)
+    for number, line in islice(records(lines), text.layout.first_row, None):
+        row = split(line, text.delimiter)
         if text.is_outer(row):
             # A cycle's row may carry its first step's row at its end.
             inline = len(text.head[text.layout.header_row - 2])
             cycle, step = (row[0], "".join(row[inline : inline + 1])) if row[0] else (cycle, row[1])
-        elif len(row) == width or (len(row) >= text.least_width and _filled_width(row) <= width):
+        elif len(row) == width or (len(row) >= text.least_width and filled_width(row) <= width):
             yield [*row[:width], *[""] * (width - len(row)), cycle, step, number]
-        elif _filled_width(row):
+        elif filled_width(row):
             broken.append(number)
     if broken:
         cause = f"{len(broken):,} lines have too few or too many cells, first line {broken[0]}"
@@ -214,12 +166,13 @@ def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterat
 
 
 def _read_ragged(
-    text: _Text, chosen: dict[str, int], findings: Findings
+    text: _Text, chosen: dict[str, int], cut_off: bool, findings: Findings
 ) -> tuple[dict[str, pa.ChunkedArray], Rows]:
     chunks: dict[str, list[pa.Array]] = {role: [] for role in chosen}
     numbers = [np.empty(0, np.intp)]
     with text.path.open(encoding=text.encoding, errors="replace") as file:
-        rows = _whole_rows(text, file, findings)
+        lines = (line for line in file if line.endswith("\n")) if cut_off else file
+        rows = _whole_rows(text, lines, findings)
         while batch := list(islice(rows, _BATCH_ROWS)):
             numbers.append(np.array([row[-1] for row in batch]))
             for role, index in chosen.items():
@@ -232,7 +185,7 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
     text = _open(path, options)
     names = text.layout.names
     chosen = headers.choose(names, options, findings)
-    if sum(_filled_width(row) > len(names) for row in text.sample) > len(text.sample) / 2:
+    if sum(filled_width(row) > len(names) for row in text.sample) > len(text.sample) / 2:
         raise CellzooError(
             f"its rows have more cells than the {len(names)} of its header.",
             "If commas both part the cells and mark decimals, export it with semicolons.",
@@ -243,18 +196,19 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
             "the file is cut off: it ends in the middle of a row.",
             "Copy or export it again, or pass --allow-cut-off to read the rows before that one.",
         )
+    if cut_off:
+        findings.add("excluded", "cut-off", "The file ends in the middle of a row. Left it out.")
     if text.nested:
         chosen = {"cycle": len(names), "step": len(names) + 1} | chosen
         names = [*names, "Cycle", "Step"]
-    try:
-        if not text.sample or options.decimal:
-            raise pa.ArrowInvalid
-        cells, numbers = _read_regular(text, chosen)
-    except (pa.ArrowInvalid, UnicodeError):
-        cells, numbers = _read_ragged(text, chosen, findings)
-    if cut_off:
-        findings.add("excluded", "cut-off", "The file ends in the middle of a row. Left it out.")
-        with path.open(encoding=text.encoding, errors="replace") as file:
-            numbers = numbers[numbers < sum(1 for _ in file)]
-    columns = {role: Column(names[i], cells[role][: len(numbers)]) for role, i in chosen.items()}
-    return Table(format_name("text", text.head, text.layout), columns, numbers, "line")
+    sample = zip_longest(*([cell.strip() for cell in row] for row in text.sample[::3]))
+    decimal = options.decimal or ("." if text.delimiter == "," and not text.quoted else None)
+    decimal = decimal or decimal_mark(pa.chunked_array([each], pa.string()) for each in sample)
+    regular = None
+    ragged = text.delimiter == " " or text.quoted or text.nested or cut_off
+    if decimal and text.sample and not ragged:
+        with suppress(pa.ArrowInvalid, pa.ArrowKeyError, UnicodeError):
+            regular = _read_regular(text, chosen, decimal)
+    cells, numbers = regular or _read_ragged(text, chosen, cut_off, findings)
+    columns = {role: Column(names[i], cells[role]) for role, i in chosen.items()}
+    return Table(format_name("text", text.head, text.layout), columns, numbers, "line", decimal)

@@ -1,0 +1,76 @@
+"""From a text file's bytes to its records and their cells."""
+
+import codecs
+import csv
+import re
+from collections import deque
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+PADDING = "\r\n\0\x1a\ufeff"
+_OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
+_CLOSES_QUOTE = re.compile(r'([^"]|"")*"($|[,;\t|])')
+
+
+def encoding_of(head: bytes, given: str | None) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if given:
+        return {"utf-16": "utf-16-le", "utf-32": "utf-32-le"}.get(given, given)
+    even, odd = head[0:2000:2].count(0), head[1:2000:2].count(0)
+    if max(even, odd) > 0.4 * len(head[:2000]) and min(even, odd) < 0.05 * len(head[:2000]):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        # Values are ASCII in every code page, and a garbled unit is refused, not guessed.
+        return "cp1252"
+    return "utf-8"
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    line = line.strip(PADDING)
+    if delimiter == " ":
+        return re.split(r"\s+(?![\s(\[])", line.strip().removeprefix("#").lstrip())
+    if '"' not in line:
+        return line.split(delimiter)
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    # A spreadsheet that took a whole line for one cell saves it in quotes.
+    whole = delimiter in cells[0] and not any(cells[1:]) and line.startswith('"')
+    return split(cells[0], delimiter) if whole else cells
+
+
+def records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Each line with its number, joined to the next few if a quoted cell runs on into them.
+
+    A CSV parser would let one stray quote swallow the rest of the file.
+    """
+    numbered = enumerate(lines, 1)
+    ahead: deque[tuple[int, str]] = deque()
+    while record := (ahead.popleft() if ahead else next(numbered, None)):
+        number, line = record
+        while line.count('"') % 2 and _OPENS_QUOTE.search(line):
+            ahead.extend(islice(numbered, 4 - len(ahead)))
+            closing = next((i for i, (_, text) in enumerate(ahead) if '"' in text), None)
+            if closing is None or not _CLOSES_QUOTE.match(ahead[closing][1]):
+                break
+            line = "".join([line, *(ahead.popleft()[1] for _ in range(closing + 1))])
+        yield number, line
+
+
+def filled_width(row: list[str]) -> int:
+    width = len(row)
+    while width and not row[width - 1].strip():
+        width -= 1
+    return width
