@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import Literal
 
 import numpy as np
@@ -97,6 +98,9 @@ class Dataset:
     def cell_ids(self) -> list[str]:
         """The cells of a dataset that has several, in their order."""
         return list(dict.fromkeys(t.cell_id for t in self.traces if t.cell_id))
+
+    def named(self, globs: Collection[str]) -> list[Trace]:
+        return [t for t in self.traces if any(fnmatchcase(t.name, glob) for glob in globs)]
 
     def leave_out(self, cell_id: str) -> "Dataset":
         """The fold that tests on this cell, validates on the one before and trains on the rest."""

@@ -2,7 +2,6 @@
 
 import shutil
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +60,7 @@ def _vary(dataset: Dataset, variant: str) -> Dataset:
         case [cell_id]:
             return dataset.leave_out(cell_id)
         case ["train", globs]:
-            names = [trace.name for trace in dataset.traces]
-            kept = {name for name in names for glob in globs.split(",") if fnmatchcase(name, glob)}
+            kept = {trace.name for trace in dataset.named(globs.split(","))}
             return dataset.keep_training(kept, globs)
         case ["period", seconds] if seconds.replace(".", "", 1).isdecimal():
             return dataset.resampled(float(seconds))

@@ -1,0 +1,155 @@
+"""`cellzoo data`."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from cellzoo.cli.dataset_adding import add, simulate
+from cellzoo.cli.output import Json, print_json, print_table
+from cellzoo.cli.reading import convert, with_read_options
+from cellzoo.errors import CellzooError, unknown_name
+
+if TYPE_CHECKING:
+    from cellzoo.data.dataset import Dataset, Trace
+    from cellzoo.data.reader import ReadOptions
+    from cellzoo.workspace import Workspace
+
+TraceGlobs = Annotated[
+    list[str] | None,
+    typer.Option("--trace", metavar="GLOB", help="Only traces of these names.", show_default=False),
+]
+
+
+def register(app: typer.Typer) -> None:
+    data = typer.Typer(
+        no_args_is_help=True, help="Turn cycler logs into datasets, and look at both."
+    )
+    data.command()(add)
+    data.command("list")(list_datasets)
+    for command in (inspect, convert, recipe, export, simulate):
+        data.command()(command)
+    app.add_typer(data, name="data")
+
+
+def list_datasets(as_json: Json = False) -> None:
+    """List the embedded datasets and those of the workspace."""
+    from cellzoo.data.record import read_description
+    from cellzoo.data.store import dataset_folder, dataset_names
+    from cellzoo.workspace import Workspace
+
+    workspace = Workspace.nearest()
+    header = ["name", "cell", "capacity_ah", "period_s", "traces", "hours", "hash", "note"]
+    rows: list[list[Any]] = []
+    for name in dataset_names(workspace):
+        try:
+            record = read_description(dataset_folder(name, workspace))
+        except CellzooError as error:
+            rows.append([name, *[None] * 6, f"{error.cause} {error.fix}"])
+            continue
+        hours = sum(trace.rows for trace in record.traces) * record.period_s / 3600
+        cell, note = record.cell, "simulated" if record.simulated else ""
+        sizes = [cell.capacity_ah, record.period_s, len(record.traces), hours]
+        rows.append([name, cell.name, *sizes, record.content_hash[:12], note])
+    if as_json:
+        print_json([dict(zip(header, row, strict=True)) for row in rows])
+    else:
+        print_table(header, rows)
+
+
+@with_read_options
+def inspect(
+    subject: Annotated[str, typer.Argument(metavar="NAME_OR_FILE")],
+    options: "ReadOptions",
+    trace: TraceGlobs = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", dir_okay=False, help="The page of plots.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show the ranges, splits and findings of a dataset or a log, and plot it."""
+    from cellzoo.cli import dataset_output as show
+    from cellzoo.data.reader import read_log
+    from cellzoo.data.record import read_description
+    from cellzoo.data.store import dataset_folder, dataset_names, open_dataset
+    from cellzoo.report.dataset import dataset_page, log_page
+    from cellzoo.workspace import Workspace
+
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise CellzooError(f"{out} would be a web page.", "Give -o a name that ends in .html.")
+    workspace, name = Workspace.nearest(), subject.partition(":")[0]
+    is_path = Path(subject).exists() or re.search(r"[./\\]", name)
+    if is_path and name not in dataset_names(workspace):
+        log = read_log(subject, options)
+        page = log_page(log).write(out or _page_path(f"log-{log.path.name}", workspace))
+        if as_json:
+            print_json(show.log_json(log) | {"report": page})
+            return
+        show.print_log(log)
+    else:
+        dataset = open_dataset(subject, workspace)
+        traces = _matching(dataset, trace)
+        findings = read_description(dataset_folder(subject, workspace)).findings
+        path = out or _page_path(f"data-{subject}", workspace)
+        page = dataset_page(dataset, traces, findings).write(path)
+        if as_json:
+            print_json(show.dataset_json(dataset, traces, findings) | {"report": page})
+            return
+        show.print_dataset(dataset)
+        show.print_traces(traces, dataset.period_s)
+        show.print_dataset_findings([f for f in findings if f.severity != "note"], every_one=True)
+        show.print_dataset_findings([f for f in findings if f.severity == "note"], every_one=False)
+    print(f"\nPlots: {page}")
+
+
+def recipe(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False
+) -> None:
+    """List the built-in recipes, or print one to copy and edit."""
+    from cellzoo.data.recipe import load_recipe, recipe_names, recipe_path
+
+    if name and as_json:
+        print_json(load_recipe(name))
+    elif name:
+        print(recipe_path(name).read_text("utf-8"), end="")
+    else:
+        recipes = {name: load_recipe(name) for name in recipe_names()}
+        header = ["name", "cell", "download", "credit"]
+        rows = [[name, r.cell.name, r.download, r.credit] for name, r in recipes.items()]
+        if as_json:
+            print_json([dict(zip(header, row, strict=True)) for row in rows])
+        else:
+            print_table(header, rows)
+
+
+def export(
+    name: Annotated[str, typer.Argument(metavar="NAME")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder.")],
+    trace: TraceGlobs = None,
+    as_json: Json = False,
+) -> None:
+    """Write a dataset's traces as CSV logs, with their labels."""
+    from cellzoo.data.export import export_traces
+    from cellzoo.data.store import open_dataset
+    from cellzoo.workspace import Workspace
+
+    dataset = open_dataset(name, Workspace.nearest())
+    paths = export_traces(_matching(dataset, trace), folder)
+    if as_json:
+        print_json({"files": paths, "simulated": dataset.simulated})
+    else:
+        print(f"Wrote {len(paths)} {'simulated ' * dataset.simulated}logs to {folder}")
+
+
+def _matching(dataset: "Dataset", globs: list[str] | None) -> list["Trace"]:
+    if traces := dataset.named(globs or ["*"]):
+        return traces
+    names = [trace.name for trace in dataset.traces[:20]]
+    raise unknown_name("trace", ", ".join(globs or []), names)
+
+
+def _page_path(stem: str, workspace: "Workspace | None") -> Path:
+    folder = workspace.reports if workspace else Path(tempfile.mkdtemp(prefix="cellzoo-"))
+    return folder / (re.sub(r"[^\w.-]", "_", stem)[:150] + ".html")

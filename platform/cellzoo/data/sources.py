@@ -1,0 +1,154 @@
+"""The files below a folder or inside a zip, zips within them included."""
+
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from cellzoo.errors import CellzooError
+
+MAX_UNPACKED_BYTES = 50 * 10**9
+MAX_MEMBER_BYTES = 8 * 10**9
+MAX_FILES = 100_000
+MAX_ZIP_DEPTH = 3
+# Logs shrink 3 to 20 times. Only a file made to fill a disk does this well at this size.
+_MAX_RATIO, _RATIO_FROM_BYTES = 200, 100 * 10**6
+
+_WORKSPACE_FOLDERS = ("datasets", "runs", "reports", "zoo")
+_UNPACK_IT = "Unpack the logs that you need, and give their folder."
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    #: The path below the folder or zip that was given. An inner zip counts as a folder.
+    path: str
+    #: How messages name it.
+    shown: str
+    place: Path | tuple[zipfile.ZipFile, zipfile.ZipInfo]
+
+    @contextmanager
+    def on_disk(self) -> Iterator[Path]:
+        """The file itself, or an unpacked copy. A member's own name never becomes a path."""
+        if isinstance(self.place, Path):
+            yield self.place
+            return
+        archive, member = self.place
+        with tempfile.TemporaryDirectory(prefix="cellzoo-") as folder:
+            copy = Path(folder, "member" + PurePosixPath(self.path).suffix[:16])
+            try:
+                with archive.open(member) as packed, copy.open("wb") as unpacked:
+                    shutil.copyfileobj(packed, unpacked)
+            except _ZIP_FAULTS as error:
+                raise CellzooError(
+                    f"{self.shown} cannot be unpacked ({error}).",
+                    "Download the zip again, or unpack it yourself and give the folder.",
+                ) from error
+            yield copy
+
+
+@contextmanager
+def source_files(path: Path, unopened: Sequence[str] = ()) -> Iterator[list[SourceFile]]:
+    """List a file, a folder or a zip. Hidden files and office lock files are passed over.
+
+    An inner zip that matches one of the globs `unopened` is listed as a file.
+    """
+    if not path.exists():
+        raise CellzooError(f"{path} does not exist.", "Give a log, a folder of logs or a zip.")
+    with ExitStack() as open_zips:
+        listing = _Listing(open_zips, str(path), unopened)
+        if path.is_dir():
+            for file in _below(path):
+                listing.add(SourceFile(file.relative_to(path).as_posix(), str(file), file))
+        elif path.suffix.lower() == ".zip":
+            listing.add_zip(SourceFile("", str(path), path), depth=1)
+        else:
+            listing.add(SourceFile(path.name, str(path), path))
+        yield sorted(listing.files, key=lambda file: file.path)
+
+
+def _is_clutter(name: str) -> bool:
+    return name.startswith((".", "~$")) or name == "__MACOSX"
+
+
+def _below(root: Path) -> Iterator[Path]:
+    seen = set()
+    for parent, folders, names in os.walk(root, followlinks=True):
+        if (real := Path(parent).resolve()) in seen:
+            folders.clear()
+            continue
+        seen.add(real)
+        ours = _WORKSPACE_FOLDERS if ".dvc" in folders else ()
+        folders[:] = sorted(name for name in folders if not _is_clutter(name) and name not in ours)
+        yield from (Path(parent, name) for name in names if not _is_clutter(name))
+
+
+class _Listing:
+    def __init__(self, open_zips: ExitStack, shown: str, unopened: Sequence[str]) -> None:
+        self.files: list[SourceFile] = []
+        self._open_zips = open_zips
+        self._shown = shown
+        self._unopened = unopened
+        self._unpacked_bytes = 0
+        self._count = 0
+
+    def add(self, file: SourceFile, depth: int = 0) -> None:
+        self._count += 1
+        if self._count > MAX_FILES:
+            raise CellzooError(
+                f"{self._shown} holds over {MAX_FILES:,} files, which is the limit.",
+                "Give the folder that holds the logs.",
+            )
+        is_zip = file.path.lower().endswith(".zip")
+        if is_zip and not any(fnmatchcase(file.path, glob) for glob in self._unopened):
+            self.add_zip(file, depth + 1)
+        else:
+            self.files.append(file)
+
+    def add_zip(self, file: SourceFile, depth: int) -> None:
+        if depth > MAX_ZIP_DEPTH:
+            raise CellzooError(f"{file.shown}: zips nest over {MAX_ZIP_DEPTH} deep.", _UNPACK_IT)
+        try:
+            on_disk = self._open_zips.enter_context(file.on_disk())
+            archive = self._open_zips.enter_context(zipfile.ZipFile(on_disk))
+        except _ZIP_FAULTS as error:
+            raise CellzooError(
+                f"{file.shown} is not a whole zip file ({error}).", "Download or pack it again."
+            ) from error
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        for member in members:
+            self._check(member, file.shown)
+        for member in members:
+            parts = PureWindowsPath(member.filename).parts
+            if not any(map(_is_clutter, parts)):
+                path = PurePosixPath(file.path[: -len(".zip")], *parts).as_posix()
+                shown = "/".join([file.shown, *parts])
+                self.add(SourceFile(path, shown, (archive, member)), depth)
+
+    def _check(self, member: zipfile.ZipInfo, shown: str) -> None:
+        """Trust the stated sizes: `zipfile` reads no further than they say."""
+        name, size = PureWindowsPath(member.filename), member.file_size
+        if name.anchor or ".." in name.parts:
+            raise CellzooError(
+                f"{shown} holds {member.filename!r}, which points outside the zip's folder.",
+                "Do not unpack this zip. Ask for another copy.",
+            )
+        self._unpacked_bytes += size
+        if self._unpacked_bytes > MAX_UNPACKED_BYTES or size > MAX_MEMBER_BYTES:
+            raise CellzooError(
+                f"{shown} unpacks to more than the limit: {MAX_UNPACKED_BYTES / 1e9:g} GB in all, "
+                f"{MAX_MEMBER_BYTES / 1e9:g} GB a file.",
+                _UNPACK_IT,
+            )
+        if size > max(_RATIO_FROM_BYTES, _MAX_RATIO * member.compress_size):
+            raise CellzooError(
+                f"{shown}: {member.filename!r} unpacks to {size / 1e6:,.0f} MB, more than the "
+                f"limit of {_MAX_RATIO} times its packed size.",
+                _UNPACK_IT,
+            )
