@@ -1,0 +1,213 @@
+"""`cellzoo zoo`: publish, browse and verify. `cli/zoo_sharing.py` adds the remote's commands."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cellzoo.cli import zoo_sharing
+from cellzoo.cli.dataset_sharing import print_pushed
+from cellzoo.cli.output import Json, cell_text, print_json, print_table
+from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
+from cellzoo.errors import CellzooError
+
+if TYPE_CHECKING:
+    from cellzoo.zoo.index import Entry, Index
+
+
+def register(app: typer.Typer) -> None:
+    zoo = typer.Typer(no_args_is_help=True, help="Publish, browse and share models.")
+    zoo.command()(publish)
+    zoo.command("list")(list_models)
+    zoo.command()(show)
+    zoo.command()(default)
+    zoo.command()(verify)
+    zoo_sharing.register(zoo)
+    app.add_typer(zoo, name="zoo")
+
+
+def print_scores(entry: "Entry") -> None:
+    from cellzoo.zoo.cards import score_table
+
+    title = "; ".join([f"Test error of {entry.label} in percentage points", *entry.caveats])
+    print_table(*score_table(entry), title=title)
+
+
+def publish(
+    run: Annotated[str, typer.Argument(metavar="RUN", help="A run's name, or its folder.")],
+    name: Annotated[str | None, typer.Option(help="By default, the run's name.")] = None,
+    trial: Annotated[int | None, typer.Option(help="By default, the best on validation.")] = None,
+    note: Annotated[str, typer.Option(help="A line for the model's card.")] = "",
+    make_default: Annotated[
+        bool, typer.Option("--default", help="Make it the default even if it validates worse.")
+    ] = False,
+    with_datasets: WithDatasets = True,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", dir_okay=False, help="Save the result as JSON.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Score a run's model on the test traces, and add it to the zoo as a new version."""
+    from cellzoo.search.record import open_run
+    from cellzoo.storage import write_record
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo import cards
+    from cellzoo.zoo.publish import publish
+
+    workspace = Workspace.find()
+    opened = open_run(run, workspace)
+    done = publish(
+        opened,
+        opened.name if name is None else name,
+        workspace,
+        trial=trial,
+        note=note,
+        make_default=make_default,
+        with_datasets=with_datasets,
+    )
+    if out:
+        write_record(out, done)
+    if as_json:
+        return print_json(done)
+    entry = done.model
+    print_scores(entry)
+    verb = "Published" if done.is_new else "This bundle is already published as"
+    print(f"\n{verb} {entry.label}, in {done.remote}.")
+    print(f"Card: {workspace.zoo / cards.card_path(entry)}")
+    if done.held_back:
+        print(f"The default stays version {done.default_version}: {done.held_back}.")
+        print(f"  To switch: cellzoo zoo default {entry.label}")
+    print_pushed(done.datasets)
+    print("To share it: git add -A && git commit")
+
+
+def _indexes(repo: str | None, endpoint: str | None) -> "dict[str, Index]":
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.folder import Zoo, visible_zoos
+
+    workspace = Workspace.nearest()
+    if repo:
+        from cellzoo.zoo.sharing import open_source
+
+        with open_source(repo, endpoint, workspace) as source:
+            return {repo: source.index()}
+    zoos = visible_zoos(workspace)
+    return {"shipped" if zoo == Zoo.shipped() else "workspace": zoo.index() for zoo in zoos}
+
+
+def list_models(
+    name: Annotated[str, typer.Argument(metavar="[TEXT]", help="Part of a name.")] = "",
+    task: Annotated[str, typer.Option(metavar="soc|soh")] = "",
+    family: Annotated[str, typer.Option(help="Part of the family's name.")] = "",
+    cell: Annotated[str, typer.Option("--cell", "--chemistry", help="Part of either.")] = "",
+    data: Annotated[str, typer.Option(help="Part of the dataset's name.")] = "",
+    temperature: Annotated[
+        float | None, typer.Option(metavar="DEGC", help="Within the training range.")
+    ] = None,
+    max_flops: Annotated[float, typer.Option(show_default=False)] = math.inf,
+    max_kb: Annotated[float, typer.Option(show_default=False)] = math.inf,
+    sort: Annotated[
+        str, typer.Option(help="name, size, flops, parameters, newest, rmse, or a scenario.")
+    ] = "name",
+    all_versions: Annotated[bool, typer.Option("--all", help="Not only the defaults.")] = False,
+    repo: Repo = None,
+    endpoint: Endpoint = None,
+    as_json: Json = False,
+) -> None:
+    """List the models of this workspace and those that ship with cellzoo."""
+    from cellzoo.zoo.listing import Filter, select
+
+    wanted = Filter(
+        name, task, family, cell, data, temperature, max_flops, max_kb * 1000, all_versions
+    )
+    found = select(_indexes(repo, endpoint), wanted, sort)
+    if as_json:
+        extras = [{"default": each.is_default, "source": each.source} for each in found]
+        entries = [each.entry.model_dump(mode="json") for each in found]
+        return print_json([entry | extra for entry, extra in zip(entries, extras, strict=True)])
+    if not found:
+        return print("No model matches. Add one with `cellzoo zoo publish RUN`.")
+    scenarios = ["nominal", "join", "offset"]
+    if sort not in scenarios and any(sort in each.entry.scores for each in found):
+        scenarios.append(sort)
+    rows = []
+    for each in found:
+        entry = each.entry
+        notes = ["default"] * (all_versions and each.is_default) + entry.caveats
+        facts = [entry.label, entry.task, entry.family, entry.data.name]
+        costs = [entry.flops, math.ceil(entry.size_bytes / 1000)]
+        rows.append([*facts, *map(entry.rmse, scenarios), *costs, "; ".join(notes)])
+    header = ["model", "task", "family", "data", *scenarios, "FLOPs", "kB", "notes"]
+    print_table(header, rows, "Test RMSE by scenario, in percentage points")
+
+
+def show(
+    reference: Reference, repo: Repo = None, endpoint: Endpoint = None, as_json: Json = False
+) -> None:
+    """Show a model's card."""
+    from cellzoo.zoo.cards import facts_of
+    from cellzoo.zoo.index import Index
+    from cellzoo.zoo.listing import Filter, select
+
+    visible = select(_indexes(repo, endpoint), Filter(all_versions=True))
+    index = Index(models=[each.entry for each in visible])
+    entry = index.find(reference)
+    if as_json:
+        return print_json(entry.model_dump(mode="json") | {"default": index.is_default(entry)})
+    print_scores(entry)
+    versions = [
+        f"{each.version}{' (default)' * index.is_default(each)}"
+        for each in index.versions(entry.name)
+    ]
+    print()
+    for key, value in {**facts_of(entry), "Versions": ", ".join(versions)}.items():
+        print(cell_text(f"{key + ':':17} {value}"))
+
+
+def default(reference: Reference, as_json: Json = False) -> None:
+    """Choose the version that a bare name means."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.sharing import set_default
+
+    entry = set_default(reference, Workspace.find())
+    if as_json:
+        print_json({"name": entry.name, "default_version": entry.version})
+    else:
+        print(f"{entry.name} now means version {entry.version}.")
+
+
+def verify(
+    references: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[NAME[@VERSION]]...", help="By default, the whole zoo."),
+    ] = None,
+    data: Annotated[
+        str | None, typer.Option(help="The models' dataset, if it has another name here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Check the hashes and, where the dataset is at hand, recompute the scores."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.folder import find_entry, visible_zoos
+    from cellzoo.zoo.verify import verify
+
+    workspace = Workspace.nearest()
+    if references:
+        chosen = [find_entry(reference, workspace) for reference in references]
+    else:
+        contents = ([(zoo, e) for e in zoo.index().models] for zoo in visible_zoos(workspace))
+        chosen = next(filter(None, contents), [])
+    verdicts = [verify(zoo, entry, workspace, data) for zoo, entry in chosen]
+    if as_json:
+        print_json(verdicts)
+    else:
+        rows = [(each.model, each.hashes, each.scores, each.detail) for each in verdicts]
+        print_table(["model", "hashes", "scores", "detail"], rows)
+    if failed := [each for each in verdicts if "failed" in (each.hashes, each.scores)]:
+        raise CellzooError(f"{', '.join(each.model for each in failed)} failed.", failed[0].detail)
+    if data and all(each.scores == "skipped" for each in verdicts):
+        raise CellzooError(
+            f"{data} trained none of these models: its hash differs, so no score was checked.",
+            "`cellzoo zoo show NAME` gives a model's dataset.",
+        )

@@ -1,0 +1,97 @@
+"""`cellzoo zoo pull`, `push` and `remote`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellzoo.cli.dataset_sharing import print_pushed
+from cellzoo.cli.output import Json, print_json
+
+Reference = Annotated[str, typer.Argument(metavar="NAME[@VERSION]")]
+Repo = Annotated[
+    str | None, typer.Option(metavar="URL", help="Another zoo: a Git URL or s3://BUCKET/FOLDER.")
+]
+Endpoint = Annotated[str | None, typer.Option(metavar="URL", help="An S3-compatible server.")]
+WithDatasets = Annotated[
+    bool,
+    typer.Option(
+        "--datasets/--no-datasets",
+        help="Push the workspace's datasets too. A plain `dvc pull` in a clone needs them.",
+    ),
+]
+
+
+def register(zoo_app: typer.Typer) -> None:
+    zoo_app.command()(pull)
+    zoo_app.command()(push)
+    zoo_app.command()(remote)
+
+
+def pull(
+    reference: Reference,
+    repo: Repo = None,
+    endpoint: Endpoint = None,
+    name: Annotated[str | None, typer.Option(help="Keep it under another name.")] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            "--out", "-o", help="Write a bundle folder, as is the default outside a workspace."
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Fetch one model, from this workspace's remote or from another zoo."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.sharing import pull
+
+    entry, folder = pull(reference, Workspace.nearest(), repo, endpoint, name=name, out=out)
+    if as_json:
+        print_json({"name": entry.name, "version": entry.version, "folder": folder})
+    else:
+        print(f"{entry.label} is in {folder}.")
+
+
+def push(with_datasets: WithDatasets = True, as_json: Json = False) -> None:
+    """Send the zoo's models to the workspace's remote."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.datasets import Transfer, push_datasets
+    from cellzoo.zoo.remote import Remote
+    from cellzoo.zoo.sharing import push
+
+    workspace = Workspace.find()
+    labels = [entry.label for entry in push(workspace)]
+    datasets = push_datasets(workspace) if with_datasets else Transfer()
+    place = Remote.of(workspace).place
+    if as_json:
+        print_json({"remote": place, "models": labels, "datasets": datasets})
+    else:
+        print(f"{place} holds this zoo's {len(labels)} version(s).")
+        print_pushed(datasets)
+
+
+def remote(
+    url: Annotated[
+        str | None, typer.Argument(metavar="[URL]", help="s3://BUCKET/FOLDER, or a folder.")
+    ] = None,
+    endpoint: Endpoint = None,
+    profile: Annotated[
+        str | None, typer.Option(help="An AWS profile. It is kept out of Git.")
+    ] = None,
+    with_datasets: WithDatasets = True,
+    as_json: Json = False,
+) -> None:
+    """Show the remote, or check a new one, switch to it and push. Keys never go into Git."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.remote import Remote
+    from cellzoo.zoo.sharing import set_remote
+
+    workspace = Workspace.find()
+    if url:
+        set_remote(workspace, url, endpoint, profile)
+        return push(with_datasets, as_json)
+    current = Remote.of(workspace)
+    if as_json:
+        print_json({"remote": current.place, "endpoint": current.endpoint})
+    else:
+        print(current.place + (f" at {current.endpoint}" if current.endpoint else ""))

@@ -1,0 +1,121 @@
+"""A zoo in an S3 bucket: DVC's store, and beside it an index that needs no clone.
+
+Some servers ignore conditional writes, so no shared file is ever read, changed and written back.
+Each version has its own object under `entries/`; `index.json` and the leaderboard only mirror them.
+"""
+
+import random
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+from cellzoo import s3
+from cellzoo.errors import CellzooError
+from cellzoo.storage import parse_record
+from cellzoo.zoo import cards
+from cellzoo.zoo.index import INDEX_FILE, WEIGHTS_FILE, Entry, Files, Index
+
+
+class Bucket:
+    def __init__(self, uri: str, endpoint: str | None = None, profile: str | None = None) -> None:
+        self.uri = uri
+        self._name, folder = s3.split_uri(uri)
+        self._prefix = f"{folder}/" if folder else ""
+        with s3.explained(uri):
+            self._client = s3.client(endpoint, profile)
+
+    def check(self, *, write: bool = False) -> None:
+        """Fail at once, and clearly, where DVC would retry for long."""
+        with s3.explained(self.uri):
+            self._client.list_objects_v2(Bucket=self._name, Prefix=self._prefix, MaxKeys=1)
+        if write:
+            probe = f"probe-{uuid.uuid4().hex}"
+            self._put(probe, b"")
+            self._delete(probe)
+
+    def index(self) -> Index:
+        keys = [key for key in self._sizes("entries/") if key.endswith(".json")]
+        with ThreadPoolExecutor(8) as pool:
+            contents = list(pool.map(self._get, keys))
+        parts = [
+            parse_record(content, Index, f"{self.uri}/{key}")
+            for key, content in zip(keys, contents, strict=True)
+        ]
+        return Index().merged(entry for part in parts for entry in part.models)
+
+    def files(self, entry: Entry) -> Files:
+        return {
+            name: entry.checked(name, self._get(file.store_key), f"{self.uri}/{file.store_key}")
+            for name, file in entry.files.items()
+        }
+
+    def mend(self, entry: Entry, files: Files) -> None:
+        """Replace what a dying server kept only part of: DVC trusts any object that exists."""
+        for name, file in entry.files.items():
+            if self._sizes(file.store_key).get(file.store_key) != file.size_bytes:
+                self._put(file.store_key, files[name])
+
+    def reserve(self, entry: Entry) -> Entry:
+        """`entry` with the first version, from its own up, that nobody else is publishing."""
+        for version in count(entry.version):
+            candidate = entry.model_copy(update={"version": version})
+            if self._claim(candidate):
+                break
+            time.sleep(random.uniform(0, 0.2))
+        return candidate
+
+    def announce(self, entries: list[Entry]) -> None:
+        """List versions whose files are in the store."""
+        before = self.index()
+        labels = {entry.label for entry in entries}
+        known = {entry.label for entry in before.models}
+        for entry in before.merged(entries).models:
+            if entry.label not in labels or entry in before.models:
+                continue
+            if entry.label not in known and not self._claim(entry):
+                raise CellzooError(
+                    f"{self.uri}: someone else is publishing {entry.label}.",
+                    "Publish yours under another name.",
+                )
+            self._put(cards.card_path(entry), cards.card(entry).encode())
+            self._put_index(f"entries/{entry.name}/v{entry.version}.json", Index(models=[entry]))
+        # Whoever writes the mirrors last also sees that they are complete, or writes them again.
+        mirrored = None
+        while (index := self.index()) != mirrored:
+            self._put_index(INDEX_FILE, index)
+            self._put(cards.LEADERBOARD_FILE, cards.leaderboard(index).encode())
+            mirrored = index
+
+    def _claim(self, entry: Entry) -> bool:
+        """Each rival writes its claim before it looks, so at most one finds itself alone."""
+        folder = f"claims/{entry.name}/v{entry.version}/"
+        claim = folder + entry.files[WEIGHTS_FILE].sha256
+        self._put(claim, b"")
+        if set(self._sizes(folder)) <= {claim}:
+            return True
+        self._delete(claim)
+        return False
+
+    def _sizes(self, start: str) -> dict[str, int]:
+        with s3.explained(self.uri):
+            pages = self._client.get_paginator("list_objects_v2").paginate(
+                Bucket=self._name, Prefix=self._prefix + start
+            )
+            found = [item for page in pages for item in page.get("Contents", [])]
+        return {item["Key"].removeprefix(self._prefix): item["Size"] for item in found}
+
+    def _get(self, key: str) -> bytes:
+        with s3.explained(f"{self.uri}/{key}"):
+            return self._client.get_object(Bucket=self._name, Key=self._prefix + key)["Body"].read()
+
+    def _put(self, key: str, content: bytes) -> None:
+        with s3.explained(self.uri):
+            self._client.put_object(Bucket=self._name, Key=self._prefix + key, Body=content)
+
+    def _put_index(self, key: str, index: Index) -> None:
+        self._put(key, index.model_dump_json(indent=1).encode())
+
+    def _delete(self, key: str) -> None:
+        with s3.explained(self.uri):
+            self._client.delete_object(Bucket=self._name, Key=self._prefix + key)

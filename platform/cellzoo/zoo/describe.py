@@ -1,0 +1,76 @@
+"""Score a run's model on the test traces, and describe it for the index."""
+
+from datetime import UTC, datetime
+
+from cellzoo.data.dataset import Dataset
+from cellzoo.data.store import open_dataset
+from cellzoo.errors import CellzooError
+from cellzoo.evaluation.evaluate import evaluate
+from cellzoo.models.model import Model
+from cellzoo.search.record import Run
+from cellzoo.workspace import Workspace
+from cellzoo.zoo.bundle import pack, unpack
+from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
+
+
+def scores_of(model: Model, dataset: Dataset) -> dict[str, Score]:
+    if dataset.content_hash != model.info.data.content_hash:
+        raise CellzooError(
+            f"dataset {dataset.name} is not the one that trained this model: its hash differs.",
+            "Restore that version with `git checkout` and `dvc checkout`, or search again.",
+        )
+    return {
+        scenario: Score(
+            **score.pooled.model_dump(include={"samples", "rmse", "mae", "max_error"}),
+            coverage=score.coverage,
+            rmse_by_temperature={key: each.rmse for key, each in score.by_temperature.items()},
+        )
+        for scenario, score in evaluate(model, dataset).scenarios.items()
+    }
+
+
+def describe(
+    run: Run, number: int | None, name: str, note: str, workspace: Workspace
+) -> tuple[Entry, Files]:
+    """A trial's bundle, and its entry as version 1. The dataset is that of the run's workspace."""
+    trial = run.best if number is None else run.trial(number)
+    files = pack(run.model(trial.number))
+    # The scores must be those of the bundle, so they come from its bytes.
+    model = unpack(files, name)
+    spec, data, estimator = run.record.spec, model.info.data, model.estimator
+    dataset = open_dataset(spec.data, Workspace.nearest(run.folder) or workspace)
+    assert trial.best
+    entry = Entry(
+        name=name,
+        version=1,
+        published=datetime.now(UTC).replace(microsecond=0),
+        note=note,
+        task=model.info.task,
+        family=trial.family,
+        cell=data.cell.name,
+        chemistry=data.cell.chemistry,
+        capacity_ah=data.cell.capacity_ah,
+        inputs=list(estimator.inputs),
+        period_s=estimator.period_s or data.period_s,
+        offline=estimator.offline,
+        data=TrainingSet(**data.model_dump(), ranges=data.profile.ranges),
+        params=trial.params,
+        search=Origin(
+            run=run.name,
+            created=run.record.created,
+            trial=trial.number,
+            searcher=spec.searcher_name,
+            scheduler=spec.scheduler.name if spec.scheduler else "none",
+            seed=spec.seed,
+            trials=len(run.trials),
+            cpu_s=round(run.cpu_s, 1),
+            fine_tuned_from=spec.from_model,
+        ),
+        validation=trial.best.scores,
+        scores=scores_of(model, dataset),
+        parameters=estimator.parameter_count,
+        flops=estimator.flops,
+        files={file: Checksum.of(content) for file, content in files.items()},
+        libraries=run.record.versions,
+    )
+    return entry, files

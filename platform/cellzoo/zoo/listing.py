@@ -1,0 +1,75 @@
+"""Filter and sort the entries of one or more indexes."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from cellzoo.errors import unknown_name
+from cellzoo.zoo.cards import league
+from cellzoo.zoo.index import Entry, Index
+
+_ORDERS: dict[str, Callable[[Entry], Any]] = {
+    "name": lambda entry: (entry.name, entry.version),
+    "size": lambda entry: entry.size_bytes,
+    "flops": lambda entry: entry.flops,
+    "parameters": lambda entry: entry.parameters,
+    "newest": lambda entry: -entry.published.timestamp(),
+}
+
+
+@dataclass(frozen=True)
+class Listed:
+    entry: Entry
+    is_default: bool
+    source: str
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Texts match any part of the field, in any case, and may hold `*` and `?`."""
+
+    name: str = ""
+    task: str = ""
+    family: str = ""
+    cell: str = ""
+    data: str = ""
+    temperature_c: float | None = None
+    max_flops: float = math.inf
+    max_size_bytes: float = math.inf
+    all_versions: bool = False
+
+    def accepts(self, listed: Listed) -> bool:
+        entry = listed.entry
+        texts = [
+            (self.name, entry.name),
+            (self.task, entry.task),
+            (self.family, entry.family),
+            (self.cell, f"{entry.cell} {entry.chemistry}"),
+            (self.data, entry.data.name),
+        ]
+        seen_c = [*entry.data.temperatures_c, *entry.data.ranges.get("temperature", ())]
+        coldest, hottest = min(seen_c, default=math.inf), max(seen_c, default=-math.inf)
+        return (
+            (listed.is_default or self.all_versions)
+            and all(fnmatchcase(text.lower(), f"*{wanted.lower()}*") for wanted, text in texts)
+            and (self.temperature_c is None or coldest <= self.temperature_c <= hottest)
+            and entry.flops <= self.max_flops
+            and entry.size_bytes <= self.max_size_bytes
+        )
+
+
+def select(indexes: dict[str, Index], wanted: Filter, order: str = "name") -> list[Listed]:
+    """`order` is a key of `_ORDERS` or a scenario, whose RMSE ranks models within their league."""
+    listed: list[Listed] = []
+    for source, index in indexes.items():
+        hidden = {each.entry.name for each in listed}
+        visible = [entry for entry in index.models if entry.name not in hidden]
+        listed += [Listed(entry, index.is_default(entry), source) for entry in visible]
+    scenario = "nominal" if order == "rmse" else order
+    known = {"rmse", "nominal", *_ORDERS, *(name for each in listed for name in each.entry.scores)}
+    if order not in known:
+        raise unknown_name("order", order, known)
+    key = _ORDERS.get(order, lambda entry: (league(entry), entry.rmse(scenario) or math.inf))
+    return sorted(filter(wanted.accepts, listed), key=lambda each: key(each.entry))

@@ -1,0 +1,116 @@
+"""Publish a model. Each step is safe to repeat, and the index is written last."""
+
+from statistics import fmean
+
+from pydantic import BaseModel
+
+from cellzoo.errors import CellzooError
+from cellzoo.search.record import Run
+from cellzoo.storage import check_name, write_atomically, write_record
+from cellzoo.workspace import Workspace
+from cellzoo.zoo import cards
+from cellzoo.zoo.datasets import Transfer, push_datasets
+from cellzoo.zoo.describe import describe
+from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
+from cellzoo.zoo.remote import Remote
+
+
+class Publication(BaseModel):
+    model: Entry
+    #: False if this very bundle was published under the name before.
+    is_new: bool
+    default_version: int
+    #: Why this version is not the default. Empty if it is.
+    held_back: str
+    remote: str
+    datasets: Transfer
+
+
+def publish(
+    run: Run,
+    name: str,
+    workspace: Workspace,
+    *,
+    trial: int | None = None,
+    note: str = "",
+    make_default: bool = False,
+    with_datasets: bool = True,
+) -> Publication:
+    """Add a run's best trial, or `trial`, to the workspace's zoo as the next version of `name`.
+
+    The workspace's own datasets are pushed too, as a plain `dvc pull` in a clone asks for them.
+    """
+    check_name("model", name)
+    remote = Remote.of(workspace)
+    if bucket := remote.bucket:
+        bucket.check()
+    entry, files = describe(run, trial, name, note, workspace)
+    with workspace.lock("zoo"):
+        known = known_versions(name, remote)
+        same = [other for other in known.models if other.files == entry.files]
+        if same:
+            entry = same[0]
+            held_back = "" if known.is_default(entry) else "it was published before"
+        else:
+            held_back = _reason_to_hold_back(entry, known.default(name)) if known.models else ""
+            entry.version += max((other.version for other in known.models), default=0)
+            entry = bucket.reserve(entry) if bucket else entry
+        if make_default or not (same or held_back):
+            entry, held_back = known.as_default(entry), ""
+        datasets = push_datasets(workspace) if with_datasets else Transfer()
+        add_version(entry, files, remote, announce=True)
+    return Publication(
+        model=entry,
+        is_new=not same,
+        default_version=known.merged([entry]).default(name).version,
+        held_back=held_back,
+        remote=remote.place,
+        datasets=datasets,
+    )
+
+
+def known_versions(name: str, remote: Remote) -> Index:
+    """A model's versions in the workspace's index and, if it has one, in its team's bucket."""
+    bucket = remote.bucket
+    indexes = [Zoo(remote.workspace.zoo).index(), *([bucket.index()] if bucket else [])]
+    for other in (other for index in indexes for other in index.names):
+        if other != name and other.lower() == name.lower():
+            raise CellzooError(
+                f"{name} differs from {other} only in case, which some disks ignore.",
+                f"Write {other}, or choose another name.",
+            )
+    return Index().merged(entry for index in indexes for entry in index.versions(name))
+
+
+def _reason_to_hold_back(entry: Entry, default: Entry) -> str:
+    if entry.task != default.task:
+        raise CellzooError(
+            f"{default.name} estimates {default.task.upper()}; this model, {entry.task.upper()}.",
+            "Publish it under another name.",
+        )
+    shared = sorted(entry.validation.keys() & default.validation.keys())
+    if entry.data.content_hash != default.data.content_hash or not shared:
+        return "its validation data or objective differs, so the scores cannot be compared"
+    if added := [caveat for caveat in entry.caveats if caveat not in default.caveats]:
+        return f"it is ranked apart ({added[0]})"
+    new, old = (fmean(each.validation[key] for key in shared) for each in (entry, default))
+    return f"it is worse on validation (RMSE {new:.3f} against {old:.3f})" if new > old else ""
+
+
+def add_version(entry: Entry, files: Files, remote: Remote, *, announce: bool) -> None:
+    """Store a bundle, then list it. The caller holds the zoo's lock."""
+    zoo = Zoo(remote.workspace.zoo)
+    index = zoo.index().merged([entry])
+    remote.add(entry, files)
+    if announce and (bucket := remote.bucket):
+        bucket.announce([entry])
+    write_index(zoo, index)
+
+
+def write_index(zoo: Zoo, index: Index) -> None:
+    """Write the index, and the pages that are made from it."""
+    write_record(zoo.path(INDEX_FILE), index)
+    for entry in index.models:
+        write_atomically(zoo.path(cards.card_path(entry)), cards.card(entry))
+    write_atomically(zoo.path(cards.LEADERBOARD_FILE), cards.leaderboard(index))

@@ -1,0 +1,67 @@
+"""From whatever the user calls a model to the model."""
+
+import warnings
+from pathlib import Path
+
+from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.models.model import Model
+from cellzoo.workspace import Workspace
+from cellzoo.zoo.bundle import read_bundle, unpack
+from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.index import MANIFEST_FILE, WEIGHTS_FILE, Entry
+
+
+def load(model: str | Path, workspace: Workspace | None = None) -> Model:
+    """Load `name` or `name@version` from a zoo, `run` or `run:trial`, or a bundle's folder.
+
+    A name is looked up in the workspace's zoo, among its runs, as a folder, and last in the zoo
+    that ships with cellzoo. The workspace is by default the one around the current folder.
+    """
+    workspace = workspace or Workspace.nearest()
+    text = str(model)
+    name = "" if isinstance(model, Path) else text.partition("@")[0]
+    own = Zoo(workspace.zoo) if workspace else Zoo.shipped()
+    if workspace and name in (index := own.index()).names:
+        entry = index.find(text)
+        _warn_of_hidden_run(workspace.runs / text, entry)
+        return unpack(own.files(entry), entry.label)
+
+    run, colon, trial = text.rpartition(":")
+    run, number = (run, int(trial)) if colon and trial.isdecimal() else (text, None)
+    in_workspace = [workspace.runs / run] if workspace and name else []
+    for folder in [*in_workspace, Path(run)]:
+        if (folder / "run.json").is_file():
+            from cellzoo.search.record import Run
+
+            return Run.read(folder).model(number)
+
+    if any((Path(text) / file).exists() for file in (MANIFEST_FILE, WEIGHTS_FILE)):
+        return read_bundle(Path(text))
+    shipped = Zoo.shipped()
+    if name in (index := shipped.index()).names:
+        entry = index.find(text)
+        return unpack(shipped.files(entry), entry.label)
+
+    if not name or Path(text).name != text:
+        raise CellzooError(
+            f"{text} is not the folder of a bundle or of a run.",
+            f"A bundle's folder holds {MANIFEST_FILE}. `cellzoo zoo list` shows the names.",
+        )
+    from cellzoo.search.record import run_names
+
+    known = {*own.index().names, *index.names, *run_names(workspace)}
+    raise unknown_name("model", run.partition("@")[0], known, "See `cellzoo zoo list`.")
+
+
+def _warn_of_hidden_run(folder: Path, entry: Entry) -> None:
+    if not (folder / "run.json").is_file():
+        return
+    from cellzoo.search.record import RECORD_FILE, RunRecord
+    from cellzoo.storage import read_record
+
+    if read_record(folder / RECORD_FILE, RunRecord).created != entry.search.created:
+        warnings.warn(
+            f"using {entry.label} from the zoo. For the run of that name, write {folder}.",
+            CellzooWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,77 @@
+"""Check a published model against its entry: its hashes and, given the dataset, its scores."""
+
+import math
+from typing import Literal
+
+from pydantic import BaseModel
+
+from cellzoo.data.dataset import Dataset
+from cellzoo.data.store import open_dataset
+from cellzoo.errors import CellzooError
+from cellzoo.workspace import Workspace
+from cellzoo.zoo.bundle import unpack
+from cellzoo.zoo.describe import scores_of
+from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.index import Entry, Score
+
+# In percentage points. Other processors round 32-bit sums differently.
+TOLERANCE = 0.005
+
+Status = Literal["ok", "failed", "skipped"]
+
+
+class Verdict(BaseModel):
+    model: str
+    hashes: Status = "failed"
+    scores: Status = "skipped"
+    detail: str = ""
+
+
+def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None = None) -> Verdict:
+    """Scores are recomputed on `data`, or on the model's own dataset if the workspace has it."""
+    verdict = Verdict(model=entry.label)
+    dataset, verdict.detail = _dataset_of(entry, workspace, data)
+    try:
+        for name in entry.files:
+            for path in zoo.copies(entry, name):
+                entry.checked(name, path.read_bytes(), path)
+        model = unpack(zoo.files(entry), entry.label)
+        verdict.hashes = "ok"
+        if dataset:
+            verdict.scores = "failed"
+            verdict.detail = _difference(entry.scores, scores_of(model, dataset))
+            verdict.scores = "failed" if verdict.detail else "ok"
+    except CellzooError as error:
+        verdict.detail = f"{error.cause} {error.fix}"
+    return verdict
+
+
+def _dataset_of(
+    entry: Entry, workspace: Workspace | None, data: str | None
+) -> tuple[Dataset | None, str]:
+    try:
+        dataset = open_dataset(data or entry.data.name, workspace)
+    except CellzooError:
+        if data:
+            raise
+        return None, f"dataset {entry.data.name} is not here"
+    if dataset.content_hash != entry.data.content_hash:
+        return None, f"dataset {dataset.name} is not the one that trained it"
+    return dataset, ""
+
+
+def _figures(scores: dict[str, Score]) -> dict[str, float]:
+    figures = {}
+    for scenario, score in scores.items():
+        pooled = score.model_dump(exclude={"rmse_by_temperature"}, exclude_none=True)
+        figures |= {f"{scenario} {metric}": value for metric, value in pooled.items()}
+        figures |= {f"{scenario} rmse at {t} °C": v for t, v in score.rmse_by_temperature.items()}
+    return figures
+
+
+def _difference(recorded: dict[str, Score], recomputed: dict[str, Score]) -> str:
+    found = _figures(recomputed)
+    for name, value in _figures(recorded).items():
+        if not abs(found.get(name, math.nan) - value) <= TOLERANCE:
+            return f"{name} is {found.get(name, math.nan):.3f}, but the index says {value:.3f}"
+    return ""
