@@ -2,11 +2,12 @@
 
 import logging
 import os
+import secrets
 import site
 import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -60,16 +61,29 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         return
     if address is None and "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
         address = "auto"
-    try:
+    with ExitStack() as stack:
         if address is None:
-            with tempfile.TemporaryDirectory(prefix="cellzoo-ray-") as home:
-                _start_locally(Path(home))
-                yield
+            home = stack.enter_context(tempfile.TemporaryDirectory(prefix="cellzoo-ray-"))
+            stack.enter_context(_private_token())
+            stack.callback(ray.shutdown)
+            _start_locally(Path(home))
         else:
+            stack.callback(ray.shutdown)
             _join(address)
+        yield
+
+
+@contextmanager
+def _private_token() -> Iterator[None]:
+    """Keep other users of this machine out of a local Ray, with a token that is never stored."""
+    from ray._raylet import AuthenticationTokenLoader
+
+    try:
+        with environment(RAY_AUTH_TOKEN=secrets.token_hex(32)):
+            AuthenticationTokenLoader.instance().reset_cache()
             yield
     finally:
-        ray.shutdown()
+        AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _start_locally(home: Path) -> None:

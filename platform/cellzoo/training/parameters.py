@@ -5,16 +5,18 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.filters import FILTER_LIMITS, FILTER_NAMES, FILTER_SPACE
 from cellzoo.models.family import Family
 from cellzoo.models.space import Space, corner_values, is_number
 
 
 def default_space(family: type[Family]) -> dict[str, Any]:
-    return dict(family.space)
+    """The family's own parameters, and those of the output filter that any SOC family can have."""
+    return {**family.space, **(FILTER_SPACE if family.task == "soc" else {})}
 
 
 def valid_names(family: type[Family]) -> Mapping[str, Sequence[Any]]:
-    return family.names
+    return {**FILTER_NAMES, **family.names}
 
 
 def space_of(family: type[Family], changes: Space) -> dict[str, Any]:
@@ -29,7 +31,7 @@ def space_of(family: type[Family], changes: Space) -> dict[str, Any]:
 
 def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any, ...]) -> None:
     names = valid_names(family)
-    limits = {"epochs": (1, math.inf), **family.limits}
+    limits = {"epochs": (1, math.inf), **FILTER_LIMITS, **family.limits}
     items = value if isinstance(value, list) else [value]
     if key in names:
         if isinstance(value, list) != isinstance(defaults[0], list) or not items:

@@ -12,6 +12,7 @@ from lightning.pytorch import Callback, LightningModule, Trainer
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.filters import with_filter, without_filter
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.family import Family, TrainingData, families
 from cellzoo.models.info import DataSummary, ModelInfo
@@ -44,7 +45,7 @@ class _ScoreEachEpoch(Callback):
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         assert isinstance(module, Family)
-        estimator = module.estimator()
+        estimator = with_filter(module.estimator(), module.params, module.data.period_s)
         epoch = trainer.current_epoch + 1
         scores = self._validation.scores(estimator)
         result = EpochResult(epoch, epoch == module.epochs, estimator, scores)
@@ -68,7 +69,7 @@ def run_trial(
     torch.manual_seed(seed)
     module = family(params, data, seed)
     if start_from:
-        module.warm_start(start_from)
+        module.warm_start(without_filter(start_from))
     # Decaying gradients become denormal numbers, which slow a CPU down many times.
     torch.set_flush_denormal(True)
     try:

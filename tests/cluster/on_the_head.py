@@ -1,0 +1,59 @@
+"""What test_cluster.py runs on the head. It writes what happened to outcome.json."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import cellzoo
+from cellzoo.search.checkpoints import open_store
+from cellzoo.search.cluster import ray_session
+from cellzoo.search.preflight import check_cluster
+
+STORAGE = "s3://cellzoo/checkpoints"
+SPACE = {"hidden_size": {"int": [8, 16]}, "window": 10, "stride": 10, "epochs": 3}
+SPEC = {"data": "sample", "model": "lstm", "scheduler": "none", "trials": 12, "space": SPACE}
+outcome = {}
+
+
+def refusal(action):
+    try:
+        action()
+    except cellzoo.CellzooError as error:
+        return str(error)
+
+
+def kill_a_worker_mid_trial(ledger):
+    """Once both nodes have finished a trial, and the first is in the middle of another."""
+    if "killed_trial" in outcome or len({t.worker.split("/")[0] for t in ledger.run.trials}) < 2:
+        return
+    for number, trial in ledger.open.items():
+        if len(trial.curve) == 1 and trial.latest.worker.startswith("10.77.0.10/"):
+            outcome["killed_trial"] = number
+            os.kill(int(os.environ["CELLZOO_WORKER_PIDS"].split()[0]), signal.SIGKILL)
+
+
+with ray_session("auto"):
+    outcome["unshared"] = refusal(lambda: cellzoo.search(SPEC))
+    outcome["no_bucket"] = refusal(lambda: cellzoo.search(SPEC, storage="s3://absent/x"))
+    version, cellzoo.__version__ = cellzoo.__version__, "99.0"
+    outcome["other_version"] = refusal(
+        lambda: check_cluster(cellzoo.SearchSpec.of(SPEC), open_store(STORAGE, "probe"))
+    )
+    cellzoo.__version__ = version
+    cellzoo.search(
+        {**SPEC, "name": "survivor", "trials": 24},
+        storage=STORAGE,
+        on_update=kill_a_worker_mid_trial,
+    )
+
+Path("spec.yaml").write_text(json.dumps({**SPEC, "name": "job", "trials": 2}))
+search = ["cellzoo", "-w", str(Path.cwd()), "search", str(Path("spec.yaml").resolve())]
+submit = ["ray", "job", "submit", "--address=http://127.0.0.1:8265", "--"]
+os.environ.pop("RAY_ADDRESS")
+subprocess.run([*submit, *search, f"--storage={STORAGE}"], stdout=sys.stderr, check=True)
+listing = cellzoo.s3.client().list_objects_v2(Bucket="cellzoo")
+outcome["left_in_storage"] = [item["Key"] for item in listing.get("Contents", [])]
+Path("outcome.json").write_text(json.dumps(outcome))
