@@ -46,6 +46,7 @@ def add(
     ageing: Annotated[bool, typer.Option("--ageing", help="Label each cycle's SOH.")] = False,
     cell_pattern: Annotated[str | None, _option("REGEX", "Its group names a log's cell.")] = None,
     cell_name: Annotated[str | None, _option("TEXT", "The type of cell, for cards.")] = None,
+    simulated: Annotated[bool, typer.Option("--simulated", help="The logs are not real.")] = False,
     replace: Replace = False,
     track: Track = True,
     as_json: Json = False,
@@ -76,7 +77,7 @@ def add(
         cell_pattern = cell_pattern or fields.get("cell_pattern") or _FOLDER_PATTERN
     if blocks or guard is not None:
         fields["blocks"] = (fields.get("blocks") or {}) | _given(guard_s=guard)
-    fields |= _given(period_s=period, cell_pattern=cell_pattern)
+    fields |= _given(period_s=period, cell_pattern=cell_pattern, simulated=simulated or None)
     for key, more in {
         "cell": _given(capacity_ah=capacity, name=cell_name),
         "exclude": dict.fromkeys(exclude or [], "left out by --exclude"),

@@ -10,7 +10,7 @@ from cellzoo.data import columns
 from cellzoo.data.ageing import find_cycles, label_lives
 from cellzoo.data.charge import LFP_BELOW_V, lowest_full_voltage
 from cellzoo.data.copies import find_copies, fingerprint
-from cellzoo.data.dataset import SPLITS, Dataset, Trace
+from cellzoo.data.dataset import SPLITS, Cell, Dataset, Trace
 from cellzoo.data.labels import Measured, label_log
 from cellzoo.data.pieces import Piece, cut_log
 from cellzoo.data.reader import NotALog, read_log
@@ -67,7 +67,10 @@ def build_dataset(
     for split in SPLITS:
         if not any(trace.split == split for trace in traces):
             raise _too_little(f"{path} gives no trace for the {split} split.", recipe, findings)
-    dataset = Dataset.of(name, recipe.cell, recipe.period_s, traces, credit=recipe.credit)
+    cell = Cell(**recipe.cell.model_dump())
+    dataset = Dataset.of(
+        name, cell, recipe.period_s, traces, credit=recipe.credit, simulated=recipe.simulated
+    )
     return dataset, sorted(findings, key=lambda finding: finding.log)
 
 

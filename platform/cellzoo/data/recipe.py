@@ -42,6 +42,10 @@ class _Section(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+class CellSection(Cell):
+    model_config = ConfigDict(extra="forbid")
+
+
 class Labelling(_Section):
     """How SOC is counted, and the one place, if any, where it is known."""
 
@@ -110,9 +114,10 @@ class Blocks(_Section):
 
 class Recipe(_Section):
     format_version: Literal[1] = 1
-    cell: Cell
+    cell: CellSection
     credit: str = ""
     download: str = ""
+    simulated: bool = False
     period_s: Annotated[float, Field(ge=0.001)] = 1.0
     #: Its groups, joined by `/`, name a log. Files that get one name are copies of one log.
     name_pattern: Pattern | None = None

@@ -120,5 +120,5 @@ def _cell_id(file: SourceFile, recipe: Recipe) -> str:
         return found[1]
     raise CellzooError(
         f"{file.shown}: the cell pattern {recipe.cell_pattern!r} finds no cell in {file.path!r}.",
-        "Change the pattern, or exclude the file.",
+        "Put each cell's logs in a folder of its own, or change --cell-pattern.",
     )

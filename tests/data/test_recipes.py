@@ -1,0 +1,143 @@
+"""The built-in recipes, on the publishers' file names and on the real measurements."""
+
+from collections import Counter
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cellzoo.data.build import build_dataset
+from cellzoo.data.recipe import load_recipe
+from cellzoo.data.selection import choose_logs
+from cellzoo.data.sources import SourceFile
+
+PANASONIC = "Panasonic 18650PF Data/{}/Drive cycles/03-27-17_09.06 {}_Pan18650PF.mat"
+DOWNLOADS = {
+    "lg-hg2": {
+        "top/25degC/551_UDDS.csv": ("25degC/551_UDDS", "test", 25),
+        "top/25degC/10-29-18_03.53 551_UDDS_25degC_LGHG2.mat": None,
+        "top/n20degC/12-22-18_01.00 611_Mixed7_n20degC_LGHG2.mat": (
+            "n20degC/611_Mixed7",
+            "val",
+            -20,
+        ),
+        "top/0degC/589_Charge1.csv": ("0degC/589_Charge1", "train", 0),
+        "top/0degC/11-27-18_06.42 589_Charge1.mat": None,
+        "top/0degC/590_Charge13.csv": ("0degC/590_Charge13", "test", 0),
+        "top/0degC/585_HPPC.csv": None,
+        "top/40degC/11-09-18_01.00 562_Mixed4_40degC_LGHG2.mat": None,
+    },
+    "panasonic-18650pf": {
+        PANASONIC.format("-10degC", "n10degC_NN"): ("n10degC/NN", "val", -10),
+        PANASONIC.format("25degC", "25degC_HWFTb"): ("25degC/HWFTb", "test", 25),
+        PANASONIC.format("10degC", "10degC_Cycle_1"): ("10degC/Cycle_1", "train", 10),
+        PANASONIC.format("10degC Trise", "10degC_Cycle_1"): None,
+        PANASONIC.format("10degC", "10degC_US06_HWFET_UDDS_LA92_NN"): None,
+        PANASONIC.format("-10degC", "n10degC_US06_HWFET_UDDS_LA92"): None,
+    },
+    "calce-20r": {
+        "SP2_25C_DST/11_05_2015_SP20-2_DST_80SOC.xls": ("DST_80SOC", "train", 25),
+        "SP2_0C_BJDST/02_27_2016_SP20-2_0C_BJDST_80SOC.xls": ("0C_BJDST_80SOC", "val", 0),
+        "12_15_2015_SP20-2_45C_FUDS_50SOC.xlsx": ("45C_FUDS_50SOC", "test", 45),
+        "11_5_2015_low current OCV test_SP20-1.xlsx": None,
+    },
+    "calce-cs2": {
+        "CS2_37/CS2_37/CS2_37_9_7_10.xlsx": ("CS2_37_9_7_10", "val", None),
+        "CS2_33/CS2_33_9_7_10.xlsx": None,
+    },
+}
+
+
+@pytest.mark.parametrize("name", DOWNLOADS)
+def test_recipes_pick_the_right_files_of_a_download(name):
+    files = [SourceFile(path, path, Path(path)) for path in DOWNLOADS[name]]
+    findings = []
+    logs = choose_logs(files, load_recipe(name), findings)
+    chosen = {log.file.path: (log.name, log.split, log.ambient_c) for log in logs}
+    assert chosen | {finding.log: None for finding in findings} == DOWNLOADS[name]
+
+
+@pytest.fixture(scope="module")
+def built(real_data):
+    return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name)))
+
+
+@pytest.mark.parametrize(
+    ("name", "drives", "charges", "ambients_c"),
+    [
+        ("lg-hg2", (32, 10, 22), (40, 21, 15), {-20, -10, 0, 10, 25, 40}),
+        ("panasonic-18650pf", (20, 5, 19), (0, 0, 0), {-20, -10, 0, 10, 25}),
+        ("calce-20r", (12, 6, 6), (0, 0, 0), {0, 25, 45}),
+        ("calce-cs2", (1271, 710, 765), (1271, 710, 765), {None}),
+        ("tesla-2170", (11, 5, 6), (2, 1, 0), {10}),
+    ],
+)
+def test_recipes_build(built, name, drives, charges, ambients_c):
+    dataset, _ = built(name)
+    counts = Counter((trace.kind, trace.split) for trace in dataset.traces)
+    for kind, expected in (("drive", drives), ("charge", charges)):
+        assert tuple(counts[kind, split] for split in ("train", "val", "test")) == expected
+    assert {trace.ambient_c for trace in dataset.traces} == ambients_c
+    assert all(t.soc.min() >= 0 and t.soc.max() < 1.01 for t in dataset.traces)
+
+
+def lg_counter(path, kind):
+    """Time and SOC by the counter, read without cellzoo."""
+    if kind == "drive":
+        frame = pd.read_csv(path)
+        return frame["Time [s]"].to_numpy(), 1 + frame["Capacity [Ah]"].to_numpy() / 3
+    rows = [line.split(",") for line in path.read_text("latin-1").splitlines()]
+    header = next(row for row in rows if row[0] == "Time Stamp")
+    rows = [row for row in rows[rows.index(header) + 2 :] if len(row) > 10]
+    time = pd.to_timedelta([row[header.index("Prog Time")] for row in rows]).total_seconds()
+    taken = np.maximum.accumulate([float(row[header.index("Capacity")]) for row in rows])
+    return time.to_numpy(), 1 + (taken - taken[-1]) / 3
+
+
+def test_lg_labels_match_the_charge_counter(built, real_data):
+    for trace in built("lg-hg2")[0].traces:
+        name, _, part = trace.name.partition("#")
+        time, soc = lg_counter(real_data / "lg-hg2" / f"{name}.csv", trace.kind)
+        start = time[np.diff(time).argmax() + 1] if part == "2" else time[0]
+        assert (
+            100 * np.abs(np.interp(start + trace.signals.time, time, soc) - trace.soc).max() < 0.05
+        )
+
+
+def test_lg_labels_found_without_the_recipe_agree_with_it(built, real_data):
+    recipe = load_recipe("tesla-2170").model_copy(update={"cell": load_recipe("lg-hg2").cell})
+    found, _ = build_dataset("auto", real_data / "lg-hg2" / "n10degC", recipe)
+    for trace in built("lg-hg2")[0].named(["n10degC/*"]):
+        (twin,) = found.named([trace.name.removeprefix("n10degC/")])
+        np.testing.assert_allclose(twin.soc, trace.soc, atol=5e-4)
+
+
+def test_panasonic_traces_start_under_load(built):
+    assert all(trace.signals.current[0] < 0 for trace in built("panasonic-18650pf")[0].traces)
+
+
+def test_calce_20r_traces_start_where_their_names_say(built):
+    for trace in built("calce-20r")[0].traces:
+        nominal = int(trace.name[-5:-3]) / 100
+        # At 0 °C, the discharge to the starting point was scaled to the smaller capacity there.
+        assert trace.soc[0] == pytest.approx(nominal, abs=0.05 if trace.ambient_c == 0 else 1e-3)
+
+
+def test_cs2_soh_is_the_cyclers_discharge_over_that_of_the_first_cycles(built, real_data):
+    dataset, findings = built("calce-cs2")
+    assert sum(finding.code == "copy" for finding in findings) == 2
+    folder = real_data / "calce-cs2" / "CS2_35"
+
+    def discharges(frame):
+        return list(frame.groupby("Cycle_Index")["Discharge_Capacity(Ah)"].agg(np.ptp))
+
+    measured = []
+    for day in (17, 18, 19):
+        sheet = pd.read_excel(folder / f"CS2_35_8_{day}_10.xlsx", sheet_name=1, engine="calamine")
+        measured += discharges(sheet)
+    measured += discharges(pd.read_parquet(folder / "CS2_35_8_30_10.parquet"))
+    for trace in dataset.named(["CS2_35/*-drive"])[:45]:
+        expected = measured[trace.cycle - 1] / np.median(measured[:5])
+        assert trace.soh == pytest.approx(expected, abs=1e-4)
