@@ -72,6 +72,7 @@ def test_convert_does_not_overwrite_the_log(cli, path):
         (b"PK\3\4" + bytes(200), "cut off", False),
         (b"MATLAB 5.0 MAT-file" + bytes(30), "cut off", False),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "cut off", False),
+        (b"NEWARE20240314\x1d".ljust(64, b"\0") + b"H\0\0\0V\0\0\0", "cut off", False),
         (b"MATLAB 7.3 MAT-file", "7.3", False),
         (gzip.compress(CLEAN.encode(), mtime=0), "gzip", False),
         (b"Time,Voltage,Current\n0,3,7,1,5\n1,3,7,1,5\n", "more cells", False),

@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from openpyxl import Workbook
 from reader.log_files import as_text, assert_true, hms, load, named, reported, truth
 from scipy.io import savemat
 
@@ -197,6 +198,18 @@ def test_workbook_with_numbers_typed_as_text(tmp_path):
     with pytest.raises(CellzooError, match="--decimal"):
         load(tmp_path, content)
     assert_true(load(tmp_path, content, decimal=","))
+
+
+def test_workbook_durations_of_under_and_over_a_day(tmp_path):
+    book, late = Workbook(), T.assign(t=T.t + 85_000)
+    book.active.append(["Time", "Voltage", "Current"])
+    for row in late.itertuples():
+        book.active.append([row.t / 86400, row.v, row.i])
+    for form in ("[h]:mm:ss", "h:mm:ss"):
+        for cell in book.active["A"]:
+            cell.number_format = form
+        book.save(file := io.BytesIO())
+        assert_true(load(tmp_path, file.getvalue()), expected=late)
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused_before_it_takes_all_memory(tmp_path):

@@ -180,6 +180,11 @@ def test_a_counter_that_does_not_follow_the_current_is_not_used(tmp_path):
     assert reported(log) == {"counter-disagrees"}
 
 
+def test_a_signed_counter_does_not_hide_a_current_without_sign(tmp_path):
+    flat = T.assign(i=T.i.abs(), v=3.3)
+    assert reported(load(tmp_path, named(flat, "tviq"))) == {"counter-disagrees"}
+
+
 def test_a_counter_that_jumps_is_reported(tmp_path):
     log = load(tmp_path, named(T.assign(q=T.q - 0.06 * (T.index > 20)), "tviq"))
     assert reported(log) == {"counter-jump"}

@@ -58,6 +58,9 @@ def _readings(draft: Draft, reach_ah: Floats) -> Iterator[_Reading]:
         change, resets = _increments(values["capacity"], reach_ah)
         yield _Reading(name, change, resets)
         yield _Reading(name, -change, resets, reversed=True)
+        # A counter that runs both ways has a sign of its own; then it is the current that has none.
+        if abs(change.sum()) < 0.95 * np.abs(change).sum():
+            return
         current = values["current"]
         direction = np.sign(np.where(current[1:] != 0, current[1:], current[:-1]))
         yield _Reading(name, np.abs(change) * direction, resets)
@@ -105,8 +108,8 @@ def net_capacity(draft: Draft) -> Floats | None:
                 f"The counter {reading.name} moves {np.abs(counted).sum():.4g} Ah where the "
                 f"current moves {total:.4g} Ah, and does not follow it. Did not use the counter."
             )
-            severity = "warning" if counted.any() and total else "note"
-            draft.findings.add(severity, "counter-disagrees", message)
+            moving = counted.any() and total
+            draft.findings.add("warning" if moving else "note", "counter-disagrees", message)
             return None
     if reading.reversed:
         message = f"The counter {reading.name} rises on discharge. Reversed its sign."

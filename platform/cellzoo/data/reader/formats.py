@@ -2,6 +2,7 @@
 
 import fnmatch
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -132,7 +133,7 @@ def _largest_sheet(archive: zipfile.ZipFile) -> int:
 def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
     check_limit("bytes", path.stat().st_size, MAX_FILE_BYTES)
     with path.open("rb") as file:
-        start = file.read(32)
+        start = file.read(72)
     for mark, (kind, fix) in _UNREAD_LOGS.items():
         if start.startswith(mark):
             raise CellzooError(f"this is {kind}, which cellzoo does not read.", fix)
@@ -144,6 +145,13 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
     if start.startswith(b"MATLAB 5"):
         return _read_matlab(path, options, findings)
     if start.startswith(b"NEWARE2"):
+        # fastnda reads a cut-off file without a word. Version 29 states where its records end.
+        if start[14:15] == b"\x1d" and len(start) == 72:
+            records_end = sum(struct.unpack("<II", start[64:]))
+            if records_end > path.stat().st_size and not options.allow_cut_off:
+                raise CellzooError(
+                    "this Neware file is cut off.", "Copy it again, or pass --allow-cut-off."
+                )
         return _read_neware(path, ".nda", options, findings)
     if start.startswith(b"PK\3\4"):
         with _damage_reported("workbook or zip"), zipfile.ZipFile(path) as archive:

@@ -93,7 +93,11 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
         layout
         for layout in layouts
         if layout.data_rows >= max(2, len(filled) / 2)
-        or (layout.missing <= 1 and layout.data_rows)
+        or (
+            layout.missing == 1
+            and 2 * layout.data_rows > sum(i > layout.header_row for i in filled)
+        )
+        or (not layout.missing and layout.data_rows)
         or (
             not layout.missing and (layout.header_row == filled[0] or layout.first_row > filled[-1])
         )

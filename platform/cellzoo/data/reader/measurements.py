@@ -71,9 +71,9 @@ def parse_measurements(table: Table, decimal: str | None, draft: Draft) -> None:
             if role in headers.REQUIRED:
                 draft.values[role] = values
             elif quantity:
-                severity = "warning" if column.cells.null_count < len(values) else "note"
+                filled = column.cells.null_count < len(values)
                 message = f"{column.name!r} holds no numbers. Did not use it."
-                draft.findings.add(severity, "empty-column", message)
+                draft.findings.add("warning" if filled else "note", "empty-column", message)
             continue
         if quantity:
             unit = stated_unit(role, column, draft) or _guessed_unit(role, values, draft)

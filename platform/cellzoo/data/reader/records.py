@@ -46,7 +46,7 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
-    temperature_c: float | None = Field(None, ge=-100, le=200)
+    temperature_c: float | None = Field(default=None, ge=-100, le=200)
     discharge_positive: bool | None = None
     time_column: str | None = None
     voltage_column: str | None = None
@@ -58,7 +58,7 @@ class ReadOptions(BaseModel):
     voltage_unit: str | None = None
     current_unit: str | None = None
     temperature_unit: str | None = None
-    time_divisor: float | None = Field(None, gt=0, allow_inf_nan=False)
+    time_divisor: float | None = Field(default=None, gt=0, allow_inf_nan=False)
     time_order: Literal["sort", "join"] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal[".", ","] | None = None

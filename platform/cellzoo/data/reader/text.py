@@ -202,7 +202,8 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
         chosen = {"cycle": len(names), "step": len(names) + 1} | chosen
         names = [*names, "Cycle", "Step"]
     sample = zip_longest(*([cell.strip() for cell in row] for row in text.sample[::3]))
-    decimal = options.decimal or ("." if text.delimiter == "," and not text.quoted else None)
+    decimal: str | None = options.decimal
+    decimal = decimal or ("." if text.delimiter == "," and not text.quoted else None)
     decimal = decimal or decimal_mark(pa.chunked_array([each], pa.string()) for each in sample)
     regular = None
     ragged = text.delimiter == " " or text.quoted or text.nested or cut_off
