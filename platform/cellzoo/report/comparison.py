@@ -8,7 +8,18 @@ import plotly.graph_objects as go
 from scipy.stats import rankdata
 
 from cellzoo.data.signals import Floats
-from cellzoo.report.page import Block, Facts, Figure, Note, Page, Section, colour, log_axis, shown
+from cellzoo.report.page import (
+    Block,
+    Facts,
+    Figure,
+    Note,
+    Page,
+    Section,
+    colour,
+    count_axis,
+    log_axis,
+    shown,
+)
 from cellzoo.report.standings import costs_table, runs_table, standings_table
 from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
 from cellzoo.search.comparison import Comparison, Standing
@@ -117,6 +128,8 @@ def _convergence(comparison: Comparison, resource: Resource) -> go.Figure:
     if resource == comparison.by:
         figure.add_vline(comparison.budget, **_GUIDE)
     figure.update_xaxes(title=UNITS[resource], rangemode="tozero")
+    if resource == "trials":
+        figure.update_xaxes(count_axis(max(len(score.run.trials) for score in comparison.runs)))
     figure.update_yaxes(log_axis(seen), title=ERROR_AXIS)
     return figure.update_layout(legend_traceorder="normal")
 

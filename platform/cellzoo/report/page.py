@@ -138,7 +138,7 @@ def shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, int) or (isinstance(value, float) and abs(value) >= 99.95):
-        return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.0f}"
+        return f"{value:,.0f}"
     if isinstance(value, float):
         return f"{value:#.3g}" if value else "0"
     return str(value)
@@ -157,8 +157,17 @@ def log_axis(values: Iterable[float | None]) -> dict[str, Any]:
         return {}
     low, high = math.log10(min(finite)), math.log10(max(finite))
     margin = max(0.06 * (high - low), 0.02)
-    axis = {"type": "log", "range": [low - margin, high + margin], "minorloglabels": "complete"}
-    return axis | ({"dtick": "D2"} if 1 < high - low < 2.5 else {})
+    axis = {"type": "log", "range": [low - margin, high + margin], "tickformat": ",~r"}
+    if high - low < 0.6:
+        return axis
+    steps = (1, 1.5, 2, 3, 5, 7) if high - low < 1.2 else (1, 2, 5) if high - low < 2.2 else (1,)
+    powers = range(math.floor(low), math.ceil(high) + 1)
+    return axis | {"tickvals": [step * 10.0**power for power in powers for step in steps]}
+
+
+def count_axis(largest: float) -> dict[str, Any]:
+    """An axis of whole numbers. Over a short range, Plotly would put ticks at halves."""
+    return {"dtick": 1} if largest <= 10 else {}
 
 
 def _plot(figure: go.Figure) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from cellzoo.report.page import (
     Page,
     Section,
     colour,
+    count_axis,
     log_axis,
 )
 from cellzoo.report.table import Table
@@ -101,7 +102,7 @@ def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
 def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
     simulated = ["simulated data"] if run.record.data.simulated else []
     caveats = evaluation.caveats if evaluation else simulated
-    return [f"Holds for every figure here: {'; '.join(caveats)}."] if caveats else []
+    return [f"Read these errors with care: {'; '.join(caveats)}."] if caveats else []
 
 
 def _convergence(run: Run) -> Figure:
@@ -128,7 +129,7 @@ def _convergence(run: Run) -> Figure:
         line={"color": colour(1), "shape": "hv"},
         hoverinfo="skip",
     )
-    figure.update_xaxes(title="trials")
+    figure.update_xaxes(count_axis(len(run.trials)), title="trials")
     figure.update_yaxes(log_axis(trial.score for trial in trials), title=ERROR_AXIS)
     outcomes = Counter(trial.status for trial in run.trials)
     caption = ", ".join(f"{count} {status}" for status, count in sorted(outcomes.items()))
@@ -156,7 +157,7 @@ def _learning_curves(run: Run) -> Figure:
             hovertemplate="trial %{text}, epoch %{x}: %{y:.3g}<extra></extra>",
         )
     scores = (point.score for trial in (best, *others) for point in trial.curve)
-    figure.update_xaxes(title="epoch")
+    figure.update_xaxes(count_axis(max(len(t.curve) for t in run.trials)), title="epoch")
     figure.update_yaxes(log_axis(scores), title=ERROR_AXIS)
     caption = "If the chosen curve still falls at its end, more epochs may help."
     return Figure(figure, caption, "Learning curves", half=True)
@@ -173,4 +174,10 @@ def _provenance(run: Run) -> Iterator[Block]:
     yield f"Started {record.created}, on {record.workers} worker(s), with {versions}."
     yield f"Data: {record.data.name}, hash {record.data.content_hash[:16]}. {record.data.credit}"
     spec = record.spec.model_dump(mode="json", exclude_defaults=True)
+    # Written out in full, the spec still means the same after a family's defaults have changed.
+    spec["space"] = {
+        (f"{family}:{key}" if len(record.spaces) > 1 else key): written
+        for family, space in record.spaces.items()
+        for key, written in space.items()
+    }
     yield Code(yaml.safe_dump(spec, sort_keys=False, default_flow_style=None, allow_unicode=True))

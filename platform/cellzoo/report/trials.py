@@ -35,9 +35,11 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
     points = [
         _Point(f"{run.name}, trial {trial.number}", trial, trial.best.score)
         for run in runs
-        for trial in contending_trials(run)
+        for trial in reversed(contending_trials(run))
         if trial.best
     ]
+    # The best are drawn last, on top of the rest.
+    points.sort(key=lambda point: -point.error)
     if not points:
         return
     values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
@@ -159,7 +161,7 @@ def _slices(
     )
     errors = [point.error for point in points]
     colours = [colour(0) if point.trial.status == "completed" else GREY for point in points]
-    colours[errors.index(min(errors))] = colour(1)
+    colours[-1] = colour(1)
     for index, (key, column) in enumerate(values.items()):
         place = {"row": index // columns + 1, "col": index % columns + 1}
         figure.add_scatter(
