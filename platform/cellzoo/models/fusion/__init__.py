@@ -1,0 +1,1 @@
+"""The parts of `fusion`. Only `learning` needs torch; inference runs on NumPy alone."""

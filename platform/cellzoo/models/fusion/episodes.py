@@ -1,0 +1,158 @@
+"""Training episodes: stretches of traces, as a gauge with random faults would have seen them.
+
+An exponential mean that starts anywhere is a difference of two that start with the trace, and
+most faults only shift or scale it. So an episode costs a few dozen look-ups, whatever its length.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cellzoo.data.dataset import Trace
+from cellzoo.data.signals import Floats, Rows
+from cellzoo.models.fusion.features import FeatureSettings, central, features_of, moments
+from cellzoo.models.space import Params
+
+#: Readings in an episode. They crowd at its start, where the estimate changes fastest.
+READINGS = 40
+_CROWDING = 2.2
+_LONGEST_S = 5 * 3600
+_LONGEST_PARK_S = 2 * 3600
+_RESTING_C = 0.1
+#: The standard deviations of voltage, C-rate and temperature when `noise` is 1.
+_NOISE = np.array([0.005, 0.01, 0.5])[:, None, None]
+
+
+@dataclass(frozen=True)
+class TraceTable:
+    """Traces end to end. Exponential means run on across the joints, which cancel."""
+
+    settings: FeatureSettings
+    present: Floats
+    #: Shaped (row, moment, time constant), so that a look-up touches little memory.
+    sums: Floats
+    soc: Floats
+    #: Net charge and charge moved since the table's start, in capacities.
+    counted: Floats
+    starts: Rows
+    lengths: Rows
+
+    @classmethod
+    def of(cls, traces: Sequence[Trace], settings: FeatureSettings) -> Self:
+        present = np.hstack([settings.present(trace.signals) for trace in traces])
+        lengths = np.array([len(trace) for trace in traces])
+        return cls(
+            settings,
+            present,
+            np.ascontiguousarray(settings.sums(present).transpose(2, 0, 1)),
+            np.concatenate([trace.soc for trace in traces]),
+            np.cumsum([present[1], np.abs(present[1])], axis=1) * settings.period_s / 3600,
+            np.cumsum(lengths) - lengths,
+            lengths,
+        )
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """Arrays shaped (episode, reading), but for `features`, which has a third axis, and `bias`."""
+
+    features: np.ndarray
+    soc: Floats
+    #: Time, measured net charge and measured charge moved since the episode began.
+    hours: Floats
+    charge: Floats
+    moved: Floats
+    #: The hours that each reading stands for.
+    spans: Floats
+    bias: Floats
+
+
+def draw_episodes(
+    table: TraceTable, chances: Floats, count: int, faults: Params, random: np.random.Generator
+) -> Episodes:
+    """`chances` has one probability for each trace; `faults` are the family's parameters."""
+    settings = table.settings
+    first, parked, ticks = _draw_times(table, chances, count, faults, random)
+    driven = np.maximum(ticks + 1 - parked, 0)
+    rows = first + np.maximum(driven - 1, 0)
+
+    resting = table.present[:, first] * np.array([1, 0, 1])[:, None, None]
+    present = np.where(driven > 0, table.present[:, rows], resting)
+    filled, driven_filled = settings.filled(ticks + 1), settings.filled(driven)
+    before = np.where(first > 0, _sums_at(table, first - 1), 0)
+    sums = _sums_at(table, np.maximum(first + driven - 1, 0)) * (first + driven > 0)
+    sums -= before * (1 - driven_filled)
+    sums[0] += moments(resting)[0] * (filled - driven_filled)
+    statistics = central(sums / filled)
+
+    def each(spread: float) -> Floats:
+        return spread * random.standard_normal((count, 1))
+
+    is_biased = random.random((count, 1)) < faults["offset_share"]
+    bias = is_biased * faults["offset_c"] * random.uniform(-1, 1, (count, 1))
+    # A cell whose resistance is higher looks like one that carries less current.
+    scale, shift = np.exp(each(faults["resistance_error"])), each(faults["voltage_error_v"])
+    for values in (present, statistics):
+        values[0] += shift
+        values[1] = values[1] * scale + bias
+    statistics[2] *= scale
+    statistics[3] *= scale**2
+    present[2] += each(faults["temperature_error_c"])
+    level = faults["noise"] * np.maximum(random.uniform(-1.5, 1.5, (count, 1)), 0)
+    _add_noise(present, statistics, (1 - settings.decays)[:, None, None] / filled, level, random)
+    present[2] *= settings.reads_temperature
+
+    tick_h = settings.period_s / 3600
+    charge, moved = (table.counted[:, rows] - table.counted[:, first]) * (
+        1 + each(faults["capacity_error"])
+    )
+    features = features_of(present, statistics, filled[-1])
+    return Episodes(
+        features=np.ascontiguousarray(features.transpose(1, 2, 0), dtype=np.float32),
+        soc=table.soc[rows],
+        hours=ticks * tick_h,
+        charge=charge + bias * ticks * tick_h,
+        moved=moved,
+        spans=np.diff(ticks, prepend=-1) * tick_h,
+        bias=bias,
+    )
+
+
+def _draw_times(
+    table: TraceTable, chances: Floats, count: int, faults: Params, random: np.random.Generator
+) -> tuple[Rows, Rows, Rows]:
+    """Each episode's first row, the ticks it is parked before that, and its readings' ticks."""
+    period_s = table.settings.period_s
+    trace = random.choice(len(chances), (count, 1), p=chances)
+    restart, where, park, how_long = random.random((4, count, 1))
+    skipped = (where * table.lengths[trace]).astype(np.intp) * (restart < faults["restart_share"])
+    first = table.starts[trace] + skipped
+    # Only a trace that opens at rest shows what the voltage was while parked.
+    may_park = (skipped == 0) & (np.abs(table.present[1, first]) < _RESTING_C)
+    parked = (how_long**2 * _LONGEST_PARK_S / period_s).astype(np.intp)
+    parked *= may_park & (park < faults["park_share"])
+    length = parked + np.minimum(table.lengths[trace] - skipped, max(_LONGEST_S // period_s, 2))
+    shares = ((np.arange(READINGS) + random.random((count, READINGS))) / READINGS) ** _CROWDING
+    ticks = (shares * length).astype(np.intp)
+    ticks[:, 0] = 0
+    return first, parked, ticks
+
+
+def _sums_at(table: TraceTable, rows: Rows) -> Floats:
+    return np.ascontiguousarray(table.sums.take(rows, axis=0).transpose(2, 3, 0, 1))
+
+
+def _add_noise(
+    present: Floats, statistics: Floats, gains: Floats, level: Floats, random: np.random.Generator
+) -> None:
+    """White noise. `gains` is the share that the present sample has in each mean."""
+    spread = _NOISE * level
+    noise = spread * random.standard_normal(present.shape)
+    earlier = spread[:2] * random.standard_normal(present[:2].shape)
+    present += noise
+    statistics[:2] += (
+        gains * noise[:2, None] + np.sqrt(gains * np.abs(1 - gains) / 2) * earlier[:, None]
+    )
+    statistics[3] += spread[1] ** 2 * (1 - gains)
