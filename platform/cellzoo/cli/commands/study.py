@@ -1,0 +1,101 @@
+"""`cellzoo study`."""
+
+import shlex
+import sys
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from cellzoo.cli.output import Json, print_json, print_table
+from cellzoo.errors import CellzooError
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(study)
+
+
+def study(
+    name: Annotated[
+        str | None, Argument(help="A study, or its YAML file. None lists them.")
+    ] = None,
+    full: Annotated[bool, Option("--full", help="The paper's budget, for a cluster.")] = False,
+    tiny: Annotated[bool, Option("--tiny", help="Try it out on the simulated samples.")] = False,
+    address: Annotated[str | None, Option(help="A Ray cluster: HOST:PORT or auto.")] = None,
+    storage: Annotated[
+        str | None, Option(help="A shared folder or s3://, for checkpoints.")
+    ] = None,
+    workers: Annotated[
+        int | None, Option(min=1, help="Trials at once; by default all that fit.")
+    ] = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Run again the searches whose spec or data has changed.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Rerun a paper's comparisons on held-out data. Finished runs are not repeated."""
+    if full and tiny:
+        raise CellzooError("a study cannot be both --full and --tiny.", "Pass one of the two.")
+    if name is None:
+        return _list_studies(as_json)
+
+    from dataclasses import asdict
+
+    from cellzoo.cli.progress import live_progress
+    from cellzoo.study.claims import analyses
+    from cellzoo.study.report import write_report
+    from cellzoo.study.runner import run_study
+    from cellzoo.study.spec import Study
+    from cellzoo.workspace import Workspace
+
+    chosen = Study.open(name, "full" if full else "tiny" if tiny else "standard")
+    if chosen.analysis:
+        analyses.get(chosen.analysis)
+    workspace = Workspace.find()
+    command = shlex.join(["cellzoo", "study", name, *["--full"] * full, *["--tiny"] * tiny])
+    try:
+        with live_progress() as on_update:
+            results = run_study(
+                chosen,
+                workspace,
+                workers=workers,
+                replace=replace,
+                address=address,
+                storage=storage,
+                on_update=on_update,
+            )
+        print("Scoring the test traces...", file=sys.stderr)
+        report = write_report(results, command)
+    except KeyboardInterrupt:
+        print("Stopped. Finished trials are saved: the same command continues.", file=sys.stderr)
+        raise typer.Exit(130) from None
+    if as_json:
+        tables = {
+            table.name: [dict(zip(table.header, row, strict=True)) for row in table.cells]
+            for table in report.tables
+        }
+        print_json(
+            {"study": chosen.name, "budget": chosen.budget, **asdict(report), "tables": tables}
+        )
+        return
+    print_table(report.tables[0].header, report.tables[0].cells, chosen.title)
+    if report.simulated:
+        print(f"Simulated data: {', '.join(report.simulated)}.")
+    print(f"Plots and tables: {report.page}")
+
+
+def _list_studies(as_json: bool) -> None:
+    from cellzoo.study.spec import Study, study_names
+
+    rows = []
+    for name in study_names():
+        found = Study.open(name)
+        data = dict.fromkeys(search.spec.data.partition(":")[0] for search in found.searches)
+        rows.append({"name": name, "title": found.title, "data": list(data)})
+    if as_json:
+        print_json(rows)
+    else:
+        print_table(
+            ["study", "title", "datasets"],
+            [[row["name"], row["title"], ", ".join(row["data"])] for row in rows],
+        )

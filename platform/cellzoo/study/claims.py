@@ -1,0 +1,82 @@
+"""A paper's claims, and whether the results bear them out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+from typing import Literal
+
+import numpy as np
+from scipy import stats
+
+from cellzoo.registry import Registry
+from cellzoo.report.page import Section
+from cellzoo.study.results import Entry, Results
+
+Verdict = Literal["holds", "does not hold", "within noise"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    statement: str
+    verdict: Verdict
+    #: Our figures, in a sentence.
+    evidence: str
+    #: The paper's own figures, which come from other data or another split.
+    paper: str = ""
+
+
+@dataclass(frozen=True)
+class Findings:
+    claims: Sequence[Claim]
+    sections: Sequence[Section]
+
+
+analyses: Registry[Callable[[Results], Findings]] = Registry("analysis", "cellzoo.study.papers")
+register_analysis = analyses.register
+
+
+def verdict_of(lower: Sequence[float], higher: Sequence[float], *, paired: bool = False) -> Verdict:
+    """Whether `lower` is lower, by a two-sided t-test at 5 %: Welch's, or else the paired one."""
+    if min(len(lower), len(higher)) < 2:
+        return "within noise"
+    gap = fmean(higher) - fmean(lower)
+    if paired:
+        spreads = [np.std(np.subtract(higher, lower), ddof=1) / len(lower) ** 0.5]
+        counts = [len(lower)]
+    else:
+        spreads = [stdev(values) / len(values) ** 0.5 for values in (lower, higher)]
+        counts = [len(lower), len(higher)]
+    margin = 0.0
+    if variance := sum(spread**2 for spread in spreads):
+        freedom = variance**2 / sum(s**4 / (n - 1) for s, n in zip(spreads, counts, strict=True))
+        margin = stats.t.ppf(0.975, freedom) * variance**0.5
+    if abs(gap) <= margin:
+        return "within noise"
+    return "holds" if gap > 0 else "does not hold"
+
+
+def mean_text(values: Sequence[float]) -> str:
+    """The mean, and the standard deviation if there are several."""
+    return f"{fmean(values):.2f}" + (f" ± {stdev(values):.2f}" if len(values) > 1 else "")
+
+
+def beats(
+    statement: str, better: Entry, worse: Entry, *, metric: str = "rmse", paper: str = ""
+) -> Claim:
+    """The claim that one entry has a lower test error than another on the same traces.
+
+    The noise is that between seeds if both have several, and else that between test traces.
+    """
+    first, second = better.tests(metric), worse.tests(metric)
+    if min(len(first), len(second)) > 1:
+        verdict, over = verdict_of(first, second), f"{len(first)} seeds"
+    else:
+        by_trace = [_by_trace(entry, metric) for entry in (better, worse)]
+        verdict, over = verdict_of(*by_trace, paired=True), f"{len(by_trace[0])} traces"
+    evidence = f"test {metric.upper()} {mean_text(first)} against {mean_text(second)} ({over})"
+    return Claim(statement, verdict, evidence, paper)
+
+
+def _by_trace(entry: Entry, metric: str) -> list[float]:
+    seeds = [[getattr(m, metric) for m in fit.score().by_trace.values()] for fit in entry.fits]
+    return np.mean(seeds, axis=0).tolist()

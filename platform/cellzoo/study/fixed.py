@@ -1,0 +1,94 @@
+"""A search that trains given sets of parameters, so that they share one run and its workers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from cellzoo.errors import CellzooError
+from cellzoo.models.family import families
+from cellzoo.models.space import Choice, Interval, middle, parse_range
+from cellzoo.search.record import Run, TrialRecord
+from cellzoo.search.spec import SearchSpec
+from cellzoo.training.parameters import default_space
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A family, and values for its parameters."""
+
+    family: str
+    params: Mapping[str, Any]
+
+    @classmethod
+    def of_variant(cls, spec: SearchSpec, variant: Mapping[str, Any]) -> "Setting":
+        """A variant's parameters, over those of `spec`, over the family's first trial."""
+        family = variant.get("model") or (spec.model or [""])[0]
+        known = default_space(families.get(family))
+        given = {key: value for key, value in spec.space.items() if key in known}
+        for written, value in spec.space.items():
+            if written.startswith(f"{family}:"):
+                given[written.partition(":")[2]] = value
+        given |= {key: value for key, value in variant.items() if key != "model"}
+        if ranged := [key for key, value in given.items() if _is_range(parse_range(key, value))]:
+            raise CellzooError(
+                f"{spec.name}: {ranged[0]} is a range, but variants are not searched.",
+                "Give it one value.",
+            )
+        return cls(family, {**families.get(family).first_trial, **given})
+
+    def trial_in(self, run: Run) -> TrialRecord:
+        return next(
+            trial
+            for trial in run.trials
+            if trial.family == self.family and {**trial.params, **self.params} == trial.params
+        )
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, Choice | Interval)
+
+
+def completed(settings: Sequence[Setting]) -> list[Setting]:
+    """The settings with a value for each parameter that is a range by default, or that another
+    setting of their family gives. Two then match the same trial only if they are the same."""
+    done = []
+    for setting in settings:
+        given = {key for s in settings if s.family == setting.family for key in s.params}
+        space = default_space(families.get(setting.family))
+        rest = {k: middle(v) for k, v in space.items() if k in given or _is_range(v)}
+        done.append(Setting(setting.family, {**rest, **setting.params}))
+    return done
+
+
+def fixed_search(base: SearchSpec, settings: Sequence[Setting], **changes: Any) -> SearchSpec:
+    """`base`, changed to train each of the `completed` settings once, to its last epoch."""
+    distinct = _distinct(settings)
+    models = _distinct([setting.family for setting in distinct])
+    options = {
+        (s.family, key): _distinct([o.params[key] for o in distinct if o.family == s.family])
+        for s in distinct
+        for key in s.params
+    }
+    space = {
+        f"{family}:{key}": values[0] if len(values) == 1 else {"choice": values}
+        for (family, key), values in options.items()
+    }
+    start = [
+        {"model": s.family, **{k: v for k, v in s.params.items() if len(options[s.family, k]) > 1}}
+        for s in distinct
+    ]
+    return SearchSpec.of(
+        base.model_copy(update={"time_budget": None, "trade_off": None}),
+        model=models,
+        space=space,
+        start=start if len(distinct) > 1 else [],
+        searcher="random",
+        scheduler="none",
+        trials=len(distinct),
+        keep="all",
+        **changes,
+    )
+
+
+def _distinct(items: Sequence[Any]) -> list[Any]:
+    return [item for index, item in enumerate(items) if item not in items[:index]]

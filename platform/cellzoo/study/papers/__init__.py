@@ -1,0 +1,1 @@
+"""One analysis for each paper. Every module here is imported when the registry is listed."""
