@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from data.made_up import TIME, build, cc_cv, found, log_of, write
+from data.made_up import TIME, VOLTAGE, build, cc_cv, found, log_of, write
 
 from cellzoo.errors import CellzooError
 
@@ -78,3 +78,17 @@ def test_a_cell_in_two_splits_is_refused(tmp_path):
 def test_two_cells_are_too_few(tmp_path):
     with pytest.raises(CellzooError, match="takes three"):
         build(write(tmp_path, two_more_cells()), **SETTINGS)
+
+
+def test_only_the_reference_cycles_of_a_test_of_partial_cycles_give_soh(tmp_path):
+    def shallow(seed):
+        return cycle(2.0, seed, depth=0.5)
+
+    def to_a_lower_voltage(seed):
+        return cycle(1.8, seed).assign(**{VOLTAGE: lambda log: log[VOLTAGE].clip(upper=4.0)})
+
+    cycles = [cycle(2.0, 20), cycle(1.9, 21), cycle(1.8, 22)]
+    cycles += [make(30 + n) for n, make in enumerate([shallow] * 6 + [to_a_lower_voltage])]
+    logs = {f"cell1/{n}.csv": log for n, log in enumerate(cycles)}
+    dataset, _ = build(write(tmp_path, logs | two_more_cells()), **SETTINGS)
+    np.testing.assert_allclose([t.soh for t in life_of(dataset)[::2]], [1, 0.95, 0.9], atol=1e-3)

@@ -206,6 +206,15 @@ def test_a_charge_that_was_not_logged_does_not_spoil_the_next_drive(tmp_path):
     np.testing.assert_allclose(trace_named(dataset, "it#2").soc, second.truth)
 
 
+def test_a_part_after_a_gap_is_not_taken_for_full_where_logs_start_lower(tmp_path):
+    first, second = log_of([*drive(1, 400), 0.0], 0.9), drive_log(2, 0.98)
+    second[TIME] += 20_000
+    frame = pd.concat([first, second])
+    dataset, findings = build_with(tmp_path, frame, [COUNTER], label={"start_soc": 0.9})
+    assert len(trace_named(dataset, "it")) == len(first)
+    assert found(findings, "unknown-soc")
+
+
 def test_rows_below_empty_are_dropped_and_counted(tmp_path):
     frame = log_of(np.full(2000, -3.8))
     dataset, findings = build_with(tmp_path, frame)

@@ -23,7 +23,7 @@ def test_a_dataset_comes_back_from_dvc_as_it_went_in(workspace, dataset):
     assert "samples.parquet" not in workspace.git("status", "--short", "--untracked-files=all")
     shutil.rmtree(folder)
     assert dataset_names(workspace) == [*EMBEDDED, "made-up"]
-    with pytest.raises(CellzooError, match=r"dvc pull datasets/made-up\.dvc"):
+    with pytest.raises(CellzooError, match="cellzoo data pull made-up"):
         open_dataset("made-up", workspace)
     workspace.dvc("checkout")
     opened = open_dataset("made-up", workspace)

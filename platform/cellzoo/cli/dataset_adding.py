@@ -71,7 +71,7 @@ def add(
             "a recipe sets its own splits and labels.",
             "Edit a copy: `cellzoo data recipe NAME > my.yaml`, then pass --recipe my.yaml.",
         )
-    fields = load_recipe(recipe).model_dump() if recipe else {"groups": [group]}
+    fields: dict[str, Any] = load_recipe(recipe).model_dump() if recipe else {"groups": [group]}
     if ageing:
         fields["ageing"] = fields.get("ageing") or {}
         cell_pattern = cell_pattern or fields.get("cell_pattern") or _FOLDER_PATTERN

@@ -17,12 +17,14 @@ from cellzoo.data.signals import Floats
 
 # A turn of less than this share of the capacity is a pulse or regeneration, not a cycle.
 _SMALLEST_SWING = 0.1
-_EMPTY_WITHIN_V = 0.05
+_LIMIT_WITHIN_V = 0.05
 
 
 @dataclass(frozen=True)
 class Cycle:
     capacity_ah: float = 0.0
+    #: Where the charge and the discharge end.
+    top_v: float = np.nan
     end_v: float = np.nan
     #: The charge, then the discharge.
     traces: tuple[Trace, ...] = ()
@@ -106,8 +108,9 @@ def _cycle(measured: Measured, net_ah: Floats, start: int, full: int, empty: int
         run = runs[int(np.argmax(spans))]
         kept = slice(rows.start + run.start, rows.start + run.stop)
         traces.append(replace(make_trace(measured, kept, soc[run], ""), kind=kind))
+    top_v = float(np.quantile(measured.signals.voltage[parts["charge"]], 0.99))
     end_v = float(measured.signals.voltage[parts["drive"]].min())
-    return Cycle(capacity_ah, end_v, tuple(traces))
+    return Cycle(capacity_ah, top_v, end_v, tuple(traces))
 
 
 def _life(logs: list[CycledLog], ageing: Ageing, findings: list[LogFinding]) -> Iterator[Piece]:
@@ -117,8 +120,16 @@ def _life(logs: list[CycledLog], ageing: Ageing, findings: list[LogFinding]) -> 
         message = "not all logs of this cell have dates, so they are put in order by name"
         findings.append(logs[0].log.finding("undated", message, "warning"))
     charged = [cycle for cycled in logs for cycle in cycled.cycles if not cycle.fault]
-    empty_v = np.median([cycle.end_v for cycle in charged] or np.nan) + _EMPTY_WITHIN_V
-    whole = [cycle.capacity_ah for cycle in charged if cycle.end_v <= empty_v]
+    # The widest few cycles show the cell's limits: in many tests, most cycles are partial.
+    full_v = np.median(sorted(cycle.top_v for cycle in charged)[-5:] or np.nan)
+    empty_v = np.median(sorted(cycle.end_v for cycle in charged)[:5] or np.nan)
+
+    def fault_of(cycle: Cycle) -> str:
+        if cycle.top_v < full_v - _LIMIT_WITHIN_V:
+            return "no full charge"
+        return "no full discharge" if cycle.end_v > empty_v + _LIMIT_WITHIN_V else cycle.fault
+
+    whole = [cycle.capacity_ah for cycle in charged if not fault_of(cycle)]
     new_ah = float(np.median(whole[: ageing.reference_cycles] or np.nan))
     number = 0
     for cycled in logs:
@@ -126,8 +137,8 @@ def _life(logs: list[CycledLog], ageing: Ageing, findings: list[LogFinding]) -> 
         for cycle in cycled.cycles:
             number += 1
             soh = round(cycle.capacity_ah / new_ah, 6)
-            if cycle.fault or cycle.end_v > empty_v:
-                faults[cycle.fault or "no full discharge"] += 1
+            if fault := fault_of(cycle):
+                faults[fault] += 1
             elif soh <= ageing.min_soh:
                 faults[f"SOH of {100 * ageing.min_soh:g} % or less"] += 1
             else:

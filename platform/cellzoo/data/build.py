@@ -26,7 +26,7 @@ from cellzoo.errors import CellzooError
 MAX_SAMPLES = 50_000_000
 
 _AMBIENT_WITHIN_C = 10.0
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".mat", ".mpt", ".nda", ".ndax")
 
 Progress = Callable[[Sequence[ChosenLog]], Iterable[ChosenLog]]
 

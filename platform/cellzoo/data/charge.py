@@ -74,7 +74,7 @@ def opening_rest_voltage(signals: Signals) -> tuple[float, float]:
     """The least and the most that the cell's rest voltage can have been at the first row."""
     voltage_steps, current_steps = np.diff(signals.voltage[:2000]), np.diff(signals.current[:2000])
     squares = current_steps @ current_steps
-    resistance_ohm = max(voltage_steps @ current_steps / squares, 0.0) if squares else 0.0
+    resistance_ohm = max(float(voltage_steps @ current_steps / squares), 0.0) if squares else 0.0
     drop_v = -resistance_ohm * signals.current[0]
     low, high = sorted(float(signals.voltage[0] + share * drop_v) for share in (0.5, 2.0))
     return low, high

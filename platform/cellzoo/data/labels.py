@@ -129,7 +129,8 @@ def _label_span(
         last = np.maximum(np.searchsorted(full, np.arange(len(count)), side="right") - 1, 0)
         rest_v = float(signals.voltage[full].max()) - _RELAXATION_V
         return LabelledSpan(rows, anchored(full[last], 1.0, "each full charge"), (rest_v, rest_v))
-    if rows.start and charge.is_loaded(signals[:1], measured.capacity_ah)[0]:
-        return "charge was not counted in the gap before, and no full charge follows"
+    resumes_under_load = rows.start and charge.is_loaded(signals[:1], measured.capacity_ah)[0]
+    if resumes_under_load or (how.anchors and how.start_soc != 1):
+        return "charge was not counted across a gap, and this part has no full charge"
     soc_from_full = anchored(0, 1.0, "a start that is taken for full")
     return LabelledSpan(rows, soc_from_full, charge.opening_rest_voltage(signals))

@@ -39,7 +39,7 @@ def make_trace(measured: Measured, rows: slice, soc: Floats, name: str) -> Trace
     """Resample unbroken rows. `soc` is their label, which is read at each tick, not averaged."""
     raw = measured.signals[rows]
     even = resample(raw, measured.period_s)
-    time = np.arange(len(even)) * measured.period_s
+    time = np.arange(len(even), dtype=np.float64) * measured.period_s
     return Trace(
         name,
         measured.log.split or "train",

@@ -180,5 +180,5 @@ def parse_recipe(fields: Any, source: str) -> Recipe:
 
 
 def _keys() -> set[str]:
-    sections = [*_Section.__subclasses__(), Cell, ReadOptions]
+    sections: list[type[BaseModel]] = [*_Section.__subclasses__(), Cell, ReadOptions]
     return {key for section in sections for key in section.model_fields}

@@ -106,7 +106,9 @@ def read_dataset(folder: Path) -> Dataset:
     parts = np.split(values, np.cumsum([entry.rows for entry in record.traces])[:-1], axis=1)
     traces = []
     for entry, (voltage, current, temperature, soc) in zip(record.traces, parts, strict=False):
-        signals = Signals(np.arange(len(soc)) * record.period_s, voltage, current, temperature)
+        signals = Signals(
+            np.arange(len(soc), dtype=np.float64) * record.period_s, voltage, current, temperature
+        )
         traces.append(Trace(signals=signals, soc=soc, **_facts(entry)))
     dataset = Dataset.of(
         folder.name,

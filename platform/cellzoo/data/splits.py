@@ -39,7 +39,7 @@ def split_whole(pieces: Sequence[Piece], missing: Sequence[Split]) -> list[Trace
     units = training_units(pieces)
     names = sorted(units, key=lambda name: _shuffled_place(units[name][0]))
     charges = [name for name in names if all(t.kind == "charge" for t in units[name])]
-    drives = [name for name in names if name not in charges]
+    drives = [name for name in names if any(t.kind == "drive" for t in units[name])]
     chosen: dict[str, Split] = {}
     for candidates in (drives, charges):
         # Short logs and constant-current tests would flatter a model, so they train if they can.

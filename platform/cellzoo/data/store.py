@@ -39,7 +39,7 @@ def dataset_folder(name: str, workspace: Workspace | None) -> Path:
     if not folder.is_dir():
         raise CellzooError(
             f"dataset {name!r} is in this workspace, but its files are not on this machine.",
-            f"Fetch them with `dvc pull datasets/{name}.dvc` in {workspace.root}.",
+            f"Fetch them with `cellzoo data pull {name}`.",
         )
     return folder
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from cellzoo.cli import dataset_sharing
 from cellzoo.cli.dataset_adding import add, simulate
 from cellzoo.cli.output import Json, print_json, print_table
 from cellzoo.cli.reading import convert, with_read_options
@@ -31,6 +32,7 @@ def register(app: typer.Typer) -> None:
     data.command("list")(list_datasets)
     for command in (inspect, convert, recipe, export, simulate):
         data.command()(command)
+    dataset_sharing.register(data)
     app.add_typer(data, name="data")
 
 

@@ -59,7 +59,7 @@ class Cycler:
             return np.round(rng.normal(values, 10.0**-decimals), decimals)
 
         return Signals(
-            np.arange(len(self.states)) * self._period_s,
+            np.arange(len(self.states), dtype=np.float64) * self._period_s,
             sensed([state.voltage for state in self.states], 3),
             sensed([state.current for state in self.states], 2),
             sensed([state.temperature for state in self.states], 1),
