@@ -1,0 +1,54 @@
+"""How a dataset's inputs go together, and with its SOC."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel
+from scipy import stats
+
+from cellzoo.data.columns import SOC
+from cellzoo.data.dataset import Dataset
+from cellzoo.errors import unknown_name
+from cellzoo.models.family import TrainingData
+from cellzoo.models.features import SOURCES, Features
+
+_USUAL_INPUTS = ("voltage", "current", "temperature", "mean_voltage", "mean_current")
+
+
+class Correlations(BaseModel):
+    dataset: str
+    method: Literal["pearson", "spearman"]
+    samples: int
+    #: The inputs that vary, then `soc`.
+    names: list[str]
+    matrix: list[list[float]]
+
+
+def input_correlations(
+    dataset: Dataset, inputs: Sequence[str] = (), *, ranks: bool = False, mean_s: float = 500.0
+) -> Correlations:
+    """Over the training drives, as it guides design. `ranks` gives Spearman's coefficients."""
+    traces = TrainingData(dataset).select(charges=False)
+    aged = all(trace.soh is not None for trace in traces)
+    names = list(dict.fromkeys(inputs)) or [*_USUAL_INPUTS, *(["soh"] if aged else [])]
+    for name in names:
+        if name not in SOURCES:
+            raise unknown_name("input", name, SOURCES)
+    features = Features.fit(
+        names,
+        traces,
+        capacity_ah=dataset.cell.capacity_ah,
+        period_s=dataset.period_s,
+        mean_s=mean_s,
+    )
+    table = np.concatenate([np.column_stack([features.of_trace(t), t.soc]) for t in traces])
+    return Correlations(
+        dataset=dataset.name,
+        method="spearman" if ranks else "pearson",
+        samples=len(table),
+        names=[*features.names, SOC],
+        matrix=np.corrcoef(
+            stats.rankdata(table, axis=0) if ranks else table, rowvar=False
+        ).tolist(),
+    )
