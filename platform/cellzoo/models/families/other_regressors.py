@@ -24,7 +24,6 @@ class NearestNeighbours(RegressorFamily):
     space = {**REGRESSOR_SPACE, "neighbours": LogInt(1, 50), "max_rows": 100_000}
     first_trial = {**RegressorFamily.first_trial, "neighbours": 5}
     limits = {**rows_up_to(2_000_000), "neighbours": (1, 1000)}
-    holds_training_rows = True
 
     def regressor(self) -> Any:
         from sklearn.neighbors import KNeighborsRegressor
@@ -48,7 +47,6 @@ class SupportVectors(RegressorFamily):
     }
     first_trial = {**RegressorFamily.first_trial, "c": 1.0, "gamma": 0.2, "epsilon": 0.02}
     limits = {**rows_up_to(50_000), "c": _POSITIVE, "gamma": _POSITIVE, "epsilon": (0, 1)}
-    holds_training_rows = True
 
     def regressor(self) -> Any:
         from sklearn.svm import SVR

@@ -57,8 +57,6 @@ class RegressorFamily(Family):
     first_trial: ClassVar[Params] = {"mean_s": 500.0}
     names: ClassVar = {"inputs": tuple(SOURCES)}
     limits: ClassVar = {"mean_s": (1, math.inf), "max_rows": (_FEWEST_ROWS, math.inf)}
-    #: Its bundles contain rows of the training data.
-    holds_training_rows: ClassVar[bool] = False
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__(params, data, seed)
