@@ -38,7 +38,7 @@ def resample(signals: Signals, period_s: float) -> Signals:
     if len(ticks) == 1:
         return signals[:1]
     steps = np.diff(elapsed)
-    sparse = steps > 2 * period_s
+    sparse = steps > (2 + _SLACK) * period_s
     interval = np.clip(np.searchsorted(elapsed, ticks - _SLACK * period_s) - 1, 0, len(steps) - 1)
     into = ticks - elapsed[interval]
     half_share = 0.5 * into / np.maximum(steps[interval], 1e-12)
@@ -78,7 +78,7 @@ class StreamResampler:
             yield self._tick(end, sample)
             return
         start = end.copy()
-        if sample.dt > 2 * period_s:
+        if sample.dt > (2 + _SLACK) * period_s:
             start[[0, 2]] = previous[[0, 2]]
         slope = (end - start) / max(sample.dt, 1e-12)
         used_s = 0.0

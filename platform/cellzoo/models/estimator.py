@@ -60,6 +60,15 @@ class Estimator(ABC):
         """`estimate` for one cell's stretches, in time order. Override it with `remembers`."""
         return [self.estimate(signals) for signals in stretches]
 
+    def estimate_sequence_rows(
+        self, stretches: Sequence[Signals], rows: Sequence[Rows]
+    ) -> list[Estimates]:
+        """`estimate_sequence` at some rows of each stretch. One with no rows may lack columns."""
+        return [
+            {column: values[wanted] for column, values in estimates.items()}
+            for estimates, wanted in zip(self.estimate_sequence(stretches), rows, strict=True)
+        ]
+
     @abstractmethod
     def stepper(self, before_gap: Stepper | None = None) -> Stepper:
         """Start a stretch. After a long gap, `before_gap` is the last stretch's stepper."""

@@ -16,7 +16,7 @@ from cellzoo.data.resample import (
     resample,
     unbroken_stretches,
 )
-from cellzoo.data.signals import Floats, Sample, Signals
+from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.estimator import Estimates, Estimator, Stepper
 from cellzoo.models.info import ModelInfo
@@ -55,16 +55,15 @@ class Model:
         parts = self.estimate_stretches([signals[rows] for rows in stretches])
         return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
 
-    def estimate_stretches(self, stretches: Sequence[Signals]) -> list[Estimates]:
+    def estimate_stretches(
+        self, stretches: Sequence[Signals], rows: Sequence[Rows] | None = None
+    ) -> list[Estimates]:
         """Estimates for one cell's unbroken stretches. A row gets those of its last tick."""
-        period_s = self.estimator.period_s
-        if period_s is None:
-            return self.estimator.estimate_sequence(stretches)
-        on_grid = self.estimator.estimate_sequence([resample(s, period_s) for s in stretches])
-        return [
-            {column: values[last_ticks(s.time, period_s)] for column, values in estimates.items()}
-            for s, estimates in zip(stretches, on_grid, strict=True)
-        ]
+        rows = rows or [np.arange(len(signals)) for signals in stretches]
+        if period_s := self.estimator.period_s:
+            rows = [last_ticks(s.time, period_s)[r] for s, r in zip(stretches, rows, strict=True)]
+            stretches = [resample(signals, period_s) for signals in stretches]
+        return self.estimator.estimate_sequence_rows(stretches, rows)
 
     def stream(self) -> "Gauge":
         """The values of `predict`, one sample at a time, in constant memory."""

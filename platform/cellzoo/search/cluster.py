@@ -9,12 +9,15 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 from cellzoo.errors import CellzooError
 
 #: Holds the user's home folder for workers, which inherit the stand-in that Ray is started with.
 HOME_VARIABLE = "CELLZOO_USER_HOME"
+
+_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 @contextmanager
@@ -93,7 +96,14 @@ def _start_locally(home: Path) -> None:
     # Ray reads the variable once, on import; its child processes read it afresh.
     ray_constants.ENABLE_RAY_CLUSTER = False
     with environment(**private_ray_variables(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"):
-        ray.init("local", include_dashboard=False, logging_level=logging.ERROR, log_to_driver=False)
+        try:
+            ray.init("local", include_dashboard=False, **_QUIET)
+        except Exception as error:  # Ray raises a bare Exception when its node is slow to start
+            raise CellzooError(
+                f"Ray did not start: {error}",
+                "If the machine is busy, try again. Ray's logs are under ray/session_latest in "
+                "the temporary folder.",
+            ) from error
 
 
 def _join(address: str) -> None:
@@ -103,7 +113,7 @@ def _join(address: str) -> None:
     if address != "auto":
         _check_listening(address, fix)
     try:
-        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        ray.init(address, **_QUIET)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise CellzooError(f"cannot join Ray at {address}: {error}", fix) from error
 

@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -14,6 +15,7 @@ from ray.tune.schedulers import TrialScheduler
 from ray.tune.search import Searcher
 from threadpoolctl import threadpool_limits
 
+from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import to_checkpoint
 from cellzoo.search.cluster import environment
 from cellzoo.search.ledger import Ledger
@@ -96,14 +98,21 @@ class _Recorder(_Hook, tune.Callback):
     def on_trial_error(
         self, iteration: int, trials: list[Trial], trial: Trial, **info: Any
     ) -> None:
+        self._session.do(self._file_error, trial)
+
+    def _file_error(self, trial: Trial) -> None:
         ledger, number = self._session.ledger, trial.config["number"]
-        cause = str(trial.get_error() or "no message").strip()
+        cause = Path(trial.error_file).read_text().strip() if trial.error_file else "no message"
         if TrialOverran.__name__ in cause:
             limit_s = ledger.plan.spec.trial_time_limit
-            error = f"it overran its time limit of {limit_s:g} s"
-            self._session.do(ledger.finish, number, error, ran_s=limit_s)
+            ledger.finish(number, f"it overran its time limit of {limit_s:g} s", ran_s=limit_s)
+        elif "raised in its creation task" in cause:
+            raise CellzooError(
+                f"a worker cannot start: {cause.splitlines()[-1]}",
+                "Install the same cellzoo, and the same plug-ins, on every node.",
+            )
         else:
-            self._session.do(ledger.lose_worker, number, cause[-600:])
+            ledger.lose_worker(number, cause[-600:])
 
 
 class _Stopper(_Hook, tune.Stopper):
