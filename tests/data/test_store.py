@@ -10,7 +10,7 @@ from data.made_up import build, three_drives, write
 
 from cellzoo.data.dataset import SPLITS, Dataset
 from cellzoo.data.store import EMBEDDED, add_dataset, dataset_folder, dataset_names, open_dataset
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, CellzooWarning
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +32,13 @@ def test_a_dataset_comes_back_from_dvc_as_it_went_in(workspace, dataset):
         assert (before.name, before.split) == (after.name, after.split)
         np.testing.assert_allclose(after.signals.current, before.signals.current, rtol=1e-7)
         np.testing.assert_array_equal(after.signals.time, before.signals.time)
+
+
+def test_where_git_ignores_datasets_they_are_stored_without_dvc(workspace, dataset):
+    (workspace.root / ".gitignore").write_text("/datasets/\n")
+    with pytest.warns(CellzooWarning, match="without DVC"):
+        add_dataset(dataset, workspace)
+    assert open_dataset("made-up", workspace).content_hash == dataset.content_hash
 
 
 def test_the_hash_follows_content_and_splits_but_not_names(dataset):
@@ -71,7 +78,7 @@ def test_replacing_takes_consent_and_a_failure_keeps_the_old_dataset(workspace, 
     coarser = replace(dataset.resampled(2), name="made-up")
     with pytest.raises(CellzooError, match="--replace"):
         add_dataset(coarser, workspace)
-    (workspace.root / ".gitignore").write_text("/datasets/\n")
+    (workspace.root / ".dvc" / "config").write_text("[damaged")
     with pytest.raises(CellzooError, match="dvc add"):
         add_dataset(coarser, workspace, replace=True)
     assert open_dataset("made-up", workspace).period_s == 1

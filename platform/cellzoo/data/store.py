@@ -1,13 +1,14 @@
 """Datasets by name: the embedded ones, and those of a workspace, which DVC versions."""
 
 import shutil
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.record import RECORD_FILE, LogFinding, read_dataset, write_dataset
-from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.storage import check_name, new_folder
 from cellzoo.workspace import Workspace
 
@@ -118,7 +119,18 @@ def add_dataset(
     return folder
 
 
+def _git_ignores(path: Path, workspace: Workspace) -> bool:
+    try:
+        return bool(workspace.git("check-ignore", str(path)))
+    except CellzooError:  # Git's answer for a path that it does not ignore is a failure.
+        return False
+
+
 def _track(folder: Path, workspace: Workspace) -> None:
+    if _git_ignores(folder.with_suffix(".dvc"), workspace):
+        message = f"Git ignores datasets/ here, so {folder.name} is stored without DVC."
+        warnings.warn(message, CellzooWarning, stacklevel=3)
+        return
     try:
         workspace.dvc("add", "--quiet", str(folder.relative_to(workspace.root)))
     except BaseException:
