@@ -1,6 +1,6 @@
 """S3 through boto3, with its failures explained."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -17,12 +17,18 @@ def split_uri(uri: str) -> tuple[str, str]:
     return bucket, prefix.strip("/")
 
 
-def client(endpoint: str | None = None, profile: str | None = None) -> Any:
-    """A client that gives up in seconds. Keys, and the endpoint by default, are boto3's usual."""
+def client(dvc: Mapping[str, Any] | None = None) -> Any:
+    """A client that gives up in seconds. Keys and endpoint are found as boto3 finds them.
+
+    `dvc` holds a DVC remote's settings, which come first.
+    """
     import boto3
+    import botocore.session
     from botocore.config import Config
 
+    dvc = dvc or {}
     config = Config(
+        signature_version=botocore.UNSIGNED if dvc.get("allow_anonymous_login") else None,
         connect_timeout=5,
         read_timeout=30,
         retries={"total_max_attempts": 2},
@@ -30,7 +36,23 @@ def client(endpoint: str | None = None, profile: str | None = None) -> Any:
         request_checksum_calculation="when_required",
         response_checksum_validation="when_required",
     )
-    return boto3.Session(profile_name=profile).client("s3", endpoint_url=endpoint, config=config)
+    session = botocore.session.Session(profile=dvc.get("profile"))
+    for variable, key in {
+        "credentials_file": "credentialpath",
+        "config_file": "configpath",
+    }.items():
+        if key in dvc:
+            session.set_config_variable(variable, str(dvc[key]))
+    return boto3.Session(botocore_session=session).client(
+        "s3",
+        endpoint_url=dvc.get("endpointurl"),
+        region_name=dvc.get("region"),
+        verify=dvc.get("ssl_verify"),
+        aws_access_key_id=dvc.get("access_key_id"),
+        aws_secret_access_key=dvc.get("secret_access_key"),
+        aws_session_token=dvc.get("session_token"),
+        config=config,
+    )
 
 
 @contextmanager

@@ -23,7 +23,8 @@ def print_pushed(transfer: "Transfer") -> None:
     if transfer.datasets and transfer.in_repository:
         print(
             f"  Committing {transfer.remote} puts these measurements into Git, for a clone's "
-            "`dvc pull`.\n  To keep them out, delete that folder and see `cellzoo zoo remote`."
+            "`dvc pull`.\n  To keep them out, delete that folder; then use `cellzoo zoo remote`, "
+            "or publish with --no-datasets."
         )
 
 

@@ -91,7 +91,8 @@ def remote(
         set_remote(workspace, url, endpoint, profile)
         return push(with_datasets, as_json)
     current = Remote.of(workspace)
+    endpoint = current.settings.get("endpointurl")
     if as_json:
-        print_json({"remote": current.place, "endpoint": current.endpoint})
+        print_json({"remote": current.place, "endpoint": endpoint})
     else:
-        print(current.place + (f" at {current.endpoint}" if current.endpoint else ""))
+        print(current.place + (f" at {endpoint}" if endpoint else ""))

@@ -9,6 +9,7 @@ import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
+from typing import Any
 
 from cellzoo import s3
 from cellzoo.errors import CellzooError
@@ -18,12 +19,13 @@ from cellzoo.zoo.index import INDEX_FILE, WEIGHTS_FILE, Entry, Files, Index
 
 
 class Bucket:
-    def __init__(self, uri: str, endpoint: str | None = None, profile: str | None = None) -> None:
+    def __init__(self, uri: str, **settings: Any) -> None:
+        """`settings` are those of a DVC remote, such as `endpointurl` and `profile`."""
         self.uri = uri
         self._name, folder = s3.split_uri(uri)
         self._prefix = f"{folder}/" if folder else ""
         with s3.explained(uri):
-            self._client = s3.client(endpoint, profile)
+            self._client = s3.client(settings)
 
     def check(self, *, write: bool = False) -> None:
         """Fail at once, and clearly, where DVC would retry for long."""

@@ -3,9 +3,10 @@
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from dvc.config import Config, ConfigError
 
@@ -17,18 +18,14 @@ from cellzoo.zoo.bundle import write_bundle
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Checksum, Entry, Files
 
-_DVC_ONLY = ("access_key_id", "credentialpath", "configpath", "ssl_verify", "allow_anonymous_login")
-
 
 @dataclass(frozen=True)
 class Remote:
     workspace: Workspace
     name: str
     url: str
-    endpoint: str | None = None
-    profile: str | None = None
-    #: DVC has keys or certificates of its own for it, which boto3 would not know of.
-    dvc_only: bool = False
+    #: As DVC has them. They may hold keys.
+    settings: dict[str, Any] = field(repr=False)
 
     @classmethod
     def of(cls, workspace: Workspace, name: str | None = None) -> "Remote":
@@ -41,9 +38,7 @@ class Remote:
                     "Set one with `cellzoo zoo remote zoo/store`, or with an s3:// address.",
                 )
             settings = config["remote"][name]
-        dvc_only = any(key in settings for key in _DVC_ONLY)
-        endpoint, profile = settings.get("endpointurl"), settings.get("profile")
-        return cls(workspace, name, str(settings["url"]), endpoint, profile, dvc_only)
+        return cls(workspace, name, str(settings["url"]), dict(settings))
 
     @property
     def is_in_repository(self) -> bool:
@@ -56,9 +51,7 @@ class Remote:
 
     @cached_property
     def bucket(self) -> Bucket | None:
-        if self.dvc_only or not self.url.startswith("s3://"):
-            return None
-        return Bucket(self.url, self.endpoint, self.profile)
+        return Bucket(self.url, **self.settings) if self.url.startswith("s3://") else None
 
     def push(self, pointers: Sequence[Path]) -> None:
         self._transfer("push", pointers, self.workspace)
@@ -80,13 +73,12 @@ class Remote:
             write_bundle(staging.root / folder.name, files)
             (staging.root / ".dvc").mkdir()
             with (
-                dvc_config(self.workspace) as own,
                 dvc_config(staging) as config,
                 config.edit() as new,
             ):
                 new["core"] = {"no_scm": True, "check_update": False, "remote": self.name}
                 new["cache"] = {"dir": str(self._cache)}
-                new["remote"] = {self.name: own["remote"][self.name]}
+                new["remote"] = {self.name: self.settings}
             staging.dvc("add", "--quiet", folder.name)
             self._transfer("push", [staging.root / pointer.name], staging)
             self.mend(entry, files)

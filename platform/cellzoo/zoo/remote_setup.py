@@ -36,7 +36,7 @@ def check_remote(url: str, endpoint: str | None, profile: str | None) -> None:
     if endpoint and urlsplit(endpoint).scheme not in ("http", "https"):
         raise CellzooError(f"{endpoint!r} is not a server's address.", "Write https://HOST:PORT.")
     if "://" in url or endpoint or profile:
-        Bucket(url, endpoint, profile).check(write=True)
+        Bucket(url, endpointurl=endpoint, profile=profile).check(write=True)
 
 
 def write_remotes(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from cellzoo.errors import CellzooError, CellzooWarning
-from cellzoo.storage import check_name
+from cellzoo.storage import check_name, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import unpack, write_bundle
@@ -53,7 +53,10 @@ class _Clone:
         with suppress(CellzooError):
             self._check_out(*(self._zoo.path("store", f.store_key) for f in entry.files.values()))
         if not self._zoo.has(entry):
-            self._check_out(self._workspace.root / ".dvc" / "config", self._zoo.pointer(entry))
+            dvc = self._workspace.root / ".dvc"
+            self._check_out(dvc / "config", self._zoo.pointer(entry))
+            # The other repository's settings must not choose where files are written.
+            write_atomically(dvc / "config.local", "[cache]\ndir = cache\n")
             return Remote.of(self._workspace).fetch(entry)
         return self._zoo.files(entry)
 
@@ -65,11 +68,10 @@ class _Clone:
 def open_source(url: str, endpoint: str | None, workspace: Workspace | None) -> Iterator[Source]:
     """The zoo at an s3:// address or a Git URL. The workspace's own bucket needs no endpoint."""
     if url.startswith("s3://"):
-        own = Remote.of(workspace) if workspace and not endpoint else None
-        if own and own.url == url.rstrip("/"):
-            yield Bucket(own.url, own.endpoint, own.profile)
-        else:
-            yield Bucket(url.rstrip("/"), endpoint)
+        url, settings = url.rstrip("/"), {"endpointurl": endpoint}
+        if workspace and not endpoint and (own := Remote.of(workspace)).url == url:
+            settings = own.settings
+        yield Bucket(url, **settings)
     else:
         with tempfile.TemporaryDirectory(prefix="cellzoo-") as folder:
             yield _Clone(url, Path(folder).resolve())
@@ -154,7 +156,8 @@ def set_default(reference: str, workspace: Workspace) -> Entry:
         index = zoo.index()
         entry = index.find(reference)
         entry = known_versions(entry.name, remote).as_default(entry)
-        if (bucket := remote.bucket) and entry.name in bucket.index().names:
+        bucket = remote.bucket
+        if bucket and entry.label in {each.label for each in bucket.index().models}:
             bucket.announce([entry])
         write_index(zoo, index.merged([entry]))
     return entry

@@ -1,5 +1,6 @@
 """`cellzoo zoo`: publish, browse and verify. `cli/zoo_sharing.py` adds the remote's commands."""
 
+import json
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -43,14 +44,15 @@ def publish(
         bool, typer.Option("--default", help="Make it the default even if it validates worse.")
     ] = False,
     with_datasets: WithDatasets = True,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", dir_okay=False, help="Save the result as JSON.")
+    metrics: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", dir_okay=False, help="Write the scores as DVC metrics."),
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Score a run's model on the test traces, and add it to the zoo as a new version."""
     from cellzoo.search.record import open_run
-    from cellzoo.storage import write_record
+    from cellzoo.storage import write_atomically
     from cellzoo.workspace import Workspace
     from cellzoo.zoo import cards
     from cellzoo.zoo.publish import publish
@@ -66,11 +68,12 @@ def publish(
         make_default=make_default,
         with_datasets=with_datasets,
     )
-    if out:
-        write_record(out, done)
+    entry = done.model
+    if metrics:
+        figures = {"rmse": {key: entry.rmse(key) for key in entry.scores}, "flops": entry.flops}
+        write_atomically(metrics, json.dumps(figures, indent=1) + "\n")
     if as_json:
         return print_json(done)
-    entry = done.model
     print_scores(entry)
     verb = "Published" if done.is_new else "This bundle is already published as"
     print(f"\n{verb} {entry.label}, in {done.remote}.")

@@ -1,0 +1,53 @@
+"""`cellzoo demo`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cellzoo.cli.commands.compare import print_comparison
+from cellzoo.cli.commands.zoo import print_scores
+from cellzoo.cli.output import Json, print_json
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)
+
+
+def demo(
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", file_okay=False, help="Its workspace. By default, a temporary folder."
+        ),
+    ] = None,
+    trials: Annotated[int, typer.Option(min=1, help="For each searcher.")] = 9,
+    as_json: Json = False,
+) -> None:
+    """Race three searchers on a simulated cell, and publish the best model. Needs no data."""
+    print(f"Searching simulated data: three searchers, {trials} trials each.", file=sys.stderr)
+
+    from cellzoo.cli.progress import live_progress
+    from cellzoo.demo import demo_workspace, run_demo
+
+    workspace = demo_workspace(out)
+    with live_progress() as on_update:
+        done = run_demo(workspace, trials, on_update)
+    entry = done.publication.model
+    if as_json:
+        reports = {"report": done.comparison_report, "model_report": done.model_report}
+        results = {"comparison": done.comparison, "model": entry, "log": done.log}
+        return print_json({"workspace": workspace.root, **reports, **results})
+    print()
+    print_comparison(done.comparison)
+    print(
+        f"\nThe model that validates best is trial {entry.search.trial} of "
+        f"{entry.search.searcher}. It is published as {entry.label}.\n"
+    )
+    print_scores(entry)
+    print(f"\nReport on the searchers: {done.comparison_report}")
+    print(f"Report on the model:     {done.model_report}")
+    words = ["cellzoo", "-w", workspace.root, "predict", entry.name, done.log, "-o", "soc.csv"]
+    print(f"Try it: {shlex.join(map(str, words))}")

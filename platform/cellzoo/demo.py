@@ -1,0 +1,73 @@
+"""The demo: race three searchers on the simulated sample, and publish the best model."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+from cellzoo.data.export import export_traces
+from cellzoo.data.store import open_dataset
+from cellzoo.errors import CellzooError
+from cellzoo.report.comparison import comparison_page
+from cellzoo.report.run import run_report
+from cellzoo.search.comparison import Comparison, compare
+from cellzoo.search.driver import search_all
+from cellzoo.search.tuning import OnUpdate
+from cellzoo.workspace import Workspace
+from cellzoo.zoo.publish import Publication, publish
+
+SEARCHERS = ("gla", "gp", "grid")
+MODEL_NAME = "demo"
+
+_MARKER = ".cellzoo-demo"
+_SPEC = {
+    "data": "sample",
+    "model": "fusion",
+    "space": {
+        "steps": 240,
+        "epochs": 3,
+        "hidden_size": {"int": [8, 48]},
+        "learning_rate": {"loguniform": [1e-3, 1e-1]},
+    },
+}
+
+
+@dataclass(frozen=True)
+class Demo:
+    comparison: Comparison
+    publication: Publication
+    comparison_report: Path
+    model_report: Path
+    #: A held-out trace as a CSV log, to try `cellzoo predict` on.
+    log: Path
+
+
+def demo_workspace(folder: Path | None) -> Workspace:
+    """A workspace in a new folder, or in an earlier demo's: the demo replaces what it finds."""
+    folder = folder or Path(tempfile.mkdtemp(prefix="cellzoo-demo-"))
+    if folder.exists() and any(folder.iterdir()) and not (folder / _MARKER).exists():
+        raise CellzooError(f"{folder} is not empty.", "Give --out a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / _MARKER).touch()
+    return Workspace.create(folder)
+
+
+def run_demo(workspace: Workspace, trials: int, on_update: OnUpdate | None = None) -> Demo:
+    specs = [
+        {**_SPEC, "name": f"demo-{searcher}", "searcher": searcher, "trials": trials}
+        for searcher in SEARCHERS
+    ]
+    comparison = compare(search_all(specs, workspace=workspace, replace=True, on_update=on_update))
+    winner = comparison.best_run
+    return Demo(
+        comparison,
+        publish(winner, MODEL_NAME, workspace, make_default=True, with_datasets=False),
+        comparison_page(comparison).write(workspace.reports / "comparison.html"),
+        run_report(winner, workspace).page.write(workspace.reports / "model.html"),
+        _example_log(workspace.root / "logs"),
+    )
+
+
+def _example_log(folder: Path) -> Path:
+    if earlier := sorted(folder.rglob("*.csv")):
+        return earlier[0]
+    return export_traces(open_dataset("sample", None).select("test", "drive")[:1], folder)[0]

@@ -1,0 +1,85 @@
+import json
+
+import pytest
+from markdown_it import MarkdownIt
+
+from cellzoo.storage import write_record
+from cellzoo.zoo import cards
+from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.index import Index
+
+MARKDOWN = MarkdownIt().enable(["table", "strikethrough"])
+
+
+@pytest.fixture
+def entry(fixtures):
+    return Zoo(fixtures / "zoo").index().find("tiny")
+
+
+def variant(entry, name, rmse, **changes):
+    scores = {"nominal": entry.scores["nominal"].model_copy(update={"rmse": rmse})}
+    return entry.model_copy(update={"name": name, "scores": scores, **changes})
+
+
+@pytest.fixture
+def index(entry):
+    return Index(
+        models=[
+            variant(entry, "x-a", 3.0, flops=10),
+            variant(entry, "x-a", 9.0, flops=10, version=2, default_since=None),
+            variant(entry, "x-b", 2.0, flops=30, chemistry="LFP"),
+            variant(entry, "x-c", 1.0, flops=20, offline=True, family="lstm"),
+        ]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ([], "a1 b1 c1"),
+        (["--all"], "a1 a2 b1 c1"),
+        (["--sort", "rmse"], "b1 a1 c1"),
+        (["--sort", "flops", "--max-flops", 25], "a1 c1"),
+        (["--chemistry", "lfp"], "b1"),
+        (["--family", "lstm", "--temperature", 25], "c1"),
+        (["--temperature", -20], ""),
+        (["--task", "soh"], ""),
+    ],
+)
+def test_list_filters_and_sorts(workspace, cli, index, options, expected):
+    write_record(workspace.zoo / "index.json", index)
+    listed = json.loads(cli("zoo", "list", "x-?", "--json", *options).out)
+    assert [f"{each['name'][-1]}{each['version']}" for each in listed] == expected.split()
+
+
+def test_list_and_show_call_simulated_data_simulated(published, cli, entry):
+    for command in (["list", "tiny"], ["show", "tiny"]):
+        printed = cli("zoo", *command).out
+        assert "simulated data" in printed and f"{entry.rmse('nominal'):.2f}" in printed
+    assert "Did you mean flops" in cli("zoo", "list", "--sort", "flop").err
+
+
+def test_the_leaderboard_ranks_offline_models_apart(index):
+    _, causal, offline = cards.leaderboard(index).split("\n## ")
+    assert causal.index("[x-b]") < causal.index("[x-a]") and "x-c" not in causal
+    assert "offline" in offline.splitlines()[0] and "[x-c]" in offline
+
+
+def test_users_text_stays_text(entry):
+    text = r"<b>a</b> | ![i](http://x.invalid) *b* _c_ `d` ~~e~~ &amp; \| $f$ #"
+    data = entry.data.model_copy(update={"name": text, "credit": f"{text}\n# heading"})
+    entry = entry.model_copy(update={"note": text, "cell": text, "family": text, "data": data})
+    for page, places in [(cards.card(entry), 5), (cards.leaderboard(Index(models=[entry])), 2)]:
+        inline = [child for token in MARKDOWN.parse(page) for child in token.children or []]
+        assert sum(text in child.content for child in inline if child.type == "text") == places
+
+
+def test_verify_finds_a_changed_store_and_a_flattering_index(published, cli, entry):
+    assert cli("zoo", "verify", "tiny", "--data", "sample").code == 2
+    write_record(published.zoo / "index.json", Index(models=[variant(entry, "tiny", 0.01)]))
+    outcome = cli("zoo", "verify")
+    assert (outcome.code, "the index says 0.010" in outcome.err) == (2, True)
+    with (published.zoo / "store" / entry.files["estimator.safetensors"].store_key).open("ab") as f:
+        f.write(b" ")
+    outcome = cli("zoo", "verify")
+    assert (outcome.code, "estimator.safetensors of tiny@1" in outcome.err) == (2, True)
