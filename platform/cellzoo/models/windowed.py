@@ -13,7 +13,7 @@ from cellzoo.models.estimators.window import WindowEstimator, padded, windows_of
 from cellzoo.models.family import TrainingData
 from cellzoo.models.features import SOURCES, Features
 from cellzoo.models.gradient import GradientFamily
-from cellzoo.models.network import networks
+from cellzoo.models.network import Network, networks
 from cellzoo.models.space import LogUniform, Params, Space
 
 WINDOW_SPACE: Space = {
@@ -32,6 +32,10 @@ WINDOW_SPACE: Space = {
 }
 
 
+#: An epoch's minibatches: for each, which network it trains, and the numbers of its samples.
+Batches = list[tuple[int, torch.Tensor]]
+
+
 @dataclass(frozen=True)
 class WindowTable:
     """The training traces' features, each padded and all end to end. Windows are views of it."""
@@ -41,6 +45,8 @@ class WindowTable:
     #: For each sample, where its window starts in `table`, and its label.
     starts: torch.Tensor
     labels: torch.Tensor
+    #: Each trace's rows of `table`, without the padding.
+    trace_tables: list[np.ndarray]
 
     @classmethod
     def of(
@@ -54,14 +60,15 @@ class WindowTable:
             period_s=data.period_s,
             mean_s=params["mean_s"],
         )
-        tables = [padded(features.of_trace(trace), window) for trace in traces]
-        offsets = np.cumsum([0, *map(len, tables)])
-        starts = [offset + np.arange(len(t)) for offset, t in zip(offsets, traces, strict=False)]
+        table = np.concatenate([padded(features.of_trace(trace), window) for trace in traces])
+        ends = np.cumsum([len(trace) + window - 1 for trace in traces])
+        spans = [(end - len(trace), end) for end, trace in zip(ends, traces, strict=True)]
         return cls(
             features,
-            torch.from_numpy(np.concatenate(tables)),
-            torch.from_numpy(np.concatenate(starts)),
+            torch.from_numpy(table),
+            torch.from_numpy(np.concatenate([np.arange(*span) for span in spans]) - (window - 1)),
             torch.from_numpy(np.concatenate([trace.soc for trace in traces], dtype=np.float32)),
+            [table[first:end] for first, end in spans],
         )
 
 
@@ -82,25 +89,35 @@ class WindowFamily(GradientFamily):
         super().__init__(params, data, seed)
         key = ("windows", *(str(params[k]) for k in ("inputs", "mean_s", "charges", "window")))
         self.samples = data.cached(key, lambda: WindowTable.of(params, data))
-        self.network = networks.get(self.network_name)(params, len(self.samples.features.names))
+        self.networks = torch.nn.ModuleList([self.new_network()])
         self._stride = min(params["stride"], len(self.samples.starts))
         self._count = len(self.samples.starts) // self._stride
         self.steps_per_epoch = math.ceil(self._count / params["batch_size"])
 
-    def on_train_epoch_start(self) -> None:
+    def new_network(self) -> Network:
+        return networks.get(self.network_name)(self.params, len(self.samples.features.names))
+
+    def draw_batches(self) -> Batches:
         offset = torch.randint(self._stride, ())
         chosen = torch.randperm(self._count) * self._stride + offset
-        batch_size = self.params["batch_size"]
-        self._windows = windows_of(self.samples.table.to(self.device), self.params["window"])
-        self._starts = self.samples.starts[chosen].to(self.device).split(batch_size)
-        self._labels = self.samples.labels[chosen].to(self.device).split(batch_size)
+        return [(0, batch) for batch in chosen.split(self.params["batch_size"])]
+
+    def on_train_epoch_start(self) -> None:
+        samples = self.samples
+        self._windows = windows_of(samples.table.to(self.device), self.params["window"])
+        self._starts, self._labels = samples.starts.to(self.device), samples.labels.to(self.device)
+        self._batches = self.draw_batches()
 
     def loss(self, step: int) -> torch.Tensor:
-        estimates = self.network(self._windows[self._starts[step]])
-        return torch.nn.functional.mse_loss(estimates, self._labels[step])
+        number, chosen = self._batches[step]
+        estimates = self.networks[number](self._windows[self._starts[chosen]])
+        return torch.nn.functional.mse_loss(estimates, self._labels[chosen])
 
     def estimator(self) -> Estimator:
-        weights = {key: w.cpu().numpy() for key, w in self.network.state_dict().items()}
+        return self.estimator_of(self.networks[0])
+
+    def estimator_of(self, network: torch.nn.Module) -> WindowEstimator:
+        weights = {key: w.cpu().numpy() for key, w in network.state_dict().items()}
         return WindowEstimator(
             self.network_name, self.params, self.samples.features, self.data.period_s, weights
         )
@@ -108,10 +125,18 @@ class WindowFamily(GradientFamily):
     def warm_start(self, source: Estimator) -> None:
         if not isinstance(source, WindowEstimator):
             return super().warm_start(source)
-        if source.features.names != self.samples.features.names:
+        self.adopt_features(source.features)
+        self.networks[0].load_state_dict(source.network.state_dict())
+
+    def adopt_features(self, source: Features) -> None:
+        """Keep a trained model's scaling, without which its weights would mean something else."""
+        own = self.samples.features
+        features = source.model_copy(
+            update={"capacity_ah": own.capacity_ah, "mean_rows": own.mean_rows}
+        )
+        self.samples = WindowTable.of(self.params, self.data, features)
+        if self.samples.table.isnan().any():
             raise CellzooError(
-                f"the model reads {source.features.names}, but this dataset gives "
-                f"{self.samples.features.names}.",
-                "Start from a model with the same inputs.",
+                "the model reads temperature, which this dataset lacks.",
+                "Add the dataset again with --temperature DEGC, or start from another model.",
             )
-        self.network.load_state_dict(source.network.state_dict())

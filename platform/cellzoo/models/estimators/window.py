@@ -1,5 +1,7 @@
 """A network over a trailing window of features."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Self
 
 import numpy as np
@@ -24,6 +26,21 @@ def padded(table: np.ndarray, window: int) -> np.ndarray:
 def windows_of(table: torch.Tensor, window: int) -> torch.Tensor:
     """All the windows of a table, as a view shaped (start, window, features)."""
     return table.unfold(0, window, 1).transpose(1, 2)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Networks this small gain little from more, and on a busy machine lose many times over."""
+    threads = torch.get_num_threads()
+    if threads == 1:
+        # Setting the number, even to what it is, discards PyTorch's prepared kernels.
+        yield
+        return
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 @register_estimator("window")
@@ -52,17 +69,21 @@ class WindowEstimator(Estimator):
         return self.estimate_rows(signals, np.arange(len(signals)))
 
     def estimate_rows(self, signals: Signals, rows: Rows) -> Estimates:
-        table = torch.from_numpy(padded(self.features.of(signals), self.window))
-        windows = windows_of(table, self.window)
+        return {SOC: self.soc_at(self.features.of(signals), rows)}
+
+    def soc_at(self, table: np.ndarray, rows: Rows) -> np.ndarray:
+        """The estimates at some rows of a table of features."""
+        windows = windows_of(torch.from_numpy(padded(table, self.window)), self.window)
         chunks = torch.from_numpy(rows).split(_CHUNK)
-        return {SOC: np.concatenate([self.soc_of(windows[chunk]) for chunk in chunks])}
+        with _one_thread():
+            return np.concatenate([self.soc_of(windows[chunk]) for chunk in chunks])
 
     def soc_of(self, windows: torch.Tensor) -> np.ndarray:
         with torch.inference_mode():
             return self.network(windows).clamp(0, 1).numpy().astype(float)
 
     def stepper(self, before_gap: Stepper | None = None) -> Stepper:
-        return _WindowStepper(self)
+        return WindowStepper(self)
 
     @property
     def parameter_count(self) -> int:
@@ -88,16 +109,20 @@ class WindowEstimator(Estimator):
         return cls(saved["network"], saved["params"], features, saved["period_s"], state.arrays)
 
 
-class _WindowStepper(Stepper):
+class WindowStepper(Stepper):
     def __init__(self, estimator: WindowEstimator) -> None:
         self._estimator = estimator
         self._features = FeatureStream(estimator.features)
         self._window: np.ndarray | None = None
 
-    def step(self, sample: Sample) -> dict[str, float]:
+    def push(self, sample: Sample) -> torch.Tensor:
+        """The window that ends at this sample, as a batch of one."""
         row = self._features.push(sample)[None]
         if self._window is None:
             self._window = padded(row, self._estimator.window)
         else:
             self._window = np.concatenate([self._window[1:], row])
-        return {SOC: float(self._estimator.soc_of(torch.from_numpy(self._window[None]))[0])}
+        return torch.from_numpy(self._window[None])
+
+    def step(self, sample: Sample) -> dict[str, float]:
+        return {SOC: float(self._estimator.soc_of(self.push(sample))[0])}
