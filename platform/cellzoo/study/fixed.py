@@ -9,6 +9,7 @@ from cellzoo.models.family import families
 from cellzoo.models.space import Choice, Interval, middle, parse_range
 from cellzoo.search.record import Run, TrialRecord
 from cellzoo.search.spec import SearchSpec
+from cellzoo.study.spec import Variant
 from cellzoo.training.parameters import default_space
 
 
@@ -20,15 +21,15 @@ class Setting:
     params: Mapping[str, Any]
 
     @classmethod
-    def of_variant(cls, spec: SearchSpec, variant: Mapping[str, Any]) -> "Setting":
+    def of_variant(cls, spec: SearchSpec, variant: Variant) -> "Setting":
         """A variant's parameters, over those of `spec`, over the family's first trial."""
-        family = variant.get("model") or (spec.model or [""])[0]
+        family = variant.model or (spec.model or [""])[0]
         known = default_space(families.get(family))
         given = {key: value for key, value in spec.space.items() if key in known}
         for written, value in spec.space.items():
             if written.startswith(f"{family}:"):
                 given[written.partition(":")[2]] = value
-        given |= {key: value for key, value in variant.items() if key != "model"}
+        given |= variant.model_extra or {}
         if ranged := [key for key, value in given.items() if _is_range(parse_range(key, value))]:
             raise CellzooError(
                 f"{spec.name}: {ranged[0]} is a range, but variants are not searched.",

@@ -49,7 +49,8 @@ def run_study(
                 labels |= {"variant": label} if label else {}
                 entry = Entry(search.group, labels, [_fit(results, run, trial)])
                 results.entries.append(entry)
-                for seed in range(search.spec.seed + 1, search.spec.seed + search.seeds):
+                seeds = (label and search.variants[label].seeds) or search.seeds
+                for seed in range(search.spec.seed + 1, search.spec.seed + seeds):
                     name = run_name(study.stem, search.group, search.spec.data, f"s{seed}")
                     repeats[name].add(entry, seed)
         runs = runner.finish([repeat.spec(name) for name, repeat in repeats.items()])

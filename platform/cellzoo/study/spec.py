@@ -31,13 +31,22 @@ class _File(BaseModel):
     searches: dict[str, dict[str, Any]] = Field(min_length=1)
 
 
+class Variant(BaseModel):
+    """A set of parameters to train. Without a `model` or `seeds`, it has those of its group."""
+
+    model_config = ConfigDict(extra="allow")
+
+    model: str | None = None
+    seeds: int | None = Field(None, ge=1)
+
+
 class _Group(BaseModel):
     """What a study adds to the keys of a search spec."""
 
     model_config = ConfigDict(extra="allow")
 
     each: dict[str, list[Any] | dict[str, dict[str, Any]]] = {}
-    variants: dict[str, dict[str, Any]] = {}
+    variants: dict[str, Variant] = {}
     seeds: int = Field(1, ge=1)
 
 
@@ -50,7 +59,7 @@ class Search:
     labels: dict[str, Any]
     spec: SearchSpec
     #: Named sets of parameters, which are trained in place of a search.
-    variants: dict[str, dict[str, Any]]
+    variants: dict[str, Variant]
     #: The best trial, or each variant, is trained with so many seeds in all.
     seeds: int
 
