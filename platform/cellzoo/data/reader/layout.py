@@ -65,7 +65,7 @@ def _missing(names: Sequence[str], options: ReadOptions) -> int:
 
 def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout | None:
     """The best header, even one that lacks columns, or None if the rows hold no table."""
-    filled = [index for index, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    filled = [index for index, row in enumerate(rows) if "".join(row).strip(" \t-=")]
     data = {index for index in filled if is_data(rows[index])}
     layouts: list[Layout] = []
     for position, index in enumerate(filled):
