@@ -37,10 +37,15 @@ def _scratch_beside(path: Path) -> Path:
 
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Replace `path` in one step: a reader, or a crash, finds the old file or the new one."""
+    content = content.encode() if isinstance(content, str) else content
+    if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced
+        path.write_bytes(content)
+        return
+    path = path.resolve()  # a link, such as /dev/stdout, stays a link
     scratch = _scratch_beside(path)
     try:
         with scratch.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)

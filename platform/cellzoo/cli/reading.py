@@ -15,6 +15,11 @@ from cellzoo.errors import CellzooError
 if TYPE_CHECKING:
     from cellzoo.data.reader import Log, ReadOptions
 
+CsvOut = Annotated[
+    Path | None,
+    typer.Option("--out", "-o", dir_okay=False, help="Write here, not to standard output."),
+]
+
 # Each field of ReadOptions: its type, what stands for its value in the help, and the help.
 _FLAGS: dict[str, tuple[type, str | None, str]] = {
     "temperature_c": (float, "DEGC", "Use this constant temperature."),
@@ -71,27 +76,26 @@ def print_findings(log: "Log") -> None:
         print(cell_text(f"{finding.severity}: {log.path}: {finding.message}"), file=sys.stderr)
 
 
+def check_not_the_log(out: Path | None, log: Path) -> None:
+    if out and out.exists() and log.exists() and out.samefile(log):
+        raise CellzooError(f"{out} is the log itself.", "Give -o another path.")
+
+
 @with_read_options
 def convert(
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     options: "ReadOptions",
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", dir_okay=False, help="Write here, not to standard output."),
-    ] = None,
+    out: CsvOut = None,
     as_json: Json = False,
 ) -> None:
     """Convert a log to CSV with Battery Data Format columns, units and sign."""
     from cellzoo.data.reader import read_log
     from cellzoo.storage import write_atomically
 
-    if out and out.exists() and file.exists() and out.samefile(file):
-        raise CellzooError(f"{out} is the log itself.", "Give -o another path.")
+    check_not_the_log(out, file)
     log = read_log(file, options)
     print_findings(log)
-    if out and out.exists() and not out.is_file():  # a device or a pipe must not be replaced
-        log.frame.to_csv(out, index=False, lineterminator="\n")
-    elif out:
+    if out:
         write_atomically(out, log.frame.to_csv(index=False, lineterminator="\n"))
     if as_json:
         summary = {"format": log.format, "rows": len(log.frame), "findings": log.findings}

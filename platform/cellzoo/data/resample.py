@@ -13,6 +13,8 @@ from cellzoo.data.signals import Floats, Rows, Sample, Signals
 
 # A row this close before a tick, in periods, is taken to be on it: decimal times do not add up.
 _SLACK = 1e-6
+# Rows more than two periods apart are sparse. Round-off must not tip exactly two over that.
+_SPARSE = 2 + 1e-7
 
 
 def long_gap_s(period_s: float) -> float:
@@ -38,7 +40,7 @@ def resample(signals: Signals, period_s: float) -> Signals:
     if len(ticks) == 1:
         return signals[:1]
     steps = np.diff(elapsed)
-    sparse = steps > (2 + _SLACK) * period_s
+    sparse = steps > _SPARSE * period_s
     interval = np.clip(np.searchsorted(elapsed, ticks - _SLACK * period_s) - 1, 0, len(steps) - 1)
     into = ticks - elapsed[interval]
     half_share = 0.5 * into / np.maximum(steps[interval], 1e-12)
@@ -78,7 +80,7 @@ class StreamResampler:
             yield self._tick(end, sample)
             return
         start = end.copy()
-        if sample.dt > (2 + _SLACK) * period_s:
+        if sample.dt > _SPARSE * period_s:
             start[[0, 2]] = previous[[0, 2]]
         slope = (end - start) / max(sample.dt, 1e-12)
         used_s = 0.0
