@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.models.family import families
 from cellzoo.models.space import Choice, Interval, middle, parse_range
 from cellzoo.search.record import Run, TrialRecord
 from cellzoo.search.spec import SearchSpec
-from cellzoo.study.spec import Variant
+from cellzoo.study.spec import Search, Variant
 from cellzoo.training.parameters import default_space
 
 
@@ -24,6 +24,8 @@ class Setting:
     def of_variant(cls, spec: SearchSpec, variant: Variant) -> "Setting":
         """A variant's parameters, over those of `spec`, over the family's first trial."""
         family = variant.model or (spec.model or [""])[0]
+        if not family:
+            raise CellzooError(f"{spec.name}: a variant has no model.", "Add, say, `model: lstm`.")
         known = default_space(families.get(family))
         given = {key: value for key, value in spec.space.items() if key in known}
         for written, value in spec.space.items():
@@ -43,6 +45,17 @@ class Setting:
             for trial in run.trials
             if trial.family == self.family and {**trial.params, **self.params} == trial.params
         )
+
+
+def variants_of(search: Search) -> list[Setting]:
+    """The `completed` setting of each variant. A key of the space applies to those that have it."""
+    settings = [Setting.of_variant(search.spec, variant) for variant in search.variants.values()]
+    if settings:
+        known = {key for name in families.names() for key in default_space(families.get(name))}
+        for key in search.spec.space:
+            if key.rpartition(":")[2] not in known:
+                raise unknown_name("parameter", key, known)
+    return completed(settings)
 
 
 def _is_range(value: Any) -> bool:

@@ -6,12 +6,13 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
+from cellzoo.data.store import dataset_names
 from cellzoo.errors import CellzooError
 from cellzoo.search.record import Run, TrialRecord, run_names
 from cellzoo.search.spec import SearchSpec
-from cellzoo.study.fixed import Setting, completed, fixed_search
+from cellzoo.study.fixed import Setting, completed, fixed_search, variants_of
 from cellzoo.study.results import Entry, Fit, Results
-from cellzoo.study.spec import Search, Study, run_name
+from cellzoo.study.spec import Study, run_name
 from cellzoo.workspace import Workspace
 
 #: Keys of a spec that change nothing in what a finished trial computed.
@@ -31,10 +32,11 @@ def run_study(
     `replace` lets a run be discarded if its spec or its data has changed. The other options are
     `search_all`'s. Ray is started only if something is left to train.
     """
+    _check_datasets(study, workspace)
     results = Results(study, workspace)
     with ExitStack() as session:
         runner = _Runner(results, session, workers, replace, options)
-        settings = [_variants_of(search) for search in study.searches]
+        settings = [variants_of(search) for search in study.searches]
         runs = runner.finish(
             [
                 fixed_search(search.spec, variants) if variants else search.spec
@@ -60,8 +62,13 @@ def run_study(
     return results
 
 
-def _variants_of(search: Search) -> list[Setting]:
-    return completed([Setting.of_variant(search.spec, v) for v in search.variants.values()])
+def _check_datasets(study: Study, workspace: Workspace) -> None:
+    if missing := [name for name in study.datasets if name not in dataset_names(workspace)]:
+        raise CellzooError(
+            f"study {study.name} needs {' and '.join(missing)}, which this workspace lacks.",
+            f"Add each, as in `cellzoo data add {missing[0]} PATH --recipe {missing[0]}`, "
+            "or try the study on simulated data with --tiny.",
+        )
 
 
 def _fit(results: Results, run: Run, trial: TrialRecord) -> Fit:
@@ -107,7 +114,6 @@ class _Runner:
         existing = run_names(workspace)
         changed, unfinished = [], []
         for spec in specs:
-            self.results.dataset(spec.data)
             run = Run.read(workspace.runs / str(spec.name)) if spec.name in existing else None
             if run and (change := self._change(run, spec)):
                 if not self.replace:

@@ -78,6 +78,10 @@ class Study:
         """What the names of its runs start with, and the name of its report's folder."""
         return _stem(self.name, self.budget)
 
+    @property
+    def datasets(self) -> list[str]:
+        return list(dict.fromkeys(s.spec.data.partition(":")[0] for s in self.searches))
+
     @classmethod
     def open(cls, name: str, budget: Budget = "standard") -> "Study":
         """A study that comes with cellzoo, by its name, or any other by the path of its file."""
@@ -95,6 +99,7 @@ class Study:
                 for group, keys in written.searches.items()
                 for search in _searches(stem, group, _at_budget(budget, written.shared, keys))
             ]
+            _check_names(searches)
         except ValidationError as error:
             first = error.errors()[0]
             raise CellzooError(
@@ -113,6 +118,14 @@ def study_names() -> list[str]:
 
 def run_name(*words: object) -> str:
     return re.sub(r"[^A-Za-z0-9_]+", "-", "-".join(map(str, words))).strip("-")
+
+
+def _check_names(searches: list[Search]) -> None:
+    names = [search.spec.name for search in searches]
+    if not names:
+        raise CellzooError("there is no search at this budget.", "Give each axis a value.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise CellzooError(f"two searches would be named {twice[0]}.", "Change a label.")
 
 
 def _stem(name: str, budget: Budget) -> str:

@@ -87,15 +87,9 @@ def study(
 def _list_studies(as_json: bool) -> None:
     from cellzoo.study.spec import Study, study_names
 
-    rows = []
-    for name in study_names():
-        found = Study.open(name)
-        data = dict.fromkeys(search.spec.data.partition(":")[0] for search in found.searches)
-        rows.append({"name": name, "title": found.title, "data": list(data)})
+    studies = [Study.open(name) for name in study_names()]
     if as_json:
-        print_json(rows)
+        print_json([{"name": s.name, "title": s.title, "datasets": s.datasets} for s in studies])
     else:
-        print_table(
-            ["study", "title", "datasets"],
-            [[row["name"], row["title"], ", ".join(row["data"])] for row in rows],
-        )
+        rows = [[s.name, s.paper, s.title, ", ".join(s.datasets)] for s in studies]
+        print_table(["study", "paper", "subject", "datasets"], rows)
