@@ -3,7 +3,7 @@
 name: searchers
 data: lg-hg2
 model: lstm
-scheduler: asha
+scheduler: {name: asha, grace_period: 1, reduction_factor: 3}
 trials: 32
 # With one worker, no trial's fate depends on which of two others happened to finish first.
 workers: 1

@@ -180,7 +180,9 @@ def _heatmap(groups: dict[str, tuple[Floats, Floats]], task: str) -> Figure:
     figure.update_xaxes(title=f"reference {task.upper()}, %", dtick=width, showgrid=False)
     figure.update_yaxes(type="category", showgrid=False, ticksuffix=" ")
     caption = "RMSE in points. An empty square has no samples."
-    return Figure(figure, caption, f"Error by temperature and {task.upper()}", True, 330)
+    return Figure(
+        figure, caption, f"Error by temperature and {task.upper()}", half=True, height=330
+    )
 
 
 def _scenarios_table(evaluation: Evaluation) -> Table:

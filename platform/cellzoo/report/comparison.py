@@ -7,7 +7,6 @@ import numpy as np
 import plotly.graph_objects as go
 from scipy.stats import rankdata
 
-from cellzoo.data.signals import Floats
 from cellzoo.report.page import (
     Block,
     Facts,
@@ -24,9 +23,17 @@ from cellzoo.report.standings import costs_table, runs_table, standings_table
 from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
 from cellzoo.search.comparison import Comparison, Standing
 from cellzoo.search.comparison.convergence import UNITS, Resource
-from cellzoo.search.comparison.statistics import bootstrap_median
+from cellzoo.search.comparison.statistics import Median, bootstrap_median
 from cellzoo.search.comparison.verdict import budget_text, interval_caveat
 
+_MEASURES: dict[str, Callable[[Standing], Median]] = {
+    "error in\nbudget": lambda standing: standing.error,
+    "final\nerror": lambda standing: standing.final_error,
+    "regret\narea": lambda standing: standing.regret_area,
+    "CPU to\ntarget": lambda standing: standing.to_target["cpu"],
+    "trials to\ntarget": lambda standing: standing.to_target["trials"],
+    "overhead": lambda standing: standing.overhead_s,
+}
 _STEPS = 300
 _GUIDE = {"line": {"color": "#5b6675", "width": 1, "dash": "dot"}, "opacity": 1}
 
@@ -166,31 +173,33 @@ def _seeds(comparison: Comparison) -> Figure:
             hoverinfo="skip",
         )
     figure.update_xaxes(title=ERROR_AXIS)
-    figure.update_yaxes(type="category", autorange="reversed", ticksuffix=" ")
+    rows = len(comparison.standings)
+    figure.update_yaxes(type="category", range=[rows - 0.5, -0.5], ticksuffix=" ")
     figure.update_layout(showlegend=False)
     title = f"Each seed within {budget_text(comparison)}"
-    return Figure(figure, "A dot is a run, and the bar is the median.", title, half=True)
+    return Figure(
+        figure,
+        "A dot is a run, and the bar is the median.",
+        title,
+        half=True,
+        height=_rows_height(comparison),
+    )
+
+
+def _rows_height(comparison: Comparison) -> int:
+    return 100 + 42 * len(comparison.standings)
 
 
 def _ranks(comparison: Comparison) -> Figure:
     standings = comparison.standings
 
-    def medians(of: Callable[[Standing], float]) -> Floats:
-        return np.array([of(standing) for standing in standings])
-
-    criteria = {
-        "error in\nbudget": medians(lambda s: s.error.median),
-        "final\nerror": medians(lambda s: s.final_error.median),
-        "regret\narea": medians(lambda s: s.regret_area.median),
-        "CPU to\ntarget": medians(lambda s: s.to_target["cpu"].median),
-        "trials to\ntarget": medians(lambda s: s.to_target["trials"].median),
-        "overhead": medians(lambda s: s.overhead_s.median),
-    }
-    values = np.column_stack(list(criteria.values()))
+    values = [
+        [measure(standing).median for measure in _MEASURES.values()] for standing in standings
+    ]
     figure = go.Figure(
         go.Heatmap(
             z=rankdata(values, method="min", axis=0).tolist(),
-            x=list(criteria),
+            x=list(_MEASURES),
             y=[standing.label for standing in standings],
             text=[_texts(row) for row in values],
             texttemplate="%{z}",
@@ -209,7 +218,9 @@ def _ranks(comparison: Comparison) -> Figure:
         type="category", autorange="reversed", showgrid=False, showline=False, ticksuffix=" "
     )
     caption = "Ranks of the medians; 1 is best. A rank says nothing of the size of a gap."
-    return Figure(figure, caption, "Rank by each measure", half=True)
+    return Figure(
+        figure, caption, "Rank by each measure", half=True, height=_rows_height(comparison)
+    )
 
 
 def _texts(values: Sequence[float]) -> list[str]:

@@ -34,6 +34,7 @@ _AXIS = {
     "linecolor": "#c9d0d9",
     "zerolinecolor": "#c9d0d9",
     "automargin": True,
+    "ticks": "",
     "title": {"standoff": 10},
 }
 _THEME = {

@@ -73,11 +73,11 @@ def run_report(
     if contending_trials(run):
         sections.append(Section("Search", [_convergence(run), _learning_curves(run)]))
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
-    summary = [_facts(run, evaluation), *map(Note, [*_caveats(run, evaluation), *warnings])]
+    notes = map(Note, [*_caveats(run, evaluation), *warnings])
     page = Page(
         run.name,
         [
-            Section("", summary),
+            Section("", [_facts(run, evaluation), *notes]),
             *sections,
             Section("Trials", [trials_table([run]), *_failures(run)]),
             Section("How to repeat it", list(_provenance(run))),

@@ -18,7 +18,7 @@ def standings_table(comparison: Comparison) -> Table:
                 *_with_ends(standing.error, ends),
                 standing.final_error.median,
                 standing.regret_area.median,
-                _against_leader(standing),
+                _against_leader(standing, comparison),
             ]
             for standing in comparison.standings
         ],
@@ -88,7 +88,7 @@ def _whole_if_possible(value: float) -> float:
     return int(value) if value.is_integer() else value
 
 
-def _against_leader(standing: Standing) -> str | None:
+def _against_leader(standing: Standing, comparison: Comparison) -> str:
     if standing.p_value is None:
-        return None
+        return "" if comparison.comparable else "not comparable"
     return f"{'within noise' if standing.within_noise else 'worse'}, p={standing.p_value:.2g}"

@@ -13,7 +13,7 @@ from cellzoo.report.importance import MIN_TRIALS, importance_of
 from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
 from cellzoo.report.table import Table
 from cellzoo.search.comparison.convergence import contending_trials
-from cellzoo.search.record import Run, TrialRecord, pareto_front, ranked
+from cellzoo.search.record import Run, TrialRecord, pareto_front
 
 ERROR_AXIS = "validation RMSE, points"
 
@@ -57,6 +57,7 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
 def trials_table(runs: Sequence[Run]) -> Table:
     keys = [key for key in _searched(runs) if key != _FAMILY]
     several = len(runs) > 1
+    trials = [(run, trial) for run in runs for trial in run.trials]
     rows = [
         [
             *([run.name] if several else []),
@@ -70,8 +71,7 @@ def trials_table(runs: Sequence[Run]) -> Table:
             trial.cpu_s,
             trial.best.flops if trial.best else None,
         ]
-        for run in runs
-        for trial in (*ranked(run.trials), *(t for t in run.trials if not t.best))
+        for run, trial in sorted(trials, key=lambda item: _place(item[1]))
     ]
     first = [*(["run"] if several else []), "trial", "model", "outcome", "validation RMSE"]
     last = ["best epoch", "epochs run", "CPU-s", "FLOPs"]
@@ -80,15 +80,20 @@ def trials_table(runs: Sequence[Run]) -> Table:
         [*first, *(f"{key} (parameter)" if key in first else key for key in keys), *last],
         rows,
         "Each trial at its best epoch. Click a heading to sort.",
-        highlight=[0] if not several and ranked(runs[0].trials) else [],
+        highlight=[0] if any(trial.best for _, trial in trials) else [],
     )
 
 
-def _searched(runs: Sequence[Run]) -> dict[str, bool]:
-    """The parameters that have a range, and whether it is logarithmic."""
+def _place(trial: TrialRecord) -> tuple[bool, float, int]:
+    best = trial.best
+    return (best.offline, best.score, trial.number) if best else (True, math.inf, trial.number)
+
+
+def _searched(runs: Sequence[Run]) -> dict[str, str]:
+    """The parameters that have a range, and its kind."""
     families = {family for run in runs for family in run.record.spaces}
-    return ({_FAMILY: False} if len(families) > 1 else {}) | {
-        key: any(kind.startswith("log") for kind in written)
+    return ({_FAMILY: "choice"} if len(families) > 1 else {}) | {
+        key: next(iter(written))
         for run in runs
         for space in run.record.spaces.values()
         for key, written in space.items()
@@ -152,7 +157,7 @@ def _pareto(points: Sequence[_Point], run: Run, half: bool) -> Figure:
 
 
 def _slices(
-    values: Mapping[str, Sequence[Any]], points: Sequence[_Point], logarithmic: Mapping[str, bool]
+    values: Mapping[str, Sequence[Any]], points: Sequence[_Point], kinds: Mapping[str, str]
 ) -> Figure:
     columns = min(len(values), 4)
     rows = math.ceil(len(values) / columns)
@@ -173,10 +178,11 @@ def _slices(
             hovertemplate=_HOVER,
             **place,
         )
-        present = [value for value in column if value is not None]
-        if not all(map(is_number, present)):
-            figure.update_xaxes(type="category", **place)
-        elif logarithmic[key]:
+        present = {value for value in column if value is not None}
+        if kinds[key] == "choice":
+            order = sorted(present, key=lambda value: (is_number(value), value))
+            figure.update_xaxes(type="category", categoryarray=order, **place)
+        elif kinds[key].startswith("log"):
             figure.update_xaxes(log_axis(present), **place)
         figure.update_xaxes(title=key, **place)
     figure.update_yaxes(log_axis(errors))

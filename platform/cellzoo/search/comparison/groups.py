@@ -20,7 +20,7 @@ def _budget(record: RunRecord) -> str:
         "s": spec.time_budget,
         "s a trial": spec.trial_time_limit,
     }
-    return " and ".join(f"{limit:g} {unit}" for unit, limit in limits.items() if limit)
+    return " and ".join(f"{limit:.10g} {unit}" for unit, limit in limits.items() if limit)
 
 
 def _workers(record: RunRecord) -> str:
