@@ -104,7 +104,7 @@ def test_predict_writes_the_models_own_values(published, cli, tiny_run, log):
     frame.assign(soc=0.123).to_csv("labelled.csv", index=False)
     printed = cli("predict", "tiny", "labelled.csv").out
     table = pd.read_csv(io.StringIO(printed))
-    assert list(table) == [*frame, "soc", "soc_std"]
+    assert list(table) == [*frame, "soc"]
     np.testing.assert_allclose(table["soc"], tiny_run.model().predict(frame), atol=1e-9)
     assert cli("predict", "tiny", log, "-o", "out.csv").code == 0
     assert (published.root / "out.csv").read_text() == printed

@@ -19,6 +19,7 @@ from cellzoo.search.record import open_run
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
 from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.publish import write_index
 from cellzoo.zoo.verify import verify
 
 PROJECT = Workspace(Path(__file__).parents[2])
@@ -49,6 +50,7 @@ def test_the_store_is_small_and_holds_only_bundles():
     assert sum(path.stat().st_size for path in files) < 15e6
     stored = {path.parent.name + path.name for path in files if path.suffix != ".dir"}
     assert stored == {file.md5 for entry in ENTRIES for file in entry.files.values()}
+    assert not any(entry.holds_measurements for entry in ENTRIES)
 
 
 def test_the_pages_match_the_index():
@@ -58,8 +60,8 @@ def test_the_pages_match_the_index():
 
 
 def test_a_wheel_predicts_with_its_own_zoo(clone, fixtures, log, tmp_path):
-    if not ENTRIES:
-        shutil.copytree(fixtures / "zoo", clone.zoo, dirs_exist_ok=True)
+    shutil.copytree(fixtures / "zoo/store", clone.zoo / "store", dirs_exist_ok=True)
+    write_index(Zoo(clone.zoo), Zoo(fixtures / "zoo").index().merged(ENTRIES))
     # This builds the wheel from the sdist, so both are tested.
     subprocess.run([sys.executable, "-m", "build", "--no-isolation", clone.root], check=True)
     zipfile.ZipFile(next(clone.root.glob("dist/*.whl"))).extractall(tmp_path / "site")
@@ -68,7 +70,7 @@ def test_a_wheel_predicts_with_its_own_zoo(clone, fixtures, log, tmp_path):
     assert shipped.index().models == entries and all(map(shipped.files, entries))
     shutil.rmtree(clone.root)
 
-    name = max((e.name for e in entries if e.family == "fusion"), key="lg-hg2-fusion".__eq__)
+    name = "lg-hg2-fusion" if "lg-hg2-fusion" in shipped.index().names else "tiny"
     done = subprocess.run(
         [
             sys.executable,

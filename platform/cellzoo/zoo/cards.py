@@ -51,6 +51,7 @@ def facts_of(entry: Entry) -> dict[str, str]:
         "Traces": _listed({**data.split}),
         "Credit": data.credit,
         "Family": entry.family,
+        "Privacy": "the bundle holds rows of the training data" * entry.holds_measurements,
         "Fine-tuned from": search.fine_tuned_from,
         "Hyperparameters": _listed(params),
         "Search": f"trial {search.trial} of run {search.run}; searcher {search.searcher}, "

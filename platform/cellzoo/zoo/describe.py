@@ -12,6 +12,8 @@ from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import pack, unpack
 from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
 
+_MADE_OF_TRAINING_ROWS = ("knn", "svr")
+
 
 def scores_of(model: Model, dataset: Dataset) -> dict[str, Score]:
     if dataset.content_hash != model.info.data.content_hash:
@@ -53,6 +55,7 @@ def describe(
         inputs=list(estimator.inputs),
         period_s=estimator.period_s or data.period_s,
         offline=estimator.offline,
+        holds_measurements=trial.family in _MADE_OF_TRAINING_ROWS,
         data=TrainingSet(**data.model_dump(), ranges=data.profile.ranges),
         params=trial.params,
         search=Origin(

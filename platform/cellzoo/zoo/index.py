@@ -101,6 +101,8 @@ class Entry(BaseModel):
     inputs: list[str]
     period_s: float
     offline: bool
+    #: The model is made of training rows, as a nearest-neighbour model is.
+    holds_measurements: bool = False
     data: TrainingSet
     params: dict[str, Any]
     search: Origin

@@ -1,10 +1,11 @@
 """Publish a model. Each step is safe to repeat, and the index is written last."""
 
+import warnings
 from statistics import fmean
 
 from pydantic import BaseModel
 
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.search.record import Run
 from cellzoo.storage import check_name, write_atomically, write_record
 from cellzoo.workspace import Workspace
@@ -46,6 +47,12 @@ def publish(
     if bucket := remote.bucket:
         bucket.check()
     entry, files = describe(run, trial, name, note, workspace)
+    if entry.holds_measurements:
+        warnings.warn(
+            f"a {entry.family} model holds rows of {entry.data.name}, which this shares.",
+            CellzooWarning,
+            stacklevel=2,
+        )
     with workspace.lock("zoo"):
         known = known_versions(name, remote)
         same = [other for other in known.models if other.files == entry.files]

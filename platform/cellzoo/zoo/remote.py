@@ -1,5 +1,6 @@
 """A workspace's DVC remote, and the transfers that use it."""
 
+import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -104,6 +105,7 @@ class Remote:
             bucket.mend(entry, files)
         for name, file in entry.files.items():
             if "://" not in self.url and _is_damaged(path := Path(self.url, file.store_key), file):
+                path.unlink()  # it may be a link, which a write would follow
                 write_atomically(path, files[name])
 
     @property
@@ -118,9 +120,10 @@ class Remote:
             return
         if bucket := self.bucket:
             bucket.check()
-        if self.is_in_repository and command == "push":
+        attributes = Path(self.url) / ".gitattributes"
+        if self.is_in_repository and command == "push" and not os.path.lexists(attributes):
             # Git must not convert line ends in files that are found by their hash.
-            write_atomically(Path(self.url) / ".gitattributes", "* -text\n")
+            write_atomically(attributes, "* -text\n")
         try:
             project.dvc(command, *options, *map(str, pointers))
         except CellzooError as error:

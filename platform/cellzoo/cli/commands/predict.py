@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cellzoo.cli.output import Json, print_json
-from cellzoo.cli.reading import print_findings, with_read_options
+from cellzoo.cli.reading import CsvOut, check_not_the_log, print_findings, with_read_options
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
@@ -27,10 +27,7 @@ def predict(
     ],
     file: Annotated[Path, typer.Argument(metavar="FILE")],
     options: "ReadOptions",
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", "-o", dir_okay=False, help="Write here, not to standard output."),
-    ] = None,
+    out: CsvOut = None,
     soh: Annotated[
         float | None,
         typer.Option(min=0.1, max=1.5, help="The cell's SOH, for a model that takes it as input."),
@@ -43,8 +40,7 @@ def predict(
     from cellzoo.storage import write_atomically
     from cellzoo.zoo.resolve import load
 
-    if out and out.exists() and file.exists() and out.samefile(file):
-        raise CellzooError(f"{out} is the log itself.", "Give -o another path.")
+    check_not_the_log(out, file)
     loaded = load(model)
     if soh is None and "soh" in loaded.estimator.inputs:
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
