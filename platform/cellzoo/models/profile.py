@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from cellzoo.data.signals import Signals
+from cellzoo.models.signature import CellSignature
 
 # How far outside the training range a signal may go without a warning, and its unit.
 _MARGINS = {"voltage": (0.05, "V"), "current": (0.0, "A"), "temperature": (3.0, "°C")}
@@ -15,6 +16,7 @@ _MARGINS = {"voltage": (0.05, "V"), "current": (0.0, "A"), "temperature": (3.0, 
 class InputProfile(BaseModel):
     #: The lowest and highest value of each signal that was measured.
     ranges: dict[str, tuple[float, float]]
+    signature: CellSignature | None = None
 
     @classmethod
     def of(cls, stretches: Sequence[Signals]) -> Self:
@@ -23,7 +25,7 @@ class InputProfile(BaseModel):
             values = np.concatenate([getattr(signals, name) for signals in stretches])
             if np.isfinite(values).any():
                 ranges[name] = (float(np.nanmin(values)), float(np.nanmax(values)))
-        return cls(ranges=ranges)
+        return cls(ranges=ranges, signature=CellSignature.of(stretches))
 
     def doubts(self, signals: Signals) -> list[str]:
         """Reasons not to trust estimates for `signals`."""
@@ -38,4 +40,9 @@ class InputProfile(BaseModel):
                     f"{outside} of {len(values)} rows (it runs from {values.min():.3g} to "
                     f"{values.max():.3g}); estimates there are extrapolated."
                 )
+        if self.signature and (differences := self.signature.differences(signals)):
+            found.append(
+                f"this looks like another cell: {' and '.join(differences)}. Check the log's "
+                "temperature and units, or fine-tune on this cell with `cellzoo search --from`."
+            )
         return found

@@ -17,12 +17,14 @@ Layer = tuple[np.ndarray, np.ndarray]
 
 #: The network's third output is the logarithm of a reading's precision per hour, within this.
 LOG_PRECISION_RANGE = (0.0, 22.0)
+#: For so many strides after a start, when each sample tells much, every tick is read.
+DENSE_STRIDES = 3
 _CHUNK = 1024
 
 
 @register_estimator("fusion")
 class FusionEstimator(Estimator):
-    """It takes a reading at each of the first `stride` ticks, then at every `stride`-th."""
+    """It counts charge at every tick, and takes a reading at every `stride`-th."""
 
     period_s: float
 
@@ -41,7 +43,7 @@ class FusionEstimator(Estimator):
         self.inputs = ("voltage", "current", "temperature")[: 2 + features.reads_temperature]
 
     def is_due(self, tick: np.ndarray | int) -> np.ndarray | bool:
-        return (tick < self.stride) | (tick % self.stride == 0)
+        return (tick < DENSE_STRIDES * self.stride) | (tick % self.stride == 0)
 
     def read(self, present: Floats, sums: Floats, ticks: np.ndarray) -> Floats:
         """Readings, their sensitivities to bias and their precisions per hour, as three rows."""
@@ -52,6 +54,7 @@ class FusionEstimator(Estimator):
             values = half + half * np.tanh(half)  # SiLU, in a form that cannot overflow
         weights, biases = self.layers[-1]
         outputs = (values @ weights.T + biases).T.astype(float)
+        outputs[0] = outputs[0].clip(0, 1)
         outputs[2] = np.exp(outputs[2].clip(*LOG_PRECISION_RANGE))
         return outputs
 

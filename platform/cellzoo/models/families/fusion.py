@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import torch
 
+from cellzoo.data.signals import Floats
 from cellzoo.evaluation.scenarios import SCENARIOS
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.estimators.fusion import FusionEstimator
@@ -13,10 +14,19 @@ from cellzoo.models.family import TrainingData, register_family
 from cellzoo.models.fusion.episodes import Episodes, TraceTable, draw_episodes
 from cellzoo.models.fusion.features import FeatureSettings
 from cellzoo.models.fusion.learning import LearnedFilter, Observer
+from cellzoo.models.fusion.simulated import circuit_of, parked_voltage, simulated_traces
+from cellzoo.models.fusion.soap import Soap
 from cellzoo.models.gradient import GradientFamily
 from cellzoo.models.space import LogUniform, Params, Uniform
 
+# Drawing episodes costs mostly overhead, so several batches are drawn at once.
 _STEPS_PER_DRAW = 8
+_STEPS_PER_HOUR_OF_DRIVES, _FEWEST_STEPS, _MOST_STEPS = 30, 400, 1600
+# A reading's loss is quadratic up to this error, and linear beyond it.
+_READING_SCALE = 0.005
+
+_SHARES = ("restart_share", "park_share", "charge_share", "simulated_share", "offset_share")
+_FAULTS = ("offset_c", "noise", "voltage_error_v", "temperature_error_c", "resistance_error")
 
 
 @register_family("fusion")
@@ -24,103 +34,129 @@ class Fusion(GradientFamily):
     """A small learned observer joined with charge counting; gives an uncertainty."""
 
     space: ClassVar = {
+        # The observer and its features
         "hidden_size": 64,
         "layers": 3,
         "time_scales": 6,
         "shortest_s": 3.0,
-        "longest_s": 1000.0,
+        "longest_s": LogUniform(500.0, 2000.0),
+        # Training episodes and their faults
         "restart_share": 0.7,
-        "park_share": 0.3,
+        "park_share": 0.5,
         "charge_share": 0.15,
+        "simulated_share": 0.1,
         "offset_share": Uniform(0.3, 0.7),
         "offset_c": 0.1,
         "noise": 1.0,
-        "voltage_error_v": 0.003,
-        "temperature_error_c": 1.5,
-        "resistance_error": 0.03,
+        "voltage_error_v": LogUniform(0.001, 0.005),
+        "temperature_error_c": LogUniform(0.7, 3.0),
+        "resistance_error": LogUniform(0.015, 0.06),
         "capacity_error": 0.005,
-        "reading_every_s": 5.0,
+        # The filter; its other settings are learned
+        "reading_every_s": 10.0,
         "bias_memory_h": 6.0,
-        "reading_weight": 1.0,
+        "interval_scale": 1.0,
+        # Training
         "steps": 0,
-        "epochs": 4,
-        "batch_size": 32,
-        "learning_rate": LogUniform(3e-3, 2e-2),
-        "optimizer": "adamw",
+        "epochs": 3,
+        "batch_size": 64,
+        "learning_rate": LogUniform(4e-3, 2e-2),
+        "reading_weight": 1.0,
+        "jitter": LogUniform(0.01, 0.06),
         "weight_decay": 0.02,
         "clip_norm": 1.0,
     }
-    first_trial: ClassVar = {"offset_share": 0.5, "learning_rate": 8e-3}
+    first_trial: ClassVar = {
+        "longest_s": 1000.0,
+        "offset_share": 0.5,
+        "voltage_error_v": 0.0025,
+        "temperature_error_c": 1.5,
+        "resistance_error": 0.03,
+        "jitter": 0.025,
+        "learning_rate": 8e-3,
+    }
+    limits: ClassVar = {
+        **GradientFamily.limits,
+        **dict.fromkeys(_SHARES, (0, 1)),
+        **dict.fromkeys(
+            (*_FAULTS, "capacity_error", "reading_weight", "jitter", "steps"), (0, math.inf)
+        ),
+        **dict.fromkeys(("hidden_size", "layers", "time_scales", "batch_size"), (1, math.inf)),
+        **dict.fromkeys(("shortest_s", "longest_s", "reading_every_s"), (0.01, math.inf)),
+        **dict.fromkeys(("bias_memory_h", "interval_scale"), (0.1, math.inf)),
+    }
     objective = tuple(SCENARIOS)
     shape = ("hidden_size", "layers", "time_scales", "shortest_s", "longest_s")
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__(params, data, seed)
         temperature = np.concatenate([trace.signals.temperature for trace in data.traces])
+        time_constants_s = np.geomspace(
+            params["shortest_s"], params["longest_s"], params["time_scales"]
+        )
         settings = FeatureSettings(
             period_s=data.period_s,
             capacity_ah=data.cell.capacity_ah,
-            time_constants_s=np.geomspace(
-                params["shortest_s"], params["longest_s"], params["time_scales"]
-            ).tolist(),
+            time_constants_s=sorted(time_constants_s.tolist()),
             reads_temperature=bool(np.ptp(temperature) > 1e-6),
         )
-        self._table = data.cached(
-            ("fusion", str(settings)), lambda: TraceTable.of(data.traces, settings)
+        circuit = data.cached(
+            "fusion-circuit", lambda: circuit_of(data.traces, settings.capacity_ah, data.period_s)
         )
-        is_charge = np.array([trace.kind == "charge" for trace in data.traces])
-        lengths = self._table.lengths
-        chances = (
-            np.where(
-                is_charge,
-                params["charge_share"] / max(lengths[is_charge].sum(), 1),
-                (1 - params["charge_share"]) / max(lengths[~is_charge].sum(), 1),
-            )
-            * lengths
-        )
-        self._chances = chances / chances.sum()
+        simulated = simulated_traces(data.traces, circuit)
+        traces = [*data.traces, *simulated]
+        self._table = TraceTable.of(traces, settings, [parked_voltage(t, circuit) for t in traces])
+        self._chances = self._chances_of([t.kind for t in data.traces] + [""] * len(simulated))
         self._random = np.random.default_rng(seed)
         examples = self._draw(512).features.reshape(-1, settings.count)
         self.observer = Observer(examples, params["hidden_size"], params["layers"])
         self.filter = LearnedFilter(params["bias_memory_h"])
-        hours = lengths[~is_charge].sum() * data.period_s / 3600
-        steps = params["steps"] or min(max(80 * hours, 800), 4000)
-        self.steps_per_epoch = math.ceil(steps / self.epochs)
+        hours = sum(map(len, data.select(charges=False))) * data.period_s / 3600
+        steps = min(max(_STEPS_PER_HOUR_OF_DRIVES * hours, _FEWEST_STEPS), _MOST_STEPS)
+        self.steps_per_epoch = math.ceil((params["steps"] or steps) / self.epochs)
+
+    def _chances_of(self, kinds: list[str]) -> Floats:
+        """How often each trace is drawn. Simulated ones have no kind."""
+        charge, simulated = self.params["charge_share"], self.params["simulated_share"]
+        shares = {"drive": max(1 - charge - simulated, 1e-6), "charge": charge, "": simulated}
+        lengths = self._table.lengths
+        totals = {kind: lengths[np.array(kinds) == kind].sum() for kind in set(kinds)}
+        chances = lengths * np.array([shares[kind] / totals[kind] for kind in kinds]) + 1e-12
+        return chances / chances.sum()
 
     def _draw(self, count: int) -> Episodes:
         return draw_episodes(self._table, self._chances, count, self.params, self._random)
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
-        optimizer = super().configure_optimizers()
-        optimizer.param_groups[0]["params"] = list(self.observer.parameters())
-        optimizer.add_param_group({"params": [self.filter.logarithms], "weight_decay": 0.0})
-        return optimizer
+        return Soap(self.parameters(), self.params["learning_rate"], self.params["weight_decay"])
 
     def loss(self, step: int) -> torch.Tensor:
-        size = self.params["batch_size"]
+        """The filtered estimates' RMSE in each episode, the readings' error, and calibration."""
         if step % _STEPS_PER_DRAW == 0:
-            drawn = vars(self._draw(size * _STEPS_PER_DRAW))
-            tensors = {key: torch.from_numpy(a).to(self.device) for key, a in drawn.items()}
-            tensors["features"] = self.observer.whitened(tensors["features"])
-            self._batches = list(zip(*(t.split(size) for t in tensors.values()), strict=True))
+            size = self.params["batch_size"]
+            drawn = vars(self._draw(size * _STEPS_PER_DRAW)).values()
+            features, *others = (torch.from_numpy(array).to(self.device) for array in drawn)
+            tensors = [self.observer.whitened(features), *others]
+            self._batches = list(zip(*(tensor.split(size) for tensor in tensors), strict=True))
         features, soc, hours, charge, moved, spans, bias = self._batches[step % _STEPS_PER_DRAW]
-        outputs = self.observer(features)
+        outputs = self.observer(features, self.params["jitter"])
         estimate, spread = self.filter(outputs, hours, charge, moved, spans)
         shares = spans / spans.sum()
         squared = (estimate - soc) ** 2
-        filtered = ((squared * spans).sum(1) * spans.sum(1) + 1e-12).sqrt().sum() / spans.sum()
+        filtered = ((squared * shares).sum(1) * shares.sum(1) + 1e-16).sqrt().sum()
         misread = outputs[..., 0] - outputs[..., 1] * bias - soc
-        read = ((misread**2 + 0.005**2).sqrt() * (shares + 0.3 / shares.numel())).sum()
+        # An episode's first readings stand for little time, but everything after builds on them.
+        read = ((misread**2 + _READING_SCALE**2).sqrt() * (shares + 0.3 / shares.numel())).sum()
         calibration = ((squared.detach() / spread + spread.log()) * shares).sum()
         return 10 * (filtered + self.params["reading_weight"] * read) + 1e-3 * calibration
 
     def estimator(self) -> Estimator:
         stride = max(1, round(self.params["reading_every_s"] / self.data.period_s))
-        return FusionEstimator(
-            self._table.settings, self.observer.folded(), self.filter.settings(), stride
-        )
+        settings = self.filter.settings(self.params["interval_scale"])
+        return FusionEstimator(self._table.settings, self.observer.folded(), settings, stride)
 
     def warm_start(self, source: Estimator) -> None:
+        """Features are in volts and C-rates, so the weights carry over to another capacity."""
         if not isinstance(source, FusionEstimator):
             return super().warm_start(source)
         self.observer.unfold(source.layers)

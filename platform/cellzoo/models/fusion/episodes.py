@@ -12,15 +12,14 @@ import numpy as np
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.models.fusion.features import FeatureSettings, central, features_of, moments
+from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, features_of
 from cellzoo.models.space import Params
 
 #: Readings in an episode. They crowd at its start, where the estimate changes fastest.
-READINGS = 40
-_CROWDING = 2.2
+READINGS = 24
+_CROWDING = 2.5
 _LONGEST_S = 5 * 3600
 _LONGEST_PARK_S = 2 * 3600
-_RESTING_C = 0.1
 #: The standard deviations of voltage, C-rate and temperature when `noise` is 1.
 _NOISE = np.array([0.005, 0.01, 0.5])[:, None, None]
 
@@ -38,19 +37,24 @@ class TraceTable:
     counted: Floats
     starts: Rows
     lengths: Rows
+    #: Each trace's centred voltage while it was parked, or NaN.
+    parked_v: Floats
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], settings: FeatureSettings) -> Self:
+    def of(
+        cls, traces: Sequence[Trace], settings: FeatureSettings, parked_v: Sequence[float]
+    ) -> Self:
         present = np.hstack([settings.present(trace.signals) for trace in traces])
         lengths = np.array([len(trace) for trace in traces])
         return cls(
             settings,
             present,
             np.ascontiguousarray(settings.sums(present).transpose(2, 0, 1)),
-            np.concatenate([trace.soc for trace in traces]),
+            np.concatenate([trace.soc for trace in traces]).clip(0, 1),
             np.cumsum([present[1], np.abs(present[1])], axis=1) * settings.period_s / 3600,
             np.cumsum(lengths) - lengths,
             lengths,
+            np.array(parked_v) - CENTRE_V,
         )
 
 
@@ -74,17 +78,18 @@ def draw_episodes(
 ) -> Episodes:
     """`chances` has one probability for each trace; `faults` are the family's parameters."""
     settings = table.settings
-    first, parked, ticks = _draw_times(table, chances, count, faults, random)
+    trace = random.choice(len(chances), (count, 1), p=chances)
+    first, parked, ticks = _draw_times(table, trace, faults, random)
     driven = np.maximum(ticks + 1 - parked, 0)
     rows = first + np.maximum(driven - 1, 0)
 
-    resting = table.present[:, first] * np.array([1, 0, 1])[:, None, None]
+    resting = np.array([np.nan_to_num(table.parked_v[trace]), 0 * first, table.present[2, first]])
     present = np.where(driven > 0, table.present[:, rows], resting)
     filled, driven_filled = settings.filled(ticks + 1), settings.filled(driven)
     before = np.where(first > 0, _sums_at(table, first - 1), 0)
     sums = _sums_at(table, np.maximum(first + driven - 1, 0)) * (first + driven > 0)
     sums -= before * (1 - driven_filled)
-    sums[0] += moments(resting)[0] * (filled - driven_filled)
+    sums[0] += resting[0] * (filled - driven_filled)
     statistics = central(sums / filled)
 
     def each(spread: float) -> Floats:
@@ -121,17 +126,21 @@ def draw_episodes(
 
 
 def _draw_times(
-    table: TraceTable, chances: Floats, count: int, faults: Params, random: np.random.Generator
+    table: TraceTable, trace: Rows, faults: Params, random: np.random.Generator
 ) -> tuple[Rows, Rows, Rows]:
     """Each episode's first row, the ticks it is parked before that, and its readings' ticks."""
-    period_s = table.settings.period_s
-    trace = random.choice(len(chances), (count, 1), p=chances)
+    period_s, count = table.settings.period_s, len(trace)
     restart, where, park, how_long = random.random((4, count, 1))
-    skipped = (where * table.lengths[trace]).astype(np.intp) * (restart < faults["restart_share"])
-    first = table.starts[trace] + skipped
-    # Only a trace that opens at rest shows what the voltage was while parked.
-    may_park = (skipped == 0) & (np.abs(table.present[1, first]) < _RESTING_C)
-    parked = (how_long**2 * _LONGEST_PARK_S / period_s).astype(np.intp)
+    start, end = table.starts[trace], table.starts[trace] + table.lengths[trace] - 1
+    # Half the restarts are even in charge moved, not in time: a start under load is the hard one.
+    moved = table.counted[1]
+    by_charge = moved.searchsorted(moved[start] + where * (moved[end] - moved[start]))
+    by_time = start + (where * table.lengths[trace]).astype(np.intp)
+    skipped = np.where(np.arange(count)[:, None] % 2, by_time, by_charge.clip(start, end)) - start
+    skipped *= restart < faults["restart_share"]
+    first = start + skipped
+    may_park = (skipped == 0) & np.isfinite(table.parked_v[trace])
+    parked = (how_long**3 * _LONGEST_PARK_S / period_s).astype(np.intp)
     parked *= may_park & (park < faults["park_share"])
     length = parked + np.minimum(table.lengths[trace] - skipped, max(_LONGEST_S // period_s, 2))
     shares = ((np.arange(READINGS) + random.random((count, READINGS))) / READINGS) ** _CROWDING

@@ -59,7 +59,7 @@ class Belief:
         )
         surprise, lever = reading - soc, sensitivity - exposure
         weight = precision / (1 + variance * precision)
-        kept = math.exp(-hours / settings.bias_memory_h)
+        kept = math.e ** (-hours / settings.bias_memory_h)
         self.soc = soc + variance * weight * surprise
         self.exposure = exposure + variance * weight * lever
         self.variance = variance / (1 + variance * precision)

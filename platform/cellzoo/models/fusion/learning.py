@@ -21,14 +21,15 @@ _WHITENING_FLOOR = 0.1
 _FIRST_SETTINGS = {
     "drift_per_hour": 1e-6,
     "drift_per_capacity": 2e-5,
-    "sound_variance": 1e-5,
+    "sound_variance": 4e-6,
     "faulty_variance": 3e-3,
-    "fault_odds": 1.0,
-    "fault_gain": 1.0,
+    "fault_odds": 1.5,
+    "fault_gain": 2.0,
     "filter_spread": 1.0,
     "bias_spread": 1.0,
     "least_spread": 4e-6,
 }
+_SPREADS = ("filter_spread", "bias_spread", "least_spread")
 
 
 class Observer(nn.Module):
@@ -62,11 +63,18 @@ class Observer(nn.Module):
     def whitened(self, features: Tensor) -> Tensor:
         return (features - self.centre) @ self.whitening
 
-    def forward(self, values: Tensor) -> Tensor:
+    def forward(self, values: Tensor, jitter: float) -> Tensor:
+        """`jitter` scales each hidden unit at random, alike through an episode. Like the errors on
+        unseen drives it does not average out, so the filter cannot come to trust what is memorised.
+        """
         *hidden, last = zip(self.weights, self.biases, strict=True)
         for layer in hidden:
             values = nn.functional.silu(nn.functional.linear(values, *layer))
-        return nn.functional.linear(values, *last) * self.output_scale + self.output_centre
+            values = values * values.new_empty(len(values), 1, values.shape[2]).normal_(1, jitter)
+        outputs = nn.functional.linear(values, *last) * self.output_scale + self.output_centre
+        # A reading is clipped as in service, but keeps the gradient by which it can come back.
+        outputs.data[..., 0].clamp_(0, 1)
+        return outputs
 
     @torch.no_grad()
     def folded(self) -> list[Layer]:
@@ -128,12 +136,13 @@ class LearnedFilter(nn.Module):
         belief = (noise - unexplained**2, exposure, information, evidence)
         bias, _ = conclusions(settings, *belief, torch)
         for name, value in vars(settings).items():
-            if not name.endswith("_spread"):
+            if name not in _SPREADS:
                 setattr(settings, name, value.detach())
         _, spread = conclusions(settings, *(part.detach() for part in belief), torch)
         return reading - unexplained * surprise - bias * exposure, spread
 
-    def settings(self) -> FilterSettings:
+    def settings(self, interval_scale: float) -> FilterSettings:
         values = dict(zip(_FIRST_SETTINGS, self.logarithms.exp().tolist(), strict=True))
         values["fault_odds"] = math.log(values["fault_odds"])
+        values.update({name: values[name] * interval_scale**2 for name in _SPREADS})
         return FilterSettings(**values, bias_memory_h=self.bias_memory_h)

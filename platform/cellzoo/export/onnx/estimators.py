@@ -1,0 +1,111 @@
+"""Each kind of estimator as a graph over even ticks. Others raise NotImplementedError."""
+
+from functools import singledispatch
+
+import numpy as np
+
+from cellzoo.data.columns import SOC, SOH
+from cellzoo.export.onnx.fusion import fusion_estimates
+from cellzoo.export.onnx.graph import DOUBLE, Value, integers
+from cellzoo.export.onnx.networks import apply_network
+from cellzoo.export.onnx.predictors import apply_predictor
+from cellzoo.export.onnx.soh import soh_estimates
+from cellzoo.models.estimator import Estimator
+from cellzoo.models.estimators.clustered import ClusteredEstimator
+from cellzoo.models.estimators.fusion import FusionEstimator
+from cellzoo.models.estimators.joint import JointEstimator
+from cellzoo.models.estimators.regression import RegressionEstimator
+from cellzoo.models.estimators.soh import SohEstimator
+from cellzoo.models.estimators.window import WindowEstimator
+from cellzoo.models.features import SOURCES, Features
+from cellzoo.models.gate import _FADED, Gate
+
+Columns = dict[str, Value]
+
+# Windows run this many at a time, so that memory does not grow with the window times the rows.
+_CHUNK = 128
+
+
+@singledispatch
+def estimates_of(estimator: Estimator, signals: Columns) -> Columns:
+    raise NotImplementedError
+
+
+estimates_of.register(FusionEstimator, fusion_estimates)
+estimates_of.register(SohEstimator, soh_estimates)
+
+
+@estimates_of.register
+def _window(estimator: WindowEstimator, signals: Columns) -> Columns:
+    return {SOC: _windowed(estimator, _table(estimator.features, signals))}
+
+
+@estimates_of.register
+def _regression(estimator: RegressionEstimator, signals: Columns) -> Columns:
+    table = _table(estimator.features, signals)
+    return {SOC: apply_predictor(estimator.predictor, table).clip(0, 1)}
+
+
+@estimates_of.register
+def _clustered(estimator: ClusteredEstimator, signals: Columns) -> Columns:
+    table = _table(estimator.features, signals)
+    experts = table.graph.columns(*(_windowed(expert, table) for expert in estimator.experts))
+    return {SOC: (experts * _gate_weights(estimator.gate, table)).sum(1).clip(0, 1)}
+
+
+@estimates_of.register
+def _joint(estimator: JointEstimator, signals: Columns) -> Columns:
+    health = estimates_of(estimator.soh, signals)
+    return {**estimates_of(estimator.soc, {**signals, "soh": health[SOH]}), **health}
+
+
+def _table(features: Features, signals: Columns) -> Value:
+    columns = []
+    for name in features.names:
+        values, span = signals[SOURCES[name]], features.span_rows(name)
+        graph = values.graph
+        if span > 1:
+            sums, ends = graph.join([0], values.cumsum()), graph.range(values.length()) + 1
+            starts = graph("Max", ends - span, 0)
+            values = (sums[ends] - sums[starts]) / (ends - starts)
+        columns.append(values * features.gain(name))
+    return (graph.columns(*columns) - features.centre) / features.scale
+
+
+def _windowed(estimator: WindowEstimator, table: Value) -> Value:
+    graph, count = table.graph, table.length()
+    offsets = np.arange(_CHUNK)[:, None] + np.arange(1.0 - estimator.window, 1)
+
+    def chunk(first: Value) -> list[Value]:
+        return [apply_network(estimator.network, table[(first + offsets).clip(0, count - 1)])]
+
+    (soc,) = graph.scan(chunk, [], [graph("Range", 0, count, _CHUNK)])
+    return soc.reshape(-1)[graph.range(count)].clip(0, 1)
+
+
+def _gate_weights(gate: Gate, table: Value) -> Value:
+    graph, one_hot = table.graph, table.graph.value(np.eye(len(gate.centroids)))
+    apart = (table * gate.stretch).reshape(0, 1, -1) - gate.centroids
+    distances = graph("Sqrt", (apart * apart).sum(2))
+
+    def shares_of(values: Value) -> Value:
+        return values / values.sum(1).reshape(0, 1)
+
+    if gate.switching == "blend":
+        shares = shares_of(graph("Max", distances, 1e-12) ** -2)
+        (smoothed,) = graph.scan(
+            lambda kept, new: [gate.retention * kept + (1 - gate.retention) * new],
+            [shares[0]],
+            [shares],
+        )
+        return shares_of(graph("Max", smoothed - _FADED, 0))
+    nearest = graph("ArgMin", distances, axis=1, keepdims=0).to(DOUBLE)
+    if gate.switching == "threshold":
+        least = graph("ReduceMin", distances, integers(1))
+        leaves = (least < (1 - gate.margin) * distances).to(DOUBLE)
+        (nearest,) = graph.scan(
+            lambda held, new, left: [(left[held] > 0).where(new, held)],
+            [nearest[0]],
+            [nearest, leaves],
+        )
+    return one_hot[nearest]

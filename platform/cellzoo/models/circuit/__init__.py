@@ -1,0 +1,1 @@
+"""An equivalent circuit of a cell. Only `fitting` needs SciPy."""

@@ -1,0 +1,9 @@
+# The family's default space, trained for longer. docs/fusion.md has the scores over three seeds.
+name: calce-20r-fusion
+data: calce-20r
+model: fusion
+searcher: gp
+trials: 4
+workers: 1
+space:
+  steps: 2100

@@ -1,0 +1,9 @@
+# The family's default space, trained for longer. docs/fusion.md has the scores over three seeds.
+name: lg-hg2-fusion
+data: lg-hg2
+model: fusion
+searcher: gp
+trials: 4
+workers: 1
+space:
+  steps: 3000
