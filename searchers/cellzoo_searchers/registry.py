@@ -73,9 +73,17 @@ def create(
 
 
 def create_scheduler(
-    name: str, *, metric: str, mode: str, max_epochs: int, **options: Any
+    name: str,
+    *,
+    max_epochs: int,
+    metric: str | None = None,
+    mode: str | None = None,
+    **options: Any,
 ) -> "TrialScheduler":
-    """Make a scheduler that reads `training_iteration` as the number of epochs done."""
+    """Make a scheduler that reads `training_iteration` as the number of epochs done.
+
+    Give `metric` and `mode` here or to the `Tuner`, not to both.
+    """
     factory = _scheduler_factory(name)
     for option in options:
         check_name(f"{name} option", option, _options(factory))

@@ -5,13 +5,18 @@ from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, TrialScheduler
 from cellzoo_searchers.checks import check_count, check_number
 
 
-def none(metric: str, mode: str, max_epochs: int) -> TrialScheduler:
+def none(metric: str | None, mode: str | None, max_epochs: int) -> TrialScheduler:
     """Every trial runs to its end."""
     return FIFOScheduler()
 
 
 def asha(
-    metric: str, mode: str, max_epochs: int, *, grace_period: int = 1, reduction_factor: float = 3
+    metric: str | None,
+    mode: str | None,
+    max_epochs: int,
+    *,
+    grace_period: int = 1,
+    reduction_factor: float = 3,
 ) -> TrialScheduler:
     """Asynchronous successive halving (Li et al. 2020).
 

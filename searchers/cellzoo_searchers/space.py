@@ -19,6 +19,8 @@ Codes = tuple[float | None, ...]
 
 Conditions = Mapping[str, tuple[str, Any]]
 
+_MOST_STOPS = 1000  # a range with more values than this is as good as continuous
+
 
 class Space:
     """The searched axes of a Ray Tune configuration. Nested keys are named `outer/inner`.
@@ -44,6 +46,11 @@ class Space:
         self.names = sorted(axes, key=self._depth)
         self.axes = [axes[name] for name in self.names]
         self.ordered = np.array([axis.ordered for axis in self.axes], dtype=bool)
+        self._stops = {
+            index: np.array([axis.position(code) for code in axis.levels()])
+            for index, axis in enumerate(self.axes)
+            if axis.size <= _MOST_STOPS or not axis.ordered
+        }
 
     def __len__(self) -> int:
         return len(self.axes)
@@ -61,13 +68,19 @@ class Space:
         return np.array([0.5 if code is None else axis.position(code) for axis, code in pairs])
 
     def snapped(self, points: Point) -> Point:
-        """Each row of `points`, moved to the point of its configuration."""
+        """Each row of `points`, moved to the nearest point that stands for a configuration."""
         points = np.clip(points, 0, 1)
-        if self._conditions:
-            return np.array([self.point(self.codes_at(point)) for point in points])
-        for column, axis in zip(points.T, self.axes, strict=True):
-            if axis.size < np.inf:
-                column[:] = [axis.position(axis.code_at(position)) for position in column.tolist()]
+        for index, stops in self._stops.items():
+            points[:, index] = stops[
+                np.searchsorted((stops[1:] + stops[:-1]) / 2, points[:, index])
+            ]
+        parents = {parent for parent, _ in self._conditions.values()}
+        if parents:
+            # Rows that agree in their parents agree in which axes count.
+            columns = points[:, [name in parents for name in self.names]]
+            _, examples, kinds = np.unique(columns, axis=0, return_index=True, return_inverse=True)
+            idle = [[code is None for code in self.codes_at(points[row])] for row in examples]
+            points[np.array(idle)[kinds.ravel()]] = 0.5
         return points
 
     def config(self, codes: Codes) -> dict[str, Any]:
