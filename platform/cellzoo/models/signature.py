@@ -45,12 +45,8 @@ class _Blocks:
         )
         square = np.mean(np.diff(current) ** 2, axis=1)
         ohms = np.mean(np.diff(voltage) * np.diff(current), axis=1) / np.maximum(square, 1e-18)
-        # Rows that are further apart than a step show no step of that length.
-        is_dense = len(signals) > 0.9 * len(even)
-        means = (values.mean(axis=1) for values in (voltage, current, temperature))
-        voltage, current, temperature = means
-        net_ah = net_ah.mean(axis=1) * step_s / 3600
-        return cls(voltage, current, temperature, net_ah, np.sqrt(square) * is_dense, ohms)
+        means = np.mean([voltage, current, temperature, net_ah * step_s / 3600], axis=2)
+        return cls(*means, np.sqrt(square), ohms)
 
 
 class CellSignature(BaseModel):
@@ -70,7 +66,7 @@ class CellSignature(BaseModel):
     @classmethod
     def of(cls, stretches: Sequence[Signals]) -> Self | None:
         """None if the stretches are too short to tell anything."""
-        step_s = max(_STEP_S, *(s.time[1] - s.time[0] for s in stretches if len(s) > 1), 0.0)
+        step_s = max([_STEP_S, *(s.time[1] - s.time[0] for s in stretches if len(s) > 1)])
         chosen = np.random.default_rng(0).permutation(len(stretches))[:_MOST_STRETCHES]
         parts = [_Blocks.of(stretches[index], step_s) for index in chosen]
         every = _Blocks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
@@ -96,7 +92,9 @@ class CellSignature(BaseModel):
     def differences(self, signals: Signals) -> list[str]:
         """How a log's cell is unlike the one in training, judged by the median of its stretches."""
         rows = unbroken_stretches(signals.time, self.step_s)[:_MOST_STRETCHES]
-        parts = [_Blocks.of(signals[stretch], self.step_s) for stretch in rows]
+        # Rows that are further apart than a step show neither its sag nor its charge.
+        dense = [s for r in rows if len(s := signals[r]) * self.step_s > 0.9 * np.ptp(s.time)]
+        parts = [_Blocks.of(stretch, self.step_s) for stretch in dense]
         found = []
         for what, ratio_of, known, margin in [
             ("its resistance", self._resistance_ratio, self.resistance_ratios, _RESISTANCE_MARGIN),

@@ -61,6 +61,7 @@ class Fusion(GradientFamily):
         "epochs": 3,
         "batch_size": 64,
         "learning_rate": LogUniform(4e-3, 2e-2),
+        "fine_tuning_factor": 0.1,
         "reading_weight": 1.0,
         "jitter": LogUniform(0.01, 0.06),
         "weight_decay": 0.02,
@@ -77,7 +78,7 @@ class Fusion(GradientFamily):
     }
     limits: ClassVar = {
         **GradientFamily.limits,
-        **dict.fromkeys(_SHARES, (0, 1)),
+        **dict.fromkeys((*_SHARES, "fine_tuning_factor"), (0, 1)),
         **dict.fromkeys(
             (*_FAULTS, "capacity_error", "reading_weight", "jitter", "steps"), (0, math.inf)
         ),
@@ -160,3 +161,7 @@ class Fusion(GradientFamily):
         if not isinstance(source, FusionEstimator):
             return super().warm_start(source)
         self.observer.unfold(source.layers)
+        self.filter.start_at(source.filter_settings)
+        # At the full rate it soon forgets the temperatures that the new traces lack.
+        rate = self.params["learning_rate"] * self.params["fine_tuning_factor"]
+        self.params = {**self.params, "learning_rate": rate}

@@ -146,3 +146,8 @@ class LearnedFilter(nn.Module):
         values["fault_odds"] = math.log(values["fault_odds"])
         values.update({name: values[name] * interval_scale**2 for name in _SPREADS})
         return FilterSettings(**values, bias_memory_h=self.bias_memory_h)
+
+    @torch.no_grad()
+    def start_at(self, settings: FilterSettings) -> None:
+        values = settings.model_dump() | {"fault_odds": math.exp(settings.fault_odds)}
+        self.logarithms.copy_(torch.tensor([values[name] for name in _FIRST_SETTINGS]).log())
