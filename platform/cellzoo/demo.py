@@ -7,6 +7,8 @@ from pathlib import Path
 from cellzoo.data.export import export_traces
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
+from cellzoo.models.family import families
+from cellzoo.models.space import middle
 from cellzoo.report.comparison import comparison_page
 from cellzoo.report.run import run_report
 from cellzoo.search.comparison import Comparison, compare
@@ -19,15 +21,12 @@ SEARCHERS = ("gla", "gp", "grid")
 MODEL_NAME = "demo"
 
 _MARKER = ".cellzoo-demo"
-_SPEC = {
-    "data": "sample",
-    "model": "fusion",
-    "space": {
-        "steps": 240,
-        "epochs": 3,
-        "hidden_size": {"int": [8, 48]},
-        "learning_rate": {"loguniform": [1e-3, 1e-1]},
-    },
+_FAMILY = "fusion"
+_SPACE = {
+    "steps": 240,
+    "epochs": 3,
+    "hidden_size": {"int": [8, 48]},
+    "learning_rate": {"loguniform": [1e-3, 1e-1]},
 }
 
 
@@ -52,10 +51,10 @@ def demo_workspace(folder: Path | None) -> Workspace:
 
 
 def run_demo(workspace: Workspace, trials: int, on_update: OnUpdate | None = None) -> Demo:
-    specs = [
-        {**_SPEC, "name": f"demo-{searcher}", "searcher": searcher, "trials": trials}
-        for searcher in SEARCHERS
-    ]
+    # So few trials can explore two parameters, so the family's others are fixed.
+    fixed = {key: middle(value) for key, value in families.get(_FAMILY).space.items()}
+    shared = {"data": "sample", "model": _FAMILY, "trials": trials, "space": fixed | _SPACE}
+    specs = [{**shared, "name": f"demo-{name}", "searcher": name} for name in SEARCHERS]
     comparison = compare(search_all(specs, workspace=workspace, replace=True, on_update=on_update))
     winner = comparison.best_run
     return Demo(

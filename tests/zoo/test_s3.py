@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from cellzoo.errors import CellzooError
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Checksum
@@ -144,3 +145,9 @@ def test_machines_that_publish_at_once_get_versions_of_their_own(server, fixture
     with ThreadPoolExecutor(4) as pool:
         entries = sorted(pool.map(publish, range(4)), key=lambda each: each.version)
     assert buckets[0].index().models == entries == Zoo(server.zoo).index().models
+    stranger = entry.model_copy(update={"version": entries[0].version})
+    with pytest.raises(CellzooError, match="two different models"):
+        buckets[0].announce([stranger])
+    buckets[0].reserve(entries[0].model_copy(update={"name": "new", "version": 1}))
+    with pytest.raises(CellzooError, match="someone else is publishing new@1"):
+        buckets[1].reserve_numbered([entry.model_copy(update={"name": "new"})])

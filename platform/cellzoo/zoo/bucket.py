@@ -34,7 +34,8 @@ class Bucket:
         if write:
             probe = f"probe-{uuid.uuid4().hex}"
             self._put(probe, b"")
-            self._delete(probe)
+            with s3.explained(self.uri):
+                self._client.delete_object(Bucket=self._name, Key=self._prefix + probe)
 
     def index(self) -> Index:
         keys = [key for key in self._sizes("entries/") if key.endswith(".json")]
@@ -67,21 +68,25 @@ class Bucket:
             time.sleep(random.uniform(0, 0.2))
         return candidate
 
-    def announce(self, entries: list[Entry]) -> None:
-        """List versions whose files are in the store."""
-        before = self.index()
-        labels = {entry.label for entry in entries}
-        known = {entry.label for entry in before.models}
-        for entry in before.merged(entries).models:
-            if entry.label not in labels or entry in before.models:
-                continue
-            if entry.label not in known and not self._claim(entry):
+    def reserve_numbered(self, entries: list[Entry]) -> None:
+        """Reserve the very versions that `entries` got before they came to this bucket."""
+        listed = {entry.label for entry in self.index().models}
+        for entry in entries:
+            if entry.label not in listed and not self._claim(entry):
                 raise CellzooError(
                     f"{self.uri}: someone else is publishing {entry.label}.",
                     "Publish yours under another name.",
                 )
-            self._put(cards.card_path(entry), cards.card(entry).encode())
-            self._put_index(f"entries/{entry.name}/v{entry.version}.json", Index(models=[entry]))
+
+    def announce(self, entries: list[Entry]) -> None:
+        """List reserved versions whose files are in the store."""
+        before = self.index()
+        for entry in before.merged(entries).models:
+            if entry not in before.models:
+                self._put(cards.card_path(entry), cards.card(entry).encode())
+                self._put_index(
+                    f"entries/{entry.name}/v{entry.version}.json", Index(models=[entry])
+                )
         # Whoever writes the mirrors last also sees that they are complete, or writes them again.
         mirrored = None
         while (index := self.index()) != mirrored:
@@ -94,10 +99,7 @@ class Bucket:
         folder = f"claims/{entry.name}/v{entry.version}/"
         claim = folder + entry.files[WEIGHTS_FILE].sha256
         self._put(claim, b"")
-        if set(self._sizes(folder)) <= {claim}:
-            return True
-        self._delete(claim)
-        return False
+        return set(self._sizes(folder)) <= {claim}
 
     def _sizes(self, start: str) -> dict[str, int]:
         with s3.explained(self.uri):
@@ -117,7 +119,3 @@ class Bucket:
 
     def _put_index(self, key: str, index: Index) -> None:
         self._put(key, index.model_dump_json(indent=1).encode())
-
-    def _delete(self, key: str) -> None:
-        with s3.explained(self.uri):
-            self._client.delete_object(Bucket=self._name, Key=self._prefix + key)

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from cellzoo.errors import unknown_name
+from cellzoo.evaluation.scenarios import SCENARIOS
 from cellzoo.zoo.cards import league
 from cellzoo.zoo.index import Entry, Index
 
@@ -68,8 +69,7 @@ def select(indexes: dict[str, Index], wanted: Filter, order: str = "name") -> li
         visible = [entry for entry in index.models if entry.name not in hidden]
         listed += [Listed(entry, index.is_default(entry), source) for entry in visible]
     scenario = "nominal" if order == "rmse" else order
-    known = {"rmse", "nominal", *_ORDERS, *(name for each in listed for name in each.entry.scores)}
-    if order not in known:
+    if order not in (known := {"rmse", *SCENARIOS, *_ORDERS}):
         raise unknown_name("order", order, known)
     key = _ORDERS.get(order, lambda entry: (league(entry), entry.rmse(scenario) or math.inf))
     return sorted(filter(wanted.accepts, listed), key=lambda each: key(each.entry))

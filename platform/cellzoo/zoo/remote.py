@@ -29,10 +29,10 @@ class Remote:
     settings: dict[str, Any] = field(repr=False)
 
     @classmethod
-    def of(cls, workspace: Workspace, name: str | None = None) -> "Remote":
+    def of(cls, workspace: Workspace, name: str = "") -> "Remote":
         """The remote of this name if there is one, else the default."""
         with dvc_config(workspace) as config:
-            name = name if name in config["remote"] else config["core"].get("remote")
+            name = name if name in config["remote"] else config["core"].get("remote", "")
             if name not in config["remote"]:
                 raise CellzooError(
                     f"{workspace.root} has no default DVC remote.",

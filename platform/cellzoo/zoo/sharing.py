@@ -146,6 +146,7 @@ def push(workspace: Workspace) -> list[Entry]:
         for entry in filter(zoo.has, entries):
             remote.mend(entry, zoo.files(entry))
         if bucket := remote.bucket:
+            bucket.reserve_numbered(entries)
             bucket.announce(entries)
     return entries
 

@@ -61,7 +61,7 @@ def _dataset_of(
 
 
 def _figures(scores: dict[str, Score]) -> dict[str, float]:
-    figures = {}
+    figures: dict[str, float] = {}
     for scenario, score in scores.items():
         pooled = score.model_dump(exclude={"rmse_by_temperature"}, exclude_none=True)
         figures |= {f"{scenario} {metric}": value for metric, value in pooled.items()}
