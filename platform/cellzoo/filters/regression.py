@@ -75,7 +75,7 @@ def _powers_of_lag(width: int, highest: int) -> Floats:
     return np.vander(np.arange(width - 1, -1, -1) / width, highest + 1, increasing=True)
 
 
-def _solve(moments: Floats, products: Floats) -> Floats:
+def _solve(moments: Floats, products: Floats) -> np.ndarray:
     """Solve normal equations, given the sums of w x^k and of w x^k y."""
     terms = np.arange(products.shape[1])
     matrices = moments[:, terms[:, None] + terms]

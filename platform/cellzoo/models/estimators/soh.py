@@ -116,5 +116,5 @@ class _SohStepper(Stepper):
     def _charge(self) -> Signals:
         rows = np.arange(max(0, self._count - len(self._ring)), self._count)
         voltage, current = self._ring[rows % len(self._ring)].T
-        time = rows * self._estimator.period_s
+        time = rows.astype(float) * self._estimator.period_s
         return Signals(time, voltage, current, np.full(len(rows), np.nan))

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -56,7 +57,10 @@ class RegressorFamily(Family):
     space: ClassVar[Space] = REGRESSOR_SPACE
     first_trial: ClassVar[Params] = {"mean_s": 500.0}
     names: ClassVar = {"inputs": tuple(SOURCES)}
-    limits: ClassVar = {"mean_s": (1, math.inf), "max_rows": (_FEWEST_ROWS, math.inf)}
+    limits: ClassVar[Mapping[str, tuple[float, float]]] = {
+        "mean_s": (1, math.inf),
+        "max_rows": (_FEWEST_ROWS, math.inf),
+    }
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__(params, data, seed)

@@ -83,7 +83,7 @@ def joined(trees: Sequence[Nodes], feature_count: int, votes: Sequence[float] = 
         return np.concatenate([getattr(tree, name) for tree in trees])
 
     is_split = column("left") >= 0
-    numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(~is_split)).astype(np.int32)
+    numbers = np.where(is_split, np.cumsum(is_split) - 1, -np.cumsum(1 - is_split)).astype(np.int32)
     children = np.column_stack([column("left"), column("right")]) + starts.repeat(sizes)[:, None]
     return Trees(
         roots=numbers[starts],

@@ -15,7 +15,10 @@ from cellzoo.errors import CellzooError
 from cellzoo.models.space import Params
 
 CURVE_NAMES = {"curve": get_args(Feature)}
-CURVE_LIMITS = {"step_v": (1e-4, math.inf), "smoothing": (0, math.inf)}
+CURVE_LIMITS = {
+    **dict.fromkeys(("low_v", "high_v", "smoothing"), (0, math.inf)),
+    "step_v": (1e-4, math.inf),
+}
 
 _FEWEST_CHARGES = 3
 # A curve shifts with the current, so a charge this far from those in training is passed over.

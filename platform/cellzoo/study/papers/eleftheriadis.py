@@ -12,7 +12,7 @@ from cellzoo.models.estimators.joint import JointEstimator
 from cellzoo.models.estimators.soh import SohEstimator
 from cellzoo.models.model import Model
 from cellzoo.models.soh.updates import Update
-from cellzoo.report.page import Figure, Section
+from cellzoo.report.page import Block, Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import entries_table, spread
 from cellzoo.study.claims import Claim, Findings, mean_text, register_analysis, verdict_of
@@ -55,7 +55,7 @@ def analyse(results: Results) -> Findings:
             ["method", "model", "window"],
             caption="Method A has no SOH; Method B is given the true SOH. Windows count samples.",
         )
-        blocks = [_updates_table(data, scores), _by_age(scores), layers]
+        blocks: list[Block] = [_updates_table(data, scores), _by_age(scores), layers]
         sections.append(Section(f"SOC on {title}", blocks))
     return Findings(claims, sections)
 

@@ -6,7 +6,7 @@ from statistics import fmean
 import plotly.graph_objects as go
 
 from cellzoo.models.estimators.soh import SohEstimator
-from cellzoo.report.page import Figure, Section, colour
+from cellzoo.report.page import Block, Figure, Section, colour
 from cellzoo.report.table import Table
 from cellzoo.study.claims import Claim, Findings, mean_text, verdict_of
 from cellzoo.study.results import Entry, Fit, Results
@@ -31,7 +31,11 @@ def soh_findings(results: Results) -> Findings:
                     f"MAE {_PAPER_MAE:.2f} on one cell, the best of 96 settings by test error",
                 )
             )
-        blocks = [_folds_table(data, searched), _lives(searched), _methods_table(data, others)]
+        blocks: list[Block] = [
+            _folds_table(data, searched),
+            _lives(searched),
+            _methods_table(data, others),
+        ]
         sections.append(Section(f"SOH on {title}", blocks))
     return Findings(claims, sections)
 
