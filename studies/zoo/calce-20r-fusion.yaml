@@ -3,6 +3,7 @@ name: calce-20r-fusion
 data: calce-20r
 model: fusion
 searcher: gp
+scheduler: {name: asha, grace_period: 1, reduction_factor: 3}
 trials: 4
 workers: 1
 space:
