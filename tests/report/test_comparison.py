@@ -51,6 +51,7 @@ def test_ranks_at_equal_compute_not_by_final_error(make_run):
     assert comparison.best_run.name == "slow"
     assert "gla did best for its compute" in comparison.verdict
     assert "simulated" in comparison.verdict
+    assert comparison.verdict.endswith("gp ended lowest, at 1.00 after 8 CPU-seconds.")
     assert labels(compare(runs, by="trials")) == ["gp", "gla"]
 
 
@@ -136,6 +137,13 @@ def test_unequal_conditions_are_named(make_run, change, warning):
     (found,) = comparison.warnings
     assert warning in found
     assert "may not be the searcher's doing" in comparison.verdict
+
+
+def test_a_slower_machine_is_noticed_from_shared_trials(make_run):
+    runs = [make_run("a", [9, 3], epoch_s=4), make_run("b", [9, 2], "gp", epoch_s=6)]
+    (warning,) = compare(runs).warnings
+    assert "identical trials took 4.0 CPU-s for gla, 6.0 CPU-s for gp" in warning
+    assert compare(runs, by="trials").warnings == []
 
 
 def test_runs_on_other_data_get_no_winner(make_run, sample_summary):

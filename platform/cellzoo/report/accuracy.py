@@ -129,10 +129,10 @@ def _against_reference(outcomes: Sequence[Outcome], task: str) -> Figure:
 
 def _violins(groups: dict[str, tuple[Floats, Floats]]) -> Figure:
     figure = go.Figure()
-    reach = 0.0
+    ends = [0.0]
     for index, (name, (reference, estimate)) in enumerate(groups.items()):
         error = 100 * (estimate - reference)
-        reach = max(reach, np.quantile(np.abs(error), 0.995))
+        ends += np.quantile(error, [0.005, 0.995]).tolist()
         if len(error) > _VIOLIN_POINTS:
             error = np.quantile(error, (np.arange(_VIOLIN_POINTS) + 0.5) / _VIOLIN_POINTS)
         figure.add_violin(
@@ -146,9 +146,11 @@ def _violins(groups: dict[str, tuple[Floats, Floats]]) -> Figure:
             yhoverformat=".2f",
         )
     figure.update_xaxes(type="category", title="ambient temperature")
-    figure.update_yaxes(title="estimate − reference, points", range=[-1.1 * reach, 1.1 * reach])
+    margin = 0.08 * (max(ends) - min(ends))
+    span = [min(ends) - margin, max(ends) + margin]
+    figure.update_yaxes(title="estimate − reference, points", range=span)
     figure.update_layout(showlegend=False)
-    caption = "Boxes span the quartiles. The axis holds at least 99.5 % of each violin."
+    caption = "Boxes span the quartiles. The axis holds at least 99 % of each violin."
     return Figure(figure, caption, "Error by temperature", half=True, height=330)
 
 
@@ -178,7 +180,7 @@ def _heatmap(groups: dict[str, tuple[Floats, Floats]], task: str) -> Figure:
         )
     )
     figure.update_xaxes(title=f"reference {task.upper()}, %", dtick=width, showgrid=False)
-    figure.update_yaxes(type="category", showgrid=False, ticksuffix=" ")
+    figure.update_yaxes(type="category", showgrid=False)
     caption = "RMSE in points. An empty square has no samples."
     return Figure(
         figure, caption, f"Error by temperature and {task.upper()}", half=True, height=330

@@ -174,7 +174,7 @@ def _seeds(comparison: Comparison) -> Figure:
         )
     figure.update_xaxes(title=ERROR_AXIS)
     rows = len(comparison.standings)
-    figure.update_yaxes(type="category", range=[rows - 0.5, -0.5], ticksuffix=" ")
+    figure.update_yaxes(type="category", range=[rows - 0.5, -0.5])
     figure.update_layout(showlegend=False)
     title = f"Each seed within {budget_text(comparison)}"
     return Figure(
@@ -214,9 +214,7 @@ def _ranks(comparison: Comparison) -> Figure:
         )
     )
     figure.update_xaxes(showgrid=False, showline=False, tickangle=0)
-    figure.update_yaxes(
-        type="category", autorange="reversed", showgrid=False, showline=False, ticksuffix=" "
-    )
+    figure.update_yaxes(type="category", autorange="reversed", showgrid=False, showline=False)
     caption = "Ranks of the medians; 1 is best. A rank says nothing of the size of a gap."
     return Figure(
         figure, caption, "Rank by each measure", half=True, height=_rows_height(comparison)

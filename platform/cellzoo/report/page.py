@@ -35,6 +35,7 @@ _AXIS = {
     "zerolinecolor": "#c9d0d9",
     "automargin": True,
     "ticks": "",
+    "ticklabelstandoff": 4,
     "title": {"standoff": 10},
 }
 _THEME = {

@@ -91,7 +91,7 @@ def run_report(
 def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
     facts: dict[str, float] = {}
     if evaluation and evaluation.split == "test" and "nominal" in evaluation.scenarios:
-        facts["Test RMSE, points"] = evaluation.scenarios["nominal"].pooled.rmse
+        facts["Test RMSE, nominal"] = evaluation.scenarios["nominal"].pooled.rmse
     if contending_trials(run) and (best := run.best.best):
         facts["Validation RMSE"] = best.score
         facts["Parameters"] = best.parameters
@@ -159,7 +159,8 @@ def _learning_curves(run: Run) -> Figure:
     scores = (point.score for trial in (best, *others) for point in trial.curve)
     figure.update_xaxes(count_axis(max(len(t.curve) for t in run.trials)), title="epoch")
     figure.update_yaxes(log_axis(scores), title=ERROR_AXIS)
-    caption = "If the chosen curve still falls at its end, more epochs may help."
+    objective = ", ".join(run.record.spec.objective or ["nominal"])
+    caption = f"Validation RMSE is the mean over these scenarios: {objective}."
     return Figure(figure, caption, "Learning curves", half=True)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import plotly.graph_objects as go
@@ -14,6 +14,7 @@ from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
 from cellzoo.report.table import Table
 from cellzoo.search.comparison.convergence import contending_trials
 from cellzoo.search.record import Run, TrialRecord, pareto_front
+from cellzoo.search.spec import Cost
 
 ERROR_AXIS = "validation RMSE, points"
 
@@ -44,12 +45,18 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
         return
     values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
     values = {key: column for key, column in values.items() if len(set(column)) > 1}
+    trade_off = runs[0].record.spec.trade_off
+    cost = trade_off.cost if trade_off else "flops"
+    figures = []
     if len(values) > 1 and len(points) >= MIN_TRIALS:
-        yield _importance(values, points)
-        yield _pareto(points, runs[0], half=True)
+        figures.append(_importance(values, points))
     else:
         yield f"Importance needs {MIN_TRIALS} scored trials and two parameters that vary."
-        yield _pareto(points, runs[0], half=False)
+    if len({getattr(point.trial.best, cost) for point in points}) > 1:
+        figures.append(_pareto(points, cost))
+    else:
+        yield f"There is no Pareto front: all trials have the same {_COSTS[cost]}."
+    yield from (replace(figure, half=len(figures) > 1) for figure in figures)
     if values:
         yield _slices(values, points, _searched(runs))
 
@@ -123,18 +130,17 @@ def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -
         )
     )
     figure.update_xaxes(tickformat=".0%", range=[0, 1.09], title="share of importance")
-    figure.update_yaxes(autorange="reversed", type="category", ticksuffix=" ")
+    figure.update_yaxes(autorange="reversed", type="category")
     figure.update_layout(bargap=0.45)
     caption = (
         f"By shuffling each parameter in a random forest fitted to the ranks of {len(points)} "
         f"trials. Its R² on trials that it did not see is {found.explained:.2f}"
         + ("." if trusted else ", which is too low to trust these shares.")
     )
-    return Figure(figure, caption, "Parameter importance", half=True)
+    return Figure(figure, caption, "Parameter importance")
 
 
-def _pareto(points: Sequence[_Point], run: Run, half: bool) -> Figure:
-    cost = run.record.spec.trade_off.cost if run.record.spec.trade_off else "flops"
+def _pareto(points: Sequence[_Point], cost: Cost) -> Figure:
     by_trial = {id(point.trial): point for point in points}
     front = [by_trial[id(t)] for t in pareto_front((point.trial for point in points), cost)]
     figure = go.Figure()
@@ -153,7 +159,7 @@ def _pareto(points: Sequence[_Point], run: Run, half: bool) -> Figure:
     figure.update_xaxes(log_axis(figure.data[0].x), title=_COSTS[cost])
     figure.update_yaxes(log_axis(figure.data[0].y), title=ERROR_AXIS)
     caption = "No trial is both cheaper and more accurate than one on the front."
-    return Figure(figure, caption, "Pareto front", half=half)
+    return Figure(figure, caption, "Pareto front")
 
 
 def _slices(
@@ -183,7 +189,7 @@ def _slices(
             order = sorted(present, key=lambda value: (is_number(value), value))
             figure.update_xaxes(type="category", categoryarray=order, **place)
         elif kinds[key].startswith("log"):
-            figure.update_xaxes(log_axis(present), **place)
+            figure.update_xaxes(log_axis(present), nticks=3, **place)
         figure.update_xaxes(title=key, **place)
     figure.update_yaxes(log_axis(errors))
     figure.update_yaxes(title=ERROR_AXIS, col=1)

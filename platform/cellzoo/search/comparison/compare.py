@@ -66,7 +66,7 @@ def compare(
     ]
     standings.sort(key=lambda standing: (standing.error.median, standing.regret_area.median))
 
-    unequal = differences(groups)
+    unequal = differences(groups, by)
     comparable = _CHANGE_THE_MEASURE.isdisjoint(unequal)
     if comparable:
         errors = [[run.error for run in standing.runs] for standing in standings]

@@ -6,11 +6,15 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from cellzoo.search.comparison.convergence import contending_trials
+from cellzoo.search.comparison.convergence import Resource, contending_trials
 from cellzoo.search.record import Run, RunRecord
 from cellzoo.search.spec import Component
 
 Groups = Mapping[str, Sequence[Run]]
+
+# Below these, the cost of one trial varies too much by itself to say anything of the machine.
+_TELLING_CPU_S = 3.0
+_SLOWER = 1.25
 
 
 def _budget(record: RunRecord) -> str:
@@ -91,7 +95,7 @@ def _labels(firsts: Sequence[Run]) -> list[str]:
     return next(distinct, [str(run.folder) for run in firsts])
 
 
-def differences(groups: Groups) -> dict[str, str]:
+def differences(groups: Groups, resource: Resource) -> dict[str, str]:
     """For each condition in which the groups differ, who has what."""
     records = {label: runs[0].record for label, runs in groups.items()}
     found = {}
@@ -107,7 +111,29 @@ def differences(groups: Groups) -> dict[str, str]:
     offline = {label: any(map(_looks_ahead, runs)) for label, runs in groups.items()}
     if len(set(offline.values())) > 1:
         found["causality"] = _who_has({k: "offline" if v else "causal" for k, v in offline.items()})
+    if resource != "trials" and not found and (speeds := _speed_difference(groups)):
+        found["machine speed"] = speeds
     return found
+
+
+def _speed_difference(groups: Groups) -> str:
+    """Runs of one seed often share trials, whose cost shows if a machine was slower or busier."""
+    costs = {
+        label: {
+            _canonical([trial.family, trial.params, [p.score for p in trial.curve]]): trial.cpu_s
+            for run in runs
+            for trial in run.trials
+            if trial.best
+        }
+        for label, runs in groups.items()
+    }
+    shared = set.intersection(*map(set, costs.values()))
+    totals = {label: sum(cost_s[key] for key in shared) for label, cost_s in costs.items()}
+    least_s = min(totals.values())
+    if least_s < _TELLING_CPU_S or max(totals.values()) < _SLOWER * least_s:
+        return ""
+    took = ", ".join(f"{total_s:.1f} CPU-s for {label}" for label, total_s in totals.items())
+    return f"identical trials took {took}"
 
 
 def run_warnings(runs: Sequence[Run]) -> Iterator[str]:

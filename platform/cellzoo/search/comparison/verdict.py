@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from cellzoo.search.comparison.convergence import UNITS
+from cellzoo.search.comparison.convergence import UNITS, Resource
 from cellzoo.search.comparison.result import Comparison, Standing
 from cellzoo.search.comparison.statistics import LEVEL, can_differ, range_coverage, seeds_needed
 
@@ -14,12 +14,11 @@ def verdict_of(comparison: Comparison) -> str:
             "These runs' errors were not measured in the same way, so their order does not say "
             "which searcher is better."
         )
-    return " ".join([_ranking(comparison), *_noise(comparison)])
+    return " ".join([_ranking(comparison), *_noise(comparison), *_in_the_end(comparison)])
 
 
 def budget_text(comparison: Comparison) -> str:
-    amount = f"{comparison.budget:,.0f}" if comparison.budget >= 100 else f"{comparison.budget:.3g}"
-    return f"{amount} {UNITS[comparison.by]}"
+    return _amount(comparison.budget, comparison.by)
 
 
 def interval_caveat(comparison: Comparison) -> str:
@@ -72,6 +71,17 @@ def _noise(comparison: Comparison) -> Iterator[str]:
             f"The runs also differ in {_listed(comparison.differences)}, "
             "so a gap may not be the searcher's doing."
         )
+
+
+def _in_the_end(comparison: Comparison) -> Iterator[str]:
+    lowest = min(comparison.standings, key=lambda standing: standing.final_error.median)
+    if lowest is not comparison.leader:
+        spent = _amount(lowest.spent[comparison.by].median, comparison.by)
+        yield f"{lowest.label} ended lowest, at {lowest.final_error.median:#.3g} after {spent}."
+
+
+def _amount(value: float, resource: Resource) -> str:
+    return (f"{value:,.0f} " if value >= 100 else f"{value:.3g} ") + UNITS[resource]
 
 
 def _error(standing: Standing) -> str:
