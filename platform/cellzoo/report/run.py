@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import plotly.graph_objects as go
 import yaml
@@ -71,7 +71,7 @@ def run_report(
         title = f"The chosen model on {_SPLIT_NAMES[split]} traces"
         sections.append(Section(title, list(accuracy_blocks(evaluation, nominal))))
     if contending_trials(run):
-        sections.append(Section("Search", [_convergence(run), _learning_curves(run)]))
+        sections.append(Section("Search", _search_figures(run)))
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
     notes = map(Note, [*_caveats(run, evaluation), *warnings])
     page = Page(
@@ -103,6 +103,12 @@ def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
     simulated = ["simulated data"] if run.record.data.simulated else []
     caveats = evaluation.caveats if evaluation else simulated
     return [f"Read these errors with care: {'; '.join(caveats)}."] if caveats else []
+
+
+def _search_figures(run: Run) -> list[Figure]:
+    if all(len(trial.curve) <= 1 for trial in run.trials):
+        return [replace(_convergence(run), half=False)]
+    return [_convergence(run), _learning_curves(run)]
 
 
 def _convergence(run: Run) -> Figure:
