@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ray.tune.schedulers import TrialScheduler
     from ray.tune.search import Searcher
 
-DEFAULT_SEARCHER = "gla"
+DEFAULT_SEARCHER = "gp"
 DEFAULT_SCHEDULER = "asha"
 
 ENTRY_POINT_GROUP = "cellzoo.searchers"

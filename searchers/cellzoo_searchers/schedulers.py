@@ -21,17 +21,18 @@ def asha(
     """Asynchronous successive halving (Li et al. 2020).
 
     After `grace_period` epochs, and each time that they have grown by `reduction_factor`, a trial
-    goes on only if it is among the best 1 / `reduction_factor` of those that came so far.
+    goes on only if it is among the best 1 / `reduction_factor` of those that came so far. A trial
+    past a third of `max_epochs` is left to finish: stopping it would save little, and the ranking
+    still changes as the learning rate decays.
     """
     grace_period = check_count("grace_period", grace_period)
     reduction_factor = check_number("reduction_factor", reduction_factor, 1.1)
     if max_epochs <= grace_period:
         return FIFOScheduler()
-    # With no rung at the last epoch, a trial that gets there counts as complete, not as stopped.
     return ASHAScheduler(
         metric=metric,
         mode=mode,
-        max_t=max_epochs - 1,
+        max_t=max(max_epochs // 3, grace_period),
         grace_period=grace_period,
         reduction_factor=reduction_factor,
         stop_last_trials=False,

@@ -53,15 +53,15 @@ def test_asha_stops_a_poor_start_but_not_a_good_one():
     assert outcome.cpu_s[-1] == 3 + 1 + 3
 
 
-def test_asha_has_no_rung_at_the_last_epoch():
+def test_asha_lets_a_trial_finish_once_past_a_third_of_its_epochs():
     class Stub:
         def __init__(self, trial_id):
             self.trial_id = trial_id
 
-    scheduler = create_scheduler("asha", metric="score", mode="max", max_epochs=3)
+    scheduler = create_scheduler("asha", metric="score", mode="max", max_epochs=18)
     for trial, last in ((Stub("a"), 9), (Stub("b"), 2)):
         scheduler.on_trial_add(None, trial)
-        for epoch, score in enumerate([1, 1, last], start=1):
+        for epoch, score in enumerate([1] * 6 + [last] * 12, start=1):
             result = {"score": score, "training_iteration": epoch}
             assert scheduler.on_trial_result(None, trial, result) == "CONTINUE"
 
