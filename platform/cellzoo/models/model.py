@@ -48,7 +48,8 @@ class Model:
             doubts.append(
                 f"the log has {len(stretches) - 1} gap(s) of over "
                 f"{long_gap_s(self.info.data.period_s):.0f} s, the first before row "
-                f"{stretches[1].start + 1}; the estimator starts afresh after each."
+                f"{stretches[1].start + 1}; after each, the estimator starts afresh"
+                + (", but keeps its SOH." if self.estimator.remembers else ".")
             )
         for doubt in doubts:
             warnings.warn(doubt, CellzooWarning, stacklevel=2)
