@@ -71,7 +71,7 @@ def _models(results: Results) -> Table:
     rows = [
         [
             entry.group,
-            ", ".join(map(str, entry.labels.values())),
+            ", ".join(map(str, dict.fromkeys(entry.labels.values()))),
             *(fit.run.name, fit.trial.number, fit.trial.score, fit.trial.cpu_s),
         ]
         for entry in results.entries

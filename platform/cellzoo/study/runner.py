@@ -16,7 +16,14 @@ from cellzoo.study.spec import Study, run_name
 from cellzoo.workspace import Workspace
 
 #: Keys of a spec that change nothing in what a finished trial computed.
-_RESOURCES = {"trials", "time_budget", "trial_time_limit", "workers", "cpus_per_trial"}
+_RESOURCES = {
+    "trials",
+    "time_budget",
+    "trial_time_limit",
+    "workers",
+    "cpus_per_trial",
+    "gpus_per_trial",
+}
 
 
 def run_study(
@@ -71,6 +78,10 @@ def _check_datasets(study: Study, workspace: Workspace) -> None:
         )
 
 
+def _is_finished(run: Run, spec: SearchSpec) -> bool:
+    return run.record.status == "finished" and (run.record.spec.trials or 0) >= (spec.trials or 0)
+
+
 def _fit(results: Results, run: Run, trial: TrialRecord) -> Fit:
     if trial.best is None:
         raise CellzooError(
@@ -122,7 +133,7 @@ class _Runner:
                         "Pass --replace to discard the runs that differ and run them again.",
                     )
                 changed.append(spec)
-            elif not run or run.record.status != "finished" or len(run.trials) < (spec.trials or 0):
+            elif not (run and _is_finished(run, spec)):
                 unfinished.append(spec)
         if changed or unfinished:
             self._search(changed, unfinished)
@@ -146,6 +157,8 @@ class _Runner:
         for spec in changed + unfinished:
             Plan.of(spec, workspace)
         self.session.enter_context(ray_session(self.options.get("address")))
-        for specs, how in ((changed, "replace"), (unfinished, "resume")):
+        for specs, replace in ((changed, True), (unfinished, False)):
             sized = [SearchSpec.of(spec, workers=self.workers) for spec in specs]
-            search_all(sized, workspace=workspace, **{how: True}, **self.options)
+            search_all(
+                sized, workspace=workspace, replace=replace, resume=not replace, **self.options
+            )

@@ -120,7 +120,6 @@ class LayeredNetwork(Network):
         return window // self.convolution.pool_size if self.convolution else window
 
 
-@register_network("recurrent")
 @register_network("lstm")
 class Lstm(LayeredNetwork):
     cell = "lstm"

@@ -67,7 +67,7 @@ class RecurrentStack(torch.nn.Module):
     def _run(self, layer: int, sequence: Tensor) -> tuple[Tensor, Sequence[Tensor]]:
         """A layer's output at every step, and each direction's final state."""
         weights = self.weights_of(layer)
-        if self.cell == "gru" and sequence.is_cpu and not torch.onnx.is_in_onnx_export():
+        if self.cell == "gru" and sequence.is_cpu:
             forwards = gru_layer(sequence, weights[:4])
             if not self.bidirectional:
                 return forwards, [forwards[-1]]

@@ -82,7 +82,7 @@ def spikes(results: Results, single: Entry) -> Findings:
         rows,
         "Steps of the estimate, in points, where the nearest centroid or the leading model "
         "changes. Means over the seeds. Clusters change with the load, where one LSTM jumps too: "
-        "its row is taken at the changes of `hard`.",
+        "its row is taken at the changes of hard switching.",
     )
     worst = jumps["hard"][0].worst_trace
     outcomes = {name: entry.fits[0].outcomes()[worst] for name, entry in entries.items()}
@@ -96,7 +96,7 @@ def _halves(name: str, cured: list[float], hard: list[float]) -> Claim:
     """It holds, or does not, only if every seed says so."""
     halved = [2 * after <= before and before > 0 for after, before in zip(cured, hard, strict=True)]
     return Claim(
-        f"`{name}` at least halves the largest jump at a cluster change",
+        f"switching by {name} at least halves the largest jump at a cluster change",
         "holds" if all(halved) else "within noise" if any(halved) else "does not hold",
         f"{mean_text(cured)} against {mean_text(hard)} points ({len(hard)} seeds)",
         "errors of up to 79 points; it leaves a cure to later work",
