@@ -34,11 +34,11 @@ searches:
     tiny:
       variants: {"1": {epochs: 1}, "2": {epochs: 2}}
 
-  # The other three cells, each held out in turn.
+  # At the full budget, the other three cells are each held out in turn.
   cells:
-    each:
-      data: ["calce-cs2:CS2_35", "calce-cs2:CS2_36", "calce-cs2:CS2_37"]
+    each: {data: []}
     variants:
-      "60": {epochs: 60}
-    tiny:
-      each: {data: []}
+      "60": {epochs: 60, seeds: 3}
+    full:
+      each:
+        data: ["calce-cs2:CS2_35", "calce-cs2:CS2_36", "calce-cs2:CS2_37"]

@@ -1,0 +1,23 @@
+# Of the networks and seeds in the khan study, the one that validates best on calce-20r.
+name: calce-20r-cnn-lstm
+data: calce-20r
+model: cnn-lstm
+searcher: random
+scheduler: none
+trials: 1
+seed: 0
+validate_every: 30
+space:
+  inputs: [voltage, current, temperature, mean_voltage, mean_current, short_mean_voltage,
+           short_mean_current]
+  mean_s: 500.0
+  window: 20
+  stride: 8
+  batch_size: 128
+  epochs: 15
+  channels: 24
+  dense_size: 32
+  dense_layers: 1
+  layers: 1
+  hidden_size: 24
+  learning_rate: 0.01
