@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cellzoo_searchers.benchmark.functions import PLACES
-from cellzoo_searchers.benchmark.suite import EVALUATIONS, HORIZON, STOCK_OPTUNA, Replays
-from cellzoo_searchers.benchmark.summary import QUARTER, Values, best_within
+from cellzoo_searchers.benchmark.suite import EVALUATIONS, QUARTER, STOCK_OPTUNA, Replays
+from cellzoo_searchers.benchmark.summary import Values, best_within
 from cellzoo_searchers.benchmark.table import Table
 from cellzoo_searchers.registry import DEFAULT_SCHEDULER, DEFAULT_SEARCHER, names
 
@@ -30,14 +30,13 @@ def plot_functions(functions: Sequence[str], replays: Replays) -> Figure:
 
 def plot_tables(tables: Sequence[Table], replays: Replays) -> Figure:
     figure = Figure(figsize=(max(5.5 * len(tables), 9), 5), layout="constrained")
-    shares = np.linspace(0, HORIZON, 201)[1:]
+    shares = np.linspace(0, QUARTER, 201)[1:]
     for table, panel in zip(tables, figure.subplots(1, len(tables), squeeze=False)[0], strict=True):
         limits_s = shares * table.reference_cpu_s
         for contender, runs in replays[table.name].items():
             band = contender in (STOCK_OPTUNA, f"{DEFAULT_SEARCHER} + {DEFAULT_SCHEDULER}")
             _draw(panel, contender, 100 * shares, best_within(runs, limits_s), band)
         panel.axhline(table.target, color="grey", linewidth=1, linestyle=":", label="target")
-        panel.axvline(100 * QUARTER, color="grey", linewidth=1, linestyle=":")
         losses = [row.losses[-1] for row in table.rows if row.losses]
         low, high = np.quantile(losses, [0, 0.2])
         panel.set_ylim(low - 0.05 * (high - low) - 1e-9, high)

@@ -18,7 +18,7 @@ from cellzoo_searchers.registry import create, create_scheduler
 
 STOCK_OPTUNA = "stock Optuna"
 EVALUATIONS = 100
-HORIZON = 0.5
+QUARTER = 0.25
 """A search of a table ends at this share of the compute of the table's reference search."""
 
 Replays = dict[str, dict[str, list[Replay]]]
@@ -68,7 +68,7 @@ class Suite:
 
     def _on_tables(self, seed: int) -> Iterator[tuple[str, str, Replay]]:
         for table in self.tables:
-            limit_s = HORIZON * table.reference_cpu_s
+            limit_s = QUARTER * table.reference_cpu_s
             for searcher in self.searchers:
                 for scheduler in self.schedulers:
                     budget = table.reference_trials

@@ -11,12 +11,10 @@ from scipy import stats
 
 from cellzoo_searchers.benchmark.functions import PLACES
 from cellzoo_searchers.benchmark.replay import Replay
-from cellzoo_searchers.benchmark.suite import EVALUATIONS, STOCK_OPTUNA, Replays, Suite
+from cellzoo_searchers.benchmark.suite import EVALUATIONS, QUARTER, STOCK_OPTUNA, Replays, Suite
 from cellzoo_searchers.benchmark.table import Table
 
 Values = NDArray[np.float64]
-
-QUARTER = 0.25
 
 
 @dataclass(frozen=True)

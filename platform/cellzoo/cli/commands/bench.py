@@ -151,7 +151,7 @@ def _print_summary(summary: "Summary") -> None:
             ],
             title=f"\n{table.name}: {table.reference_trials} full random trials take "
             f"{table.reference_cpu_s:.0f} CPU-s (100 %). Target: their median best, "
-            f"{table.target:.3g}. '-': not reached by 50 %.",
+            f"{table.target:.3g}. '-': not reached by 25 %.",
         )
 
 
