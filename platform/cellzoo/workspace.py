@@ -81,7 +81,7 @@ class Workspace:
         return self._run("git", *arguments)
 
     def dvc(self, *arguments: str) -> str:
-        """Run DVC here, after any other cellzoo process: DVC fails on its own lock if it is held."""
+        """Run DVC here, after any other cellzoo process: DVC fails if its own lock is held."""
         with self.lock("dvc"):
             return self._run("dvc", *arguments)
 

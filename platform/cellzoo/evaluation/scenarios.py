@@ -77,7 +77,7 @@ def _park(trace: Trace, dataset: Dataset) -> Iterator[Case]:
     yield _whole(
         trace,
         Signals(
-            np.arange(count + len(trace)) * dataset.period_s,
+            np.arange(count + len(trace), dtype=float) * dataset.period_s,
             np.pad(given.voltage, (count, 0), mode="edge"),
             np.pad(given.current, (count, 0)),
             np.pad(given.temperature, (count, 0), mode="edge"),

@@ -68,8 +68,8 @@ class Features(BaseModel):
         )
         values = np.concatenate([features.of_trace(trace) for trace in traces], dtype=float)
         spread = values.std(axis=0)
-        useful = np.flatnonzero(spread > 1e-6)
-        if not len(useful):
+        useful = np.flatnonzero(spread > 1e-6).tolist()
+        if not useful:
             raise CellzooError(
                 f"none of the inputs {list(names)} varies in the training traces.", "Add others."
             )

@@ -79,7 +79,7 @@ def ray_session(address: str | None = None) -> Iterator[None]:
 @contextmanager
 def _private_token() -> Iterator[None]:
     """Keep other users of this machine out of a local Ray, with a token that is never stored."""
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     try:
         with environment(RAY_AUTH_TOKEN=secrets.token_hex(32)):

@@ -15,9 +15,9 @@ from ray.tune.search import Searcher
 
 from cellzoo.errors import CellzooError
 from cellzoo.search.checkpoints import CheckpointStore
-from cellzoo.search.plan import METRIC, Plan
+from cellzoo.search.plan import Plan
 from cellzoo.search.record import RECORD_FILE, CurvePoint, Run, TrialRecord, pareto_front, ranked
-from cellzoo.search.worker import Report, objective_of
+from cellzoo.search.worker import Report, result_of
 from cellzoo.storage import read_record, write_atomically, write_record
 
 # So many failures, with no success before them, mean that something is wrong with every trial.
@@ -132,11 +132,7 @@ class Ledger:
         trial.latest = report
         if report.point and report.best:
             trial.curve.append(report.point)
-            result = {
-                METRIC: objective_of(report.best, self.plan.spec),
-                "training_iteration": report.point.epoch,
-                "cpu_s": report.cpu_s,
-            }
+            result = result_of(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
             self._searcher.on_trial_result(str(number), result)
 
     def lose_worker(self, number: int, cause: str) -> None:
@@ -196,12 +192,11 @@ class Ledger:
         return {trial.number: trial for trial in [*leaders.values(), *front]}
 
     def _tell_searcher(self, trial: TrialRecord) -> None:
-        result = trial.best and {
-            METRIC: objective_of(trial.best, self.plan.spec),
-            "training_iteration": len(trial.curve),
-            "cpu_s": trial.cpu_s,
-        }
-        self._searcher.on_trial_complete(str(trial.number), result, error=trial.best is None)
+        if trial.best is None:
+            self._searcher.on_trial_complete(str(trial.number), error=True)
+        else:
+            result = result_of(trial.best, self.plan.spec, len(trial.curve), trial.cpu_s)
+            self._searcher.on_trial_complete(str(trial.number), result)
 
     def _check_hope(self) -> None:
         trials = self.run.trials

@@ -19,8 +19,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import to_checkpoint
 from cellzoo.search.cluster import environment
 from cellzoo.search.ledger import Ledger
-from cellzoo.search.plan import METRIC
-from cellzoo.search.worker import REPORT, Job, TrialOverran, TrialWorker, objective_of
+from cellzoo.search.worker import REPORT, Job, TrialOverran, TrialWorker, result_of
 
 OnUpdate = Callable[[Ledger], None]
 
@@ -138,8 +137,8 @@ def _scheduler_so_far(ledger: Ledger) -> TrialScheduler:
         scheduler.on_trial_add(None, past)
         for point in trial.curve:
             lowest = min(lowest, point.score)
-            so_far = objective_of(trial.best.model_copy(update={"score": lowest}), ledger.plan.spec)
-            result = {METRIC: so_far, "training_iteration": point.epoch, "cpu_s": point.cpu_s}
+            so_far = trial.best.model_copy(update={"score": lowest})
+            result = result_of(so_far, ledger.plan.spec, point.epoch, point.cpu_s)
             scheduler.on_trial_result(None, past, result)
         scheduler.on_trial_complete(None, past, result)
     return scheduler
@@ -169,7 +168,7 @@ def run_trials(ledger: Ledger, workers: int, on_update: OnUpdate) -> None:
         replace(dataset, traces=tuple(t for t in dataset.traces if t.split != "test")),
         plan.families,
         ledger.store,
-        plan.start_from and to_checkpoint(plan.start_from.estimator),
+        to_checkpoint(plan.start_from.estimator) if plan.start_from else None,
     )
     resources = {"CPU": spec.cpus_per_trial, "GPU": spec.gpus_per_trial}
     with _quiet_driver(), tempfile.TemporaryDirectory(prefix="cellzoo-tune-") as scratch:

@@ -61,11 +61,12 @@ class TrialOverran(Exception):
     """Raised, not reported, so that Ray replaces the worker: its training cannot be stopped."""
 
 
-def objective_of(best: Checkpoint, spec: SearchSpec) -> float:
-    """What the searcher and the scheduler minimise."""
-    if spec.trade_off is None:
-        return best.score
-    return best.score * max(getattr(best, spec.trade_off.cost), 1) ** spec.trade_off.weight
+def result_of(best: Checkpoint, spec: SearchSpec, epoch: int, cpu_s: float) -> dict[str, Any]:
+    """What the searcher and the scheduler are told after an epoch."""
+    objective = best.score
+    if spec.trade_off:
+        objective *= max(getattr(best, spec.trade_off.cost), 1) ** spec.trade_off.weight
+    return {METRIC: objective, "training_iteration": epoch, "cpu_s": cpu_s}
 
 
 @dataclass
@@ -169,7 +170,7 @@ class TrialWorker(tune.Trainable):
         result = {REPORT: report, "done": report.is_last}
         # A family that fits in one go must not set the bar for the others' first epoch.
         if report.best and not (report.is_last and self.iteration == 0):
-            result[METRIC] = objective_of(report.best, self._job.spec)
+            result |= result_of(report.best, self._job.spec, self.iteration + 1, report.cpu_s)
         return result
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:

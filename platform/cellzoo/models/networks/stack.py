@@ -62,7 +62,7 @@ class RecurrentStack(torch.nn.Module):
             if layer and self.dropout:
                 sequence = torch.dropout(sequence, self.dropout, self.training)
             sequence, finals = self._run(layer, sequence)
-        return torch.cat(finals, dim=1) if self.bidirectional else finals[0]
+        return torch.cat(list(finals), dim=1) if self.bidirectional else finals[0]
 
     def _run(self, layer: int, sequence: Tensor) -> tuple[Tensor, Sequence[Tensor]]:
         """A layer's output at every step, and each direction's final state."""
