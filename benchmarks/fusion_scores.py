@@ -1,6 +1,6 @@
 """Test scores of searches that were repeated with `--seeds`: the median and range over the seeds.
 
-    python benchmarks/fusion_scores.py WORKSPACE lg-hg2-fusion lg-hg2-ekf ...
+python benchmarks/fusion_scores.py WORKSPACE lg-hg2-fusion lg-hg2-ekf ...
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Samples a second of `predict`, its input checks included, and of `stream`, on one core.
 
-    python benchmarks/fusion_speed.py lg-hg2-fusion
+python benchmarks/fusion_speed.py lg-hg2-fusion
 """
 
 import argparse

@@ -2,9 +2,7 @@
 name: two-drives-scratch
 data: "panasonic-18650pf:train=25degC/Cycle_1,0degC/Cycle_1"
 model: fusion
-searcher: gp
-scheduler: none
-trials: 3
+trials: 1
 workers: 1
 space:
   steps: 300

@@ -45,8 +45,8 @@ class _Blocks:
         )
         square = np.mean(np.diff(current) ** 2, axis=1)
         ohms = np.mean(np.diff(voltage) * np.diff(current), axis=1) / np.maximum(square, 1e-18)
-        means = np.mean([voltage, current, temperature, net_ah * step_s / 3600], axis=2)
-        return cls(*means, np.sqrt(square), ohms)
+        voltage, current, temperature, net_ah = np.mean([voltage, current, temperature, net_ah], 2)
+        return cls(voltage, current, temperature, net_ah * step_s / 3600, np.sqrt(square), ohms)
 
 
 class CellSignature(BaseModel):

@@ -43,8 +43,8 @@ def fusion_estimates(estimator: FusionEstimator, signals: dict[str, Value]) -> d
         belief.update(settings, *given[len(start) :])
         return [getattr(belief, name) for name in Belief.__slots__]
 
-    soc, variance, exposure, *about_bias = graph.scan(update, start, [*steps, *readings])
-    bias, spread = conclusions(settings, variance, exposure, *about_bias, graph)
+    soc, variance, exposure, information, evidence = graph.scan(update, start, [*steps, *readings])
+    bias, spread = conclusions(settings, variance, exposure, information, evidence, graph)
     last = is_due.to(DOUBLE).cumsum() - 1
     at_reading = soc - charge[due] - bias * (exposure - due * tick_h)
     counted = at_reading[last] + charge - bias[last] * ticks * tick_h

@@ -12,7 +12,7 @@ from cellzoo.models.networks.stack import RecurrentStack
 
 # Where each of ONNX's gates is in PyTorch's order.
 _GATE_ORDER = {"lstm": [0, 3, 1, 2], "gru": [1, 0, 2]}
-_HALF, _ONE, _ROOT_HALF = np.float32([0.5, 1, 0.5**0.5])
+_HALF, _ONE, _ROOT_HALF = np.array([0.5, 1, 0.5**0.5], np.float32)
 
 _ACTIVATIONS: dict[type[nn.Module], Callable[[Value], Value]] = {
     nn.Identity: lambda x: x,

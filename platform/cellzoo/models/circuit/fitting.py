@@ -93,7 +93,7 @@ def _neighbours(place: Floats) -> list[tuple[np.ndarray, Floats]]:
     return [(np.floor(place).astype(int), 1 - place % 1), (np.ceil(place).astype(int), place % 1)]
 
 
-def _penalty(temperatures: int, quantities: int, ocv_tie: float) -> Floats:
+def _penalty(temperatures: int, quantities: int, ocv_tie: float) -> np.ndarray:
     """Smoothness, which also fills in the corners that the data never visit."""
 
     def roughness(size: int, order: int) -> Floats:

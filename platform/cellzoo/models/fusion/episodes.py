@@ -65,7 +65,7 @@ class Episodes:
     features: np.ndarray
     soc: Floats
     #: Time, measured net charge and measured charge moved since the episode began.
-    hours: Floats
+    hours: np.ndarray
     charge: Floats
     moved: Floats
     #: The hours that each reading stands for.

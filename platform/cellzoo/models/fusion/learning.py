@@ -138,7 +138,8 @@ class LearnedFilter(nn.Module):
         for name, value in vars(settings).items():
             if name not in _SPREADS:
                 setattr(settings, name, value.detach())
-        _, spread = conclusions(settings, *(part.detach() for part in belief), torch)
+        variance, exposed, information, evidence = (part.detach() for part in belief)
+        _, spread = conclusions(settings, variance, exposed, information, evidence, torch)
         return reading - unexplained * surprise - bias * exposure, spread
 
     def settings(self, interval_scale: float) -> FilterSettings:

@@ -48,13 +48,14 @@ def simulated_traces(traces: Sequence[Trace], circuit: Circuit) -> list[Trace]:
     limits_v = np.percentile(np.concatenate([t.signals.voltage for t in traces]), [0, 100])
     simulated = []
     for number in range(_COUNT):
-        like = drives[random.integers(len(drives))]
+        like = drives[int(random.integers(len(drives)))]
         start = random.uniform(like.soc.min(), highest)
         rate = _rates(start, like.soc.min(), highest, period_s / 3600, random)
         soc = start + np.cumsum(rate) * period_s / 3600
         temperature = np.full(len(rate), random.choice(like.signals.temperature))
         voltage = _voltage(circuit, rate, soc, temperature[0], random).clip(*limits_v)
-        signals = Signals(np.arange(len(rate)) * period_s, voltage, rate * capacity_ah, temperature)
+        time: np.ndarray = np.arange(len(rate)) * period_s
+        signals = Signals(time, voltage, rate * capacity_ah, temperature)
         simulated.append(Trace(f"simulated-{number}", "train", "drive", signals, soc))
     return simulated
 
