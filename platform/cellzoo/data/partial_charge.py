@@ -13,8 +13,8 @@ Feature = Literal["ica", "dva", "v", "q"]
 
 _MOST_STEPS = 10_000
 # Regenerative braking can sweep the whole range too, but in seconds.
-_SHORTEST_PASS_S = 120.0
-_SMOOTHING_ORDER = 2
+SHORTEST_PASS_S = 120.0
+SMOOTHING_ORDER = 2
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class PartialCharge:
     def _taken_ah(self, charge: Signals) -> Floats | None:
         """The charge taken up in each step, unless these rows do not pass through all of them."""
         inside = charge[np.flatnonzero(charge.voltage > self.low_v)]
-        if inside.time[-1] - inside.time[0] < _SHORTEST_PASS_S:
+        if inside.time[-1] - inside.time[0] < SHORTEST_PASS_S:
             return None
         # Voltage jumps when current comes on, and that is no passing through the range.
         charge = charge[int(np.argmax(charge.current >= 0.9 * np.median(inside.current))) :]
@@ -93,7 +93,7 @@ class PartialCharge:
         if self.smoothing:
             from scipy.signal import savgol_filter
 
-            ica = savgol_filter(ica, self.smoothing, _SMOOTHING_ORDER)
+            ica = savgol_filter(ica, self.smoothing, SMOOTHING_ORDER)
         columns = {
             "ica": ica,
             "dva": 1 / np.maximum(ica, 0.01 * ica.mean()),

@@ -12,7 +12,7 @@ import numpy as np
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 
 # A row this close before a tick, in periods, is taken to be on it: decimal times do not add up.
-_SLACK = 1e-6
+SLACK = 1e-6
 # Rows more than two periods apart are sparse. Round-off must not tip exactly two over that.
 _SPARSE = 2 + 1e-7
 
@@ -30,18 +30,18 @@ def unbroken_stretches(time: Floats, period_s: float) -> list[slice]:
 
 def last_ticks(time: Floats, period_s: float) -> Rows:
     """For each row, the number of the last tick at or before it."""
-    return np.floor((time - time[0]) / period_s + _SLACK).astype(np.intp)
+    return np.floor((time - time[0]) / period_s + SLACK).astype(np.intp)
 
 
 def resample(signals: Signals, period_s: float) -> Signals:
     """Resample one unbroken stretch, whose time must not fall."""
     elapsed = signals.time - signals.time[0]
-    ticks = np.arange(int(elapsed[-1] / period_s + _SLACK) + 1) * period_s
+    ticks = np.arange(int(elapsed[-1] / period_s + SLACK) + 1) * period_s
     if len(ticks) == 1:
         return signals[:1]
     steps = np.diff(elapsed)
     sparse = steps > _SPARSE * period_s
-    interval = np.clip(np.searchsorted(elapsed, ticks - _SLACK * period_s) - 1, 0, len(steps) - 1)
+    interval = np.clip(np.searchsorted(elapsed, ticks - SLACK * period_s) - 1, 0, len(steps) - 1)
     into = ticks - elapsed[interval]
     half_share = 0.5 * into / np.maximum(steps[interval], 1e-12)
 
@@ -84,7 +84,7 @@ class StreamResampler:
             start[[0, 2]] = previous[[0, 2]]
         slope = (end - start) / max(sample.dt, 1e-12)
         used_s = 0.0
-        while sample.dt - used_s >= (needed_s := period_s - self._filled_s) - _SLACK * period_s:
+        while sample.dt - used_s >= (needed_s := period_s - self._filled_s) - SLACK * period_s:
             area = self._area + needed_s * (start + slope * (used_s + needed_s / 2))
             self._area, self._filled_s = np.zeros(4), 0.0
             used_s += needed_s

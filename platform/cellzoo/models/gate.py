@@ -8,7 +8,7 @@ from pydantic import BaseModel
 Switching = Literal["hard", "threshold", "blend"]
 
 # Blending takes this off every share, so a model fades out smoothly and then need not be run.
-_FADED = 0.02
+FADED = 0.02
 
 
 def memberships(distances: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class Gate(BaseModel):
         distances = self.distances(table)
         if self.switching == "blend":
             shares = self._smoothed(memberships(distances), state)
-            kept = np.maximum(shares - _FADED, 0)
+            kept = np.maximum(shares - FADED, 0)
             return kept / kept.sum(axis=1, keepdims=True), shares[-1]
         chosen = distances.argmin(axis=1)
         if self.switching == "threshold":

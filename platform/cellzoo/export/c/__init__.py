@@ -7,7 +7,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cellzoo import __version__
-from cellzoo.data.resample import _SLACK, long_gap_s
+from cellzoo.data.resample import SLACK, long_gap_s
 from cellzoo.errors import CellzooError
 from cellzoo.export import refuse_filter, unsupported
 from cellzoo.export.c.vectors import vectors_csv
@@ -35,7 +35,7 @@ def to_c(model: Model, name: str) -> dict[str, str]:
         "data": data,
         "version": __version__,
         "gap_s": long_gap_s(data.period_s),
-        "slack": _SLACK,
+        "slack": SLACK,
     }
     templates = Environment(
         loader=PackageLoader(__name__),

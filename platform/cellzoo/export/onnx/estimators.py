@@ -18,7 +18,7 @@ from cellzoo.models.estimators.regression import RegressionEstimator
 from cellzoo.models.estimators.soh import SohEstimator
 from cellzoo.models.estimators.window import WindowEstimator
 from cellzoo.models.features import SOURCES, Features
-from cellzoo.models.gate import _FADED, Gate
+from cellzoo.models.gate import FADED, Gate
 
 Columns = dict[str, Value]
 
@@ -98,7 +98,7 @@ def _gate_weights(gate: Gate, table: Value) -> Value:
             [shares[0]],
             [shares],
         )
-        return shares_of(graph("Max", smoothed - _FADED, 0))
+        return shares_of(graph("Max", smoothed - FADED, 0))
     nearest = graph("ArgMin", distances, axis=1, keepdims=0).to(DOUBLE)
     if gate.switching == "threshold":
         least = graph("ReduceMin", distances, integers(1))

@@ -18,7 +18,7 @@ def apply_predictor(predictor: Predictor, table: Value) -> Value:
         return (table * predictor.weights.astype(float)).sum(1) + predictor.bias.astype(float)
     if isinstance(predictor, SequenceNetwork):
         sequences = table.reshape(0, predictor.steps, predictor.features_per_step)
-        return predictor.centre + predictor.scale * apply_network(predictor._network, sequences)
+        return predictor.centre + predictor.scale * apply_network(predictor.module, sequences)
     if not isinstance(predictor, Perceptron):
         raise NotImplementedError
     rest = predictor.weights.astype(float)

@@ -1,6 +1,6 @@
 """`data.resample.resample` as a graph."""
 
-from cellzoo.data.resample import _SLACK
+from cellzoo.data.resample import SLACK
 from cellzoo.export.onnx.graph import INT64, Value
 
 
@@ -12,7 +12,7 @@ class Grid:
         self._period_s = period_s
         elapsed = time - time[0]
         self.steps = elapsed - self._before(elapsed)
-        self.last_ticks = graph("Floor", elapsed / period_s + _SLACK).clip(0, float("inf"))
+        self.last_ticks = graph("Floor", elapsed / period_s + SLACK).clip(0, float("inf"))
         count = graph("ReduceMax", self.last_ticks, keepdims=0) + 1
         # A tick lies in the interval whose number is that of the rows before the tick.
         passed = graph(

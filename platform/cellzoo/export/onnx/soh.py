@@ -7,11 +7,11 @@ import numpy as np
 from scipy.signal import savgol_filter
 
 from cellzoo.data.columns import SOH
-from cellzoo.data.partial_charge import _SHORTEST_PASS_S, _SMOOTHING_ORDER, PartialCharge
+from cellzoo.data.partial_charge import SHORTEST_PASS_S, SMOOTHING_ORDER, PartialCharge
 from cellzoo.export.onnx.graph import DOUBLE, Value
 from cellzoo.export.onnx.predictors import apply_predictor
 from cellzoo.models.estimators.soh import SOH_UPDATES, SohEstimator
-from cellzoo.models.soh.updates import _SOH_RANGE, UpdateRule
+from cellzoo.models.soh.updates import SOH_RANGE, UpdateRule
 
 
 def soh_estimates(estimator: SohEstimator, signals: dict[str, Value]) -> dict[str, Value]:
@@ -64,14 +64,14 @@ def _taken_ah(span: PartialCharge, voltage: Value, current: Value, period_s: flo
     above = graph("Min", below + 1, kept.length() - 1)
     share = (grid_v - volts[below]) / graph("Max", volts[above] - volts[below], 1e-12)
     at_grid = net_ah[below] + share.clip(0, 1) * (net_ah[above] - net_ah[below])
-    passes = ((count - 1 - entered) * period_s >= _SHORTEST_PASS_S) & (volts[0] <= span.low_v)
+    passes = ((count - 1 - entered) * period_s >= SHORTEST_PASS_S) & (volts[0] <= span.low_v)
     return [at_grid[1:] - at_grid[:-1], passes.to(DOUBLE)]
 
 
 def _curves(span: PartialCharge, taken_ah: Value) -> Value:
     graph, same = taken_ah.graph, np.eye(span.steps)
     grid_v = np.linspace(span.low_v, span.high_v, span.steps + 1)
-    smoothing = savgol_filter(same, span.smoothing, _SMOOTHING_ORDER) if span.smoothing else same
+    smoothing = savgol_filter(same, span.smoothing, SMOOTHING_ORDER) if span.smoothing else same
     ica = (taken_ah / np.diff(grid_v)) @ smoothing
     columns = {
         "ica": ica,
@@ -95,4 +95,4 @@ def _held(rule: UpdateRule, readings: Value, usable: Value) -> tuple[Value, Valu
         return updates + takes.to(DOUBLE), takes.where(0, since), takes.where(reading, taken), slope
 
     updates, since, taken, slope = readings.graph.scan(add, [0] * 4, [readings, usable])
-    return (updates > 0).where((taken + slope * since).clip(*_SOH_RANGE), rule.prior), updates
+    return (updates > 0).where((taken + slope * since).clip(*SOH_RANGE), rule.prior), updates

@@ -27,7 +27,7 @@ class SequenceNetwork(Predictor):
     scale: float
 
     @cached_property
-    def _network(self) -> Network:
+    def module(self) -> Network:
         # Building a network draws random weights, which must not disturb a training's draws.
         with torch.random.fork_rng(devices=[]):
             network = networks.get(self.network)(self.params, self.features_per_step)
@@ -37,11 +37,11 @@ class SequenceNetwork(Predictor):
     def predict_chunk(self, table: Floats) -> Floats:
         sequences = torch.from_numpy(table).float().view(-1, self.steps, self.features_per_step)
         with torch.inference_mode():
-            return self.centre + self.scale * self._network(sequences).numpy().astype(float)
+            return self.centre + self.scale * self.module(sequences).numpy().astype(float)
 
     @property
     def flops(self) -> int:
-        return self._network.flops(self.steps)
+        return self.module.flops(self.steps)
 
 
 def weights_by_name(network: Network) -> list[torch.nn.Parameter]:

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 Update = Literal["continuous", "step", "extrapolated"]
 
-_SOH_RANGE = (0.0, 1.2)
+SOH_RANGE = (0.0, 1.2)
 
 
 class UpdateRule(BaseModel):
@@ -47,4 +47,4 @@ class SohHistory:
         if not self.updates:
             return self.rule.prior
         soh = self._taken + self._slope * (self.charges - self._taken_at)
-        return min(max(soh, _SOH_RANGE[0]), _SOH_RANGE[1])
+        return min(max(soh, SOH_RANGE[0]), SOH_RANGE[1])
