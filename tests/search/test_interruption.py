@@ -30,7 +30,7 @@ def wait_for_trials(driver, folder, count):
 
 
 def assert_all_end(processes):
-    deadline = time.monotonic() + 90
+    deadline = time.monotonic() + 30
 
     def alive(process):
         try:

@@ -12,6 +12,7 @@ import typer
 
 from cellzoo import __version__
 from cellzoo.cli import commands
+from cellzoo.collector import collect_less_often
 from cellzoo.errors import CellzooError, CellzooWarning
 
 
@@ -53,6 +54,7 @@ def _say(label: str, text: object) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2 and no traceback."""
+    collect_less_often()
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:

@@ -1,8 +1,15 @@
 """Specs, the Ray Tune driver and run records. Calling this package runs a search."""
 
+import os
 import sys
 from types import ModuleType
 from typing import Any
+
+from cellzoo.collector import collect_less_often
+
+# Ray sets this in its workers, which import this package before torch and Lightning.
+if "RAY_RAYLET_PID" in os.environ:
+    collect_less_often()
 
 
 class _CallablePackage(ModuleType):

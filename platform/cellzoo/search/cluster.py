@@ -5,12 +5,16 @@ import os
 import secrets
 import site
 import socket
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+
+import psutil
 
 from cellzoo.errors import CellzooError
 
@@ -68,12 +72,26 @@ def ray_session(address: str | None = None) -> Iterator[None]:
         if address is None:
             home = stack.enter_context(tempfile.TemporaryDirectory(prefix="cellzoo-ray-"))
             stack.enter_context(_private_token())
+            before = set(psutil.Process().children(recursive=True))
+            reaping = stack.enter_context(ExitStack())
             stack.callback(ray.shutdown)
             _start_locally(Path(home))
+            reaping.enter_context(_reaper(set(psutil.Process().children(recursive=True)) - before))
         else:
             stack.callback(ray.shutdown)
             _join(address)
         yield
+
+
+def _reaper(processes: set[psutil.Process]) -> "subprocess.Popen[bytes]":
+    script = Path(__file__).with_name("reaper.py")
+    return subprocess.Popen(
+        [sys.executable, "-P", script, *(str(process.pid) for process in processes)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
 
 
 @contextmanager
