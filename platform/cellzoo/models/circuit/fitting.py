@@ -100,7 +100,7 @@ def _penalty(temperatures: int, quantities: int, ocv_tie: float) -> np.ndarray:
         differences = np.diff(np.eye(size), order, axis=0)
         return differences.T @ differences
 
-    def by_soc(order: int) -> Floats:
+    def by_soc(order: int) -> np.ndarray:
         return np.kron(np.eye(temperatures), roughness(_SOC_KNOTS, order))
 
     by_heat = np.kron(roughness(temperatures, 1), np.eye(_SOC_KNOTS))
