@@ -126,7 +126,7 @@ def axis_of(name: str, domain: sample.Domain) -> Axis:
         return Choice.of(domain.categories)
     sampler, step = domain.get_sampler(), None
     if isinstance(sampler, sample.Quantized):
-        sampler, step = sampler.sampler, sampler.q
+        step, sampler = sampler.q, sampler.sampler
     if not isinstance(domain, sample.Float | sample.Integer) or isinstance(sampler, sample.Normal):
         raise ValueError(
             f"{name} cannot be searched: it has no bounds or no values.\n"

@@ -60,7 +60,8 @@ class Grid(SpaceSearcher):
             codes: list[float | None] = []
             for name, levels, used in zip(self.space.names, self.levels, uses, strict=True):
                 load = [used[code] for code in levels] + rng.random(len(levels)) * 1.3**attempt
-                codes.append(levels[load.argmin()] if self.space.counts(name, codes) else None)
+                least_used = levels[int(load.argmin())]
+                codes.append(least_used if self.space.counts(name, codes) else None)
             if not self.was_tried(tuple(codes)):
                 return tuple(codes)
         return self.first_untried(self.levels)
