@@ -127,9 +127,19 @@ class _PastTrial:
     trial_id: str
 
 
+def _newest_pending(controller: Any) -> Trial | None:
+    """The trial that gets a freed worker.
+
+    Tune would give it to the oldest, and discard the worker that is still starting for that one.
+    Where trials are shorter than a worker's start, the second worker would then never come up.
+    """
+    return next((t for t in reversed(controller.get_trials()) if t.status == Trial.PENDING), None)
+
+
 def _scheduler_so_far(ledger: Ledger) -> TrialScheduler:
     """A new scheduler that has seen the learning curves of the trials already finished."""
     scheduler: Any = ledger.plan.new_scheduler()
+    scheduler.choose_trial_to_run = _newest_pending
     for trial in ledger.run.trials:
         if trial.best is None or (trial.status == "completed" and len(trial.curve) == 1):
             continue
