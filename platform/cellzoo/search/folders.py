@@ -13,22 +13,11 @@ from cellzoo.models.info import DataSummary
 from cellzoo.models.space import write_range
 from cellzoo.search.plan import Plan
 from cellzoo.search.record import RECORD_FILE, Run, RunRecord, run_names
-from cellzoo.search.spec import name_stem
+from cellzoo.search.spec import RESOURCE_KEYS, name_stem
 from cellzoo.storage import new_folder, write_record
 from cellzoo.workspace import Workspace
 
 _LIBRARIES = ("torch", "lightning", "ray", "optuna", "scikit-learn", "numpy", "pandas")
-
-#: What may change when a run is resumed. None of it changes what a trial computes.
-_ADJUSTABLE = {
-    "name",
-    "trials",
-    "time_budget",
-    "trial_time_limit",
-    "workers",
-    "cpus_per_trial",
-    "gpus_per_trial",
-}
 
 
 def default_name(plan: Plan, taken: list[str]) -> str:
@@ -83,7 +72,7 @@ def check_unchanged(run: Run, plan: Plan) -> None:
 
     def facts(spec: Any, spaces: dict[str, dict[str, Any]], data_hash: str) -> dict[str, Any]:
         return {
-            **spec.model_dump(mode="json", exclude={*_ADJUSTABLE, "space"}),
+            **spec.model_dump(mode="json", exclude={*RESOURCE_KEYS, "name", "space"}),
             **{f"space.{f}:{key}": v for f, space in spaces.items() for key, v in space.items()},
             "the dataset's hash": data_hash[:16],
         }

@@ -13,6 +13,17 @@ from cellzoo.training.validation import DEFAULT_EVERY_S
 
 Cost = Literal["flops", "size_bytes", "parameters"]
 
+#: Budgets and resources. They change nothing in what a trial computes, so a run may be resumed
+#: with others.
+RESOURCE_KEYS = {
+    "trials",
+    "time_budget",
+    "trial_time_limit",
+    "workers",
+    "cpus_per_trial",
+    "gpus_per_trial",
+}
+
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 
 

@@ -9,21 +9,11 @@ from typing import Any
 from cellzoo.data.store import dataset_names
 from cellzoo.errors import CellzooError
 from cellzoo.search.record import Run, TrialRecord, run_names
-from cellzoo.search.spec import SearchSpec
+from cellzoo.search.spec import RESOURCE_KEYS, SearchSpec
 from cellzoo.study.fixed import Setting, completed, fixed_search, variants_of
 from cellzoo.study.results import Entry, Fit, Results
 from cellzoo.study.spec import Study, run_name
 from cellzoo.workspace import Workspace
-
-#: Keys of a spec that change nothing in what a finished trial computed.
-_RESOURCES = {
-    "trials",
-    "time_budget",
-    "trial_time_limit",
-    "workers",
-    "cpus_per_trial",
-    "gpus_per_trial",
-}
 
 
 def run_study(
@@ -145,7 +135,7 @@ class _Runner:
         if run.record.data.content_hash != self.results.dataset(spec.data).content_hash:
             return "dataset"
         before = run.record.spec.model_dump()
-        wanted = spec.model_dump(exclude=_RESOURCES).items()
+        wanted = spec.model_dump(exclude=RESOURCE_KEYS).items()
         return next((key for key, value in wanted if value not in (None, before[key])), None)
 
     def _search(self, changed: list[SearchSpec], unfinished: list[SearchSpec]) -> None:
