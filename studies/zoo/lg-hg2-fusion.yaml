@@ -7,4 +7,4 @@ scheduler: {name: asha, grace_period: 1, reduction_factor: 3}
 trials: 4
 workers: 1
 space:
-  steps: 3000
+  steps: 6000

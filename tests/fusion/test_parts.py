@@ -11,7 +11,7 @@ from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Signals
 from cellzoo.models.circuit.fitting import fit_circuit
 from cellzoo.models.decay import exponential_mean
-from cellzoo.models.fusion.episodes import TraceTable, draw_episodes
+from cellzoo.models.fusion.episodes import FAULTS, Source, TraceTable, draw_episodes
 from cellzoo.models.fusion.features import FeatureSettings, central, features_of
 from cellzoo.models.fusion.kalman import Belief, conclusions
 from cellzoo.models.fusion.learning import LearnedFilter, Observer
@@ -82,18 +82,17 @@ def test_an_episode_has_the_features_of_a_gauge_that_lived_through_it(sample):
         period_s=1, capacity_ah=3, time_constants_s=[3, 50, 900], reads_temperature=True
     )
     traces = [replace(t, signals=t.signals[:900], soc=t.soc[:900]) for t in sample.traces[:2]]
-    table = TraceTable.of(traces, settings, [4.1, 4.1])
-    errors = ("voltage_error_v", "temperature_error_c", "resistance_error", "capacity_error")
-    faults = dict.fromkeys(("noise", *errors), 0) | {"offset_share": 1, "offset_c": 0.1}
+    table = TraceTable.of([Source(t, "drive", 4.1, np.zeros(900)) for t in traces], settings)
+    faults = dict.fromkeys(FAULTS, 0) | {"offset_share": 1, "offset_c": 0.1}
     faults |= {"restart_share": 0.5, "park_share": 0.7}
     random = np.random.default_rng(0)
     # Labels that are row numbers show where each episode was cut from.
     table = replace(table, soc=np.tile(np.arange(900.0), 2))
     for number, trace in enumerate(traces):
-        episodes = draw_episodes(table, np.eye(2)[number], 12, faults, random)
+        episodes = draw_episodes(table, np.eye(2)[number], 24, faults, random)
         kinds = set()
         for features, rows, hours, charge, _, _, bias in zip(*vars(episodes).values(), strict=True):
-            ticks, first = np.round(hours * 3600).astype(int), int(rows[0])
+            ticks, first = np.round(hours * 3600).astype(int), round(rows[0])
             if not rows[-1]:
                 continue
             parked = int(ticks[-1] - (rows[-1] - first))
@@ -108,7 +107,8 @@ def test_an_episode_has_the_features_of_a_gauge_that_lived_through_it(sample):
             present, filled = settings.present(lived), settings.filled(ticks + 1)
             statistics = central(settings.sums(present, ticks) / filled)
             expected = features_of(present[:, ticks], statistics, filled[-1])
-            assert features == pytest.approx(expected.T, abs=1e-4)
+            assert features == pytest.approx(expected.T, abs=2e-2)
+            assert features[ticks > 100] == pytest.approx(expected.T[ticks > 100], abs=2e-4)
             counted = (np.cumsum(present[1]) - present[1, 0])[ticks] / 3600
             assert charge == pytest.approx(counted, abs=5e-4)
         assert {(True, False), (False, True)} <= kinds

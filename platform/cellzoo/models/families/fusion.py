@@ -11,22 +11,22 @@ from cellzoo.evaluation.scenarios import SCENARIOS
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.estimators.fusion import FusionEstimator
 from cellzoo.models.family import TrainingData, register_family
-from cellzoo.models.fusion.episodes import Episodes, TraceTable, draw_episodes
+from cellzoo.models.fusion.episodes import FAULTS, Episodes, TraceTable, draw_episodes
 from cellzoo.models.fusion.features import FeatureSettings
 from cellzoo.models.fusion.learning import LearnedFilter, Observer
-from cellzoo.models.fusion.simulated import circuit_of, parked_voltage, simulated_traces
+from cellzoo.models.fusion.simulated import sources_of
 from cellzoo.models.fusion.soap import Soap
 from cellzoo.models.gradient import GradientFamily
 from cellzoo.models.space import LogUniform, Params, Uniform
 
 # Drawing episodes costs mostly overhead, so several batches are drawn at once.
 _STEPS_PER_DRAW = 8
-_STEPS_PER_HOUR_OF_DRIVES, _FEWEST_STEPS, _MOST_STEPS = 30, 400, 1600
+_STEPS_PER_HOUR_OF_DRIVES, _FEWEST_STEPS, _MOST_STEPS = 40, 400, 3000
 # A reading's loss is quadratic up to this error, and linear beyond it.
 _READING_SCALE = 0.005
 
-_SHARES = ("restart_share", "park_share", "charge_share", "simulated_share", "offset_share")
-_FAULTS = ("offset_c", "noise", "voltage_error_v", "temperature_error_c", "resistance_error")
+_SOURCES = ("charge", "simulated", "replayed")
+_SHARES = [f"{name}_share" for name in ("restart", "park", "offset", *_SOURCES)]
 
 
 @register_family("fusion")
@@ -35,8 +35,8 @@ class Fusion(GradientFamily):
 
     space: ClassVar = {
         # The observer and its features
-        "hidden_size": 64,
-        "layers": 3,
+        "hidden_size": 72,
+        "layers": 4,
         "time_scales": 6,
         "shortest_s": 3.0,
         "longest_s": LogUniform(500.0, 2000.0),
@@ -45,13 +45,18 @@ class Fusion(GradientFamily):
         "park_share": 0.5,
         "charge_share": 0.15,
         "simulated_share": 0.1,
+        "replayed_share": 0.4,
         "offset_share": Uniform(0.3, 0.7),
         "offset_c": 0.1,
+        "start_error_c": 0.08,
         "noise": 1.0,
         "voltage_error_v": LogUniform(0.001, 0.005),
-        "temperature_error_c": LogUniform(0.7, 3.0),
+        "curve_error_v": 0.002,
+        "load_error_v": 0.02,
+        "temperature_error_c": LogUniform(0.6, 2.0),
         "resistance_error": LogUniform(0.015, 0.06),
         "capacity_error": 0.005,
+        "fade_error": 0.005,
         # The filter; its other settings are learned
         "reading_every_s": 10.0,
         "bias_memory_h": 6.0,
@@ -63,7 +68,7 @@ class Fusion(GradientFamily):
         "learning_rate": LogUniform(4e-3, 2e-2),
         "fine_tuning_factor": 0.1,
         "reading_weight": 1.0,
-        "jitter": LogUniform(0.01, 0.06),
+        "jitter": LogUniform(0.015, 0.08),
         "weight_decay": 0.02,
         "clip_norm": 1.0,
     }
@@ -71,17 +76,15 @@ class Fusion(GradientFamily):
         "longest_s": 1000.0,
         "offset_share": 0.5,
         "voltage_error_v": 0.0025,
-        "temperature_error_c": 1.5,
+        "temperature_error_c": 1.0,
         "resistance_error": 0.03,
-        "jitter": 0.025,
+        "jitter": 0.035,
         "learning_rate": 8e-3,
     }
     limits: ClassVar = {
         **GradientFamily.limits,
         **dict.fromkeys((*_SHARES, "fine_tuning_factor"), (0, 1)),
-        **dict.fromkeys(
-            (*_FAULTS, "capacity_error", "reading_weight", "jitter", "steps"), (0, math.inf)
-        ),
+        **dict.fromkeys((*FAULTS, "reading_weight", "jitter", "steps"), (0, math.inf)),
         **dict.fromkeys(("hidden_size", "layers", "time_scales", "batch_size"), (1, math.inf)),
         **dict.fromkeys(("shortest_s", "longest_s", "reading_every_s"), (0.01, math.inf)),
         **dict.fromkeys(("bias_memory_h", "interval_scale"), (0.1, math.inf)),
@@ -101,13 +104,11 @@ class Fusion(GradientFamily):
             time_constants_s=sorted(time_constants_s.tolist()),
             reads_temperature=bool(np.ptp(temperature) > 1e-6),
         )
-        circuit = data.cached(
-            "fusion-circuit", lambda: circuit_of(data.traces, settings.capacity_ah, data.period_s)
+        sources = data.cached(
+            "fusion-sources", lambda: sources_of(data.traces, settings.capacity_ah, data.period_s)
         )
-        simulated = simulated_traces(data.traces, circuit)
-        traces = [*data.traces, *simulated]
-        self._table = TraceTable.of(traces, settings, [parked_voltage(t, circuit) for t in traces])
-        self._chances = self._chances_of([t.kind for t in data.traces] + [""] * len(simulated))
+        self._table = TraceTable.of(sources, settings)
+        self._chances = self._chances_of([source.kind for source in sources])
         self._random = np.random.default_rng(seed)
         examples = self._draw(512).features.reshape(-1, settings.count)
         self.observer = Observer(examples, params["hidden_size"], params["layers"])
@@ -117,10 +118,10 @@ class Fusion(GradientFamily):
         self.steps_per_epoch = math.ceil((params["steps"] or steps) / self.epochs)
 
     def _chances_of(self, kinds: list[str]) -> Floats:
-        """How often each trace is drawn. Simulated ones have no kind."""
-        charge, simulated = self.params["charge_share"], self.params["simulated_share"]
-        shares = {"drive": max(1 - charge - simulated, 1e-6), "charge": charge, "": simulated}
-        lengths = self._table.lengths
+        """How often each trace is drawn: by its length, but replayed drives all alike."""
+        shares = {k: self.params[f"{k}_share"] for k in _SOURCES}
+        shares["drive"] = max(1 - sum(shares.values()), 1e-6)
+        lengths = np.where(np.array(kinds) == "replayed", 1, self._table.lengths)
         totals = {kind: lengths[np.array(kinds) == kind].sum() for kind in set(kinds)}
         chances = lengths * np.array([shares[kind] / totals[kind] for kind in kinds]) + 1e-12
         return chances / chances.sum()
@@ -132,7 +133,7 @@ class Fusion(GradientFamily):
         return Soap(self.parameters(), self.params["learning_rate"], self.params["weight_decay"])
 
     def loss(self, step: int) -> torch.Tensor:
-        """The filtered estimates' RMSE in each episode, the readings' error, and calibration."""
+        """The filtered estimates' RMSE, the readings' error, and calibration."""
         if step % _STEPS_PER_DRAW == 0:
             size = self.params["batch_size"]
             drawn = vars(self._draw(size * _STEPS_PER_DRAW)).values()
@@ -144,12 +145,18 @@ class Fusion(GradientFamily):
         estimate, spread = self.filter(outputs, hours, charge, moved, spans)
         shares = spans / spans.sum()
         squared = (estimate - soc) ** 2
-        filtered = ((squared * shares).sum(1) * shares.sum(1) + 1e-16).sqrt().sum()
+        by_episode = (squared * shares).sum(1)
+        # The mean of the episodes' RMSEs serves the easy ones, and their pooled RMSE the hard.
+        filtered = 0.5 * (
+            (by_episode * shares.sum(1) + 1e-16).sqrt().sum() + by_episode.sum().sqrt()
+        )
         misread = outputs[..., 0] - outputs[..., 1] * bias - soc
         # An episode's first readings stand for little time, but everything after builds on them.
         read = ((misread**2 + _READING_SCALE**2).sqrt() * (shares + 0.3 / shares.numel())).sum()
-        calibration = ((squared.detach() / spread + spread.log()) * shares).sum()
-        return 10 * (filtered + self.params["reading_weight"] * read) + 1e-3 * calibration
+        # The pinball loss, which is least when the interval holds its share of the errors.
+        excess = 0.5 * torch.log((squared.detach() + 1e-12) / (1.96**2 * spread))
+        calibration = (torch.maximum(0.95 * excess, -0.05 * excess) * shares).sum()
+        return 10 * (filtered + self.params["reading_weight"] * read) + 0.01 * calibration
 
     def estimator(self) -> Estimator:
         stride = max(1, round(self.params["reading_every_s"] / self.data.period_s))

@@ -15,9 +15,19 @@ from cellzoo.data.signals import Floats, Rows
 from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, features_of
 from cellzoo.models.space import Params
 
+#: The sizes of an episode's faults, among the family's parameters.
+FAULTS = (
+    *("offset_c", "start_error_c", "noise", "temperature_error_c", "resistance_error"),
+    *("voltage_error_v", "curve_error_v", "load_error_v", "capacity_error", "fade_error"),
+)
 #: Readings in an episode. They crowd at its start, where the estimate changes fastest.
 READINGS = 24
 _CROWDING = 2.5
+#: How many times a voltage error that varies with SOC swings over a full discharge.
+_WAVES = (0.5, 2.0)
+#: Of the episodes that do not restart, this share miss up to so many of the first seconds.
+_LATE_SHARE, _LATEST_START_S = 0.4, 120
+_START_ERROR_S = 60
 _LONGEST_S = 5 * 3600
 _LONGEST_PARK_S = 2 * 3600
 #: The standard deviations of voltage, C-rate and temperature when `noise` is 1.
@@ -25,36 +35,55 @@ _NOISE = np.array([0.005, 0.01, 0.5])[:, None, None]
 
 
 @dataclass(frozen=True)
+class Source:
+    """A trace that episodes are cut from."""
+
+    trace: Trace
+    #: A measured `drive` or `charge`, a `simulated` steady load, or a `replayed` drive.
+    kind: str
+    #: The voltage before the trace began, or NaN if the cell does not seem to have rested.
+    parked_v: float
+    #: How far each row's sustained C-rate is from that of the measured drives. The error of a
+    #: simulated voltage grows with this.
+    novelty: Floats
+
+
+@dataclass(frozen=True)
 class TraceTable:
-    """Traces end to end. Exponential means run on across the joints, which cancel."""
+    """Traces end to end."""
 
     settings: FeatureSettings
     present: Floats
     #: Shaped (row, moment, time constant), so that a look-up touches little memory.
-    sums: Floats
+    sums: np.ndarray
     soc: Floats
     #: Net charge and charge moved since the table's start, in capacities.
     counted: Floats
     starts: Rows
     lengths: Rows
-    #: Each trace's centred voltage while it was parked, or NaN.
+    #: Centred; one for each trace.
     parked_v: Floats
+    novelty: Floats
 
     @classmethod
-    def of(
-        cls, traces: Sequence[Trace], settings: FeatureSettings, parked_v: Sequence[float]
-    ) -> Self:
+    def of(cls, sources: Sequence[Source], settings: FeatureSettings) -> Self:
+        traces = [source.trace for source in sources]
         present = np.hstack([settings.present(trace.signals) for trace in traces])
         lengths = np.array([len(trace) for trace in traces])
+        starts = np.cumsum(lengths) - lengths
+        sums = np.empty((lengths.sum(), 4, len(settings.time_constants_s)), np.float32)
+        for rows in map(slice, starts, starts + lengths):
+            sums[rows] = settings.sums(present[:, rows]).transpose(2, 0, 1)
         return cls(
             settings,
             present,
-            np.ascontiguousarray(settings.sums(present).transpose(2, 0, 1)),
+            sums,
             np.concatenate([trace.soc for trace in traces]).clip(0, 1),
             np.cumsum([present[1], np.abs(present[1])], axis=1) * settings.period_s / 3600,
-            np.cumsum(lengths) - lengths,
+            starts,
             lengths,
-            np.array(parked_v) - CENTRE_V,
+            np.array([source.parked_v for source in sources]) - CENTRE_V,
+            np.concatenate([source.novelty for source in sources]),
         )
 
 
@@ -86,8 +115,8 @@ def draw_episodes(
     resting = np.array([np.nan_to_num(table.parked_v[trace]), 0 * first, table.present[2, first]])
     present = np.where(driven > 0, table.present[:, rows], resting)
     filled, driven_filled = settings.filled(ticks + 1), settings.filled(driven)
-    before = np.where(first > 0, _sums_at(table, first - 1), 0)
-    sums = _sums_at(table, np.maximum(first + driven - 1, 0)) * (first + driven > 0)
+    before = _sums_at(table, first - 1) * (first > table.starts[trace])
+    sums = _sums_at(table, rows) * (driven > 0)
     sums -= before * (1 - driven_filled)
     sums[0] += resting[0] * (filled - driven_filled)
     statistics = central(sums / filled)
@@ -98,10 +127,20 @@ def draw_episodes(
     is_biased = random.random((count, 1)) < faults["offset_share"]
     bias = is_biased * faults["offset_c"] * random.uniform(-1, 1, (count, 1))
     # A cell whose resistance is higher looks like one that carries less current.
-    scale, shift = np.exp(each(faults["resistance_error"])), each(faults["voltage_error_v"])
+    scale, soc = np.exp(each(faults["resistance_error"])), table.soc[rows]
+
+    def wavy(spread: float) -> Floats:
+        phase = random.random((count, 1)) + random.uniform(*_WAVES, (count, 1)) * soc
+        return each(spread) * np.sin(2 * np.pi * phase)
+
+    shift = each(faults["voltage_error_v"]) + wavy(faults["curve_error_v"])
+    shift += table.novelty[rows] * (each(faults["load_error_v"]) + wavy(faults["load_error_v"]))
+    # Drives open in a few set ways. Without this, a bias is read from the first currents alone.
+    stray = each(faults["start_error_c"]) * np.exp(-ticks * settings.period_s / _START_ERROR_S)
+    stray *= first - table.starts[trace] <= _LATEST_START_S / settings.period_s
     for values in (present, statistics):
         values[0] += shift
-        values[1] = values[1] * scale + bias
+        values[1] = values[1] * scale + bias + stray
     statistics[2] *= scale
     statistics[3] *= scale**2
     present[2] += each(faults["temperature_error_c"])
@@ -110,13 +149,14 @@ def draw_episodes(
     present[2] *= settings.reads_temperature
 
     tick_h = settings.period_s / 3600
-    charge, moved = (table.counted[:, rows] - table.counted[:, first]) * (
-        1 + each(faults["capacity_error"])
-    )
+    # A cell that has faded shows the same voltages sooner, while its label counts the same charge.
+    kept = 1 + each(faults["fade_error"])
+    counted = table.counted[:, rows] - table.counted[:, first]
+    charge, moved = counted * kept * (1 + each(faults["capacity_error"]))
     features = features_of(present, statistics, filled[-1])
     return Episodes(
         features=np.ascontiguousarray(features.transpose(1, 2, 0), dtype=np.float32),
-        soc=table.soc[rows],
+        soc=1 - kept * (1 - soc),
         hours=ticks * tick_h,
         charge=charge + bias * ticks * tick_h,
         moved=moved,
@@ -137,7 +177,9 @@ def _draw_times(
     by_charge = moved.searchsorted(moved[start] + where * (moved[end] - moved[start]))
     by_time = start + (where * table.lengths[trace]).astype(np.intp)
     skipped = np.where(np.arange(count)[:, None] % 2, by_time, by_charge.clip(start, end)) - start
-    skipped *= restart < faults["restart_share"]
+    late = (random.random((count, 1)) ** 2 * _LATEST_START_S / period_s).astype(np.intp)
+    late = np.minimum(late, end - start) * (random.random((count, 1)) < _LATE_SHARE)
+    skipped = np.where(restart < faults["restart_share"], skipped, late)
     first = start + skipped
     may_park = (skipped == 0) & np.isfinite(table.parked_v[trace])
     parked = (how_long**3 * _LONGEST_PARK_S / period_s).astype(np.intp)
@@ -150,7 +192,7 @@ def _draw_times(
 
 
 def _sums_at(table: TraceTable, rows: Rows) -> Floats:
-    return np.ascontiguousarray(table.sums.take(rows, axis=0).transpose(2, 3, 0, 1))
+    return np.ascontiguousarray(table.sums.take(rows, axis=0).transpose(2, 3, 0, 1), dtype=float)
 
 
 def _add_noise(
