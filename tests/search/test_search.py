@@ -1,6 +1,7 @@
 """Searches on one shared local Ray."""
 
 import json
+import os
 import shutil
 import subprocess
 import time
@@ -45,6 +46,8 @@ def faulty(monkeypatch):
                     raise RuntimeError("a bug in the family")
                 case "diverge":
                     return super().loss(step) * torch.nan
+                case "tell":
+                    raise RuntimeError(f"the key is {os.environ.get('AWS_SECRET_ACCESS_KEY')}")
                 case "hang":
                     time.sleep(600)
             return super().loss(step)
@@ -104,6 +107,15 @@ def test_asha_stops_poor_trials_and_a_trade_off_keeps_its_front(workspace):
     assert any(trial.status == "stopped" and len(trial.curve) < 4 for trial in run.trials)
     for trial in pareto_front(run.trials):
         assert run.model(trial.number).estimator.flops == trial.best.flops
+
+
+def test_the_drivers_s3_keys_do_not_travel_to_workers(workspace, faulty, monkeypatch):
+    own = os.environ.get("AWS_SECRET_ACCESS_KEY")
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "the-drivers-alone")
+    run = cellzoo.search({**faulty, "space": {"fault": {"choice": ["none", "tell"]}}, "workers": 1})
+    assert [t.error.splitlines()[-1] for t in run.trials if t.error] == [
+        f"RuntimeError: the key is {own}"
+    ]
 
 
 def test_failures_are_recorded_and_the_search_goes_on(workspace, faulty):

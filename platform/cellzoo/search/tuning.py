@@ -3,13 +3,15 @@
 import logging
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import torch
 from ray import tune
+from ray.tune.execution import class_cache
 from ray.tune.experiment import Trial
 from ray.tune.schedulers import TrialScheduler
 from ray.tune.search import Searcher
@@ -169,6 +171,15 @@ def _quiet_driver() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _plain_workers() -> AbstractContextManager[object]:
+    """Keep Tune from giving its workers an environment of their own.
+
+    It would hold the driver's S3 keys, for anyone on the cluster to read, and would rule out the
+    workers that Ray has already started.
+    """
+    return patch.multiple(class_cache, DEFAULT_ENV_VARS={}, ENV_VARS_TO_PROPAGATE=set())
+
+
 def run_trials(ledger: Ledger, workers: int, on_update: OnUpdate) -> None:
     """Return when the ledger has no more trials. Ctrl-C raises KeyboardInterrupt."""
     plan, session = ledger.plan, _Session(ledger, on_update)
@@ -181,7 +192,11 @@ def run_trials(ledger: Ledger, workers: int, on_update: OnUpdate) -> None:
         to_checkpoint(plan.start_from.estimator) if plan.start_from else None,
     )
     resources = {"CPU": spec.cpus_per_trial, "GPU": spec.gpus_per_trial}
-    with _quiet_driver(), tempfile.TemporaryDirectory(prefix="cellzoo-tune-") as scratch:
+    with (
+        _quiet_driver(),
+        _plain_workers(),
+        tempfile.TemporaryDirectory(prefix="cellzoo-tune-") as scratch,
+    ):
         tune.Tuner(
             tune.with_resources(tune.with_parameters(TrialWorker, job=job), resources),
             tune_config=tune.TuneConfig(

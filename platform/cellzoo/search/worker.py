@@ -12,6 +12,7 @@ from typing import Any
 import ray
 import torch
 from ray import tune
+from threadpoolctl import threadpool_limits
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.errors import CellzooError
@@ -69,6 +70,10 @@ def result_of(best: Checkpoint, spec: SearchSpec, epoch: int, cpu_s: float) -> d
     return {METRIC: objective, "training_iteration": epoch, "cpu_s": cpu_s}
 
 
+def _threads(spec: SearchSpec) -> int:
+    return max(1, int(spec.cpus_per_trial))
+
+
 @dataclass
 class _Training:
     """One trial. Lightning owns its loop, so it runs in a thread that pauses after each epoch."""
@@ -86,7 +91,7 @@ class _Training:
 
     def run(self) -> None:
         job, spec = self.job, self.job.spec
-        torch.set_num_threads(max(1, int(spec.cpus_per_trial)))
+        torch.set_num_threads(_threads(spec))
         try:
             run_trial(
                 job.families[self.config["family"]],
@@ -148,6 +153,8 @@ class TrialWorker(tune.Trainable):
         if home := os.environ.get(HOME_VARIABLE):
             os.environ["HOME"] = home
         spec, task = job.spec, next(iter(job.families.values())).task
+        # NumPy may have been imported, with a thread for each core, before Ray could say otherwise.
+        threadpool_limits(_threads(spec))
         self._job = job
         self._data = TrainingData(job.dataset)
         self._validation = Validation(job.dataset, task, spec.objective or [], spec.validate_every)
