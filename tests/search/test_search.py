@@ -1,5 +1,6 @@
 """Searches on one shared local Ray."""
 
+import gc
 import json
 import os
 import shutil
@@ -48,6 +49,8 @@ def faulty(monkeypatch):
                     return super().loss(step) * torch.nan
                 case "tell":
                     raise RuntimeError(f"the key is {os.environ.get('AWS_SECRET_ACCESS_KEY')}")
+                case "count" if (alive := sum(type(o) is type(self) for o in gc.get_objects())) > 1:
+                    raise RuntimeError(f"{alive} trials are in memory")
                 case "hang":
                     time.sleep(600)
             return super().loss(step)
@@ -116,6 +119,13 @@ def test_the_drivers_s3_keys_do_not_travel_to_workers(workspace, faulty, monkeyp
     assert [t.error.splitlines()[-1] for t in run.trials if t.error] == [
         f"RuntimeError: the key is {own}"
     ]
+
+
+def test_a_worker_frees_each_trial_before_the_next(workspace, faulty):
+    space = {"fault": "count", "learning_rate": {"choice": [0.01, 0.02, 0.03]}, "stride": 1000}
+    run = cellzoo.search({**faulty, "space": space, "workers": 1})
+    assert len({trial.worker for trial in run.trials}) == 1
+    assert [trial.status for trial in run.trials] == ["completed"] * 3
 
 
 def test_failures_are_recorded_and_the_search_goes_on(workspace, faulty):

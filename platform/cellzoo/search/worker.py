@@ -1,5 +1,6 @@
 """What runs on a Ray worker: one trial after another, an epoch for each step."""
 
+import gc
 import os
 import queue
 import threading
@@ -159,6 +160,8 @@ class TrialWorker(tune.Trainable):
         self._data = TrainingData(job.dataset)
         self._validation = Validation(job.dataset, task, spec.objective or [], spec.validate_every)
         self._running: tuple[_Training, threading.Thread] | None = None
+        # All that exists by now lasts as long as the worker, so later collections can skip it.
+        gc.freeze()
 
     def step(self) -> dict[str, Any]:
         if self._running is None:
@@ -186,4 +189,6 @@ class TrialWorker(tune.Trainable):
             training.go_on.put(False)
             thread.join()
             self._running = None
+            # Lightning's trainer and module refer to each other, and may hold large tables.
+            gc.collect()
         return True
