@@ -41,7 +41,13 @@ def _options(
 
 def build_app() -> typer.Typer:
     """Each module in `commands` adds its own, in a function `register(app)`."""
-    app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        # At the default of 80, the list of commands cuts their summaries short on any terminal.
+        context_settings={"max_content_width": 120},
+    )
     app.callback()(_options)
     for module in pkgutil.iter_modules(commands.__path__):
         import_module(f"{commands.__name__}.{module.name}").register(app)
