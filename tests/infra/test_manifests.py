@@ -39,6 +39,8 @@ def test_compose_file_fits_its_schema_and_opens_only_loopback():
 def test_kubernetes_objects_and_pod_templates_fit_their_schemas():
     cluster, *others = yaml.safe_load_all((INFRA / "kuberay.yaml").read_text())
     spec = cluster["spec"]
+    schema = Path(__file__).with_name("raycluster.schema.yaml")
+    jsonschema.validate(spec, yaml.safe_load(schema.read_text()))
     pods = [
         {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "node"}, **group["template"]}
         for group in [spec["headGroupSpec"], *spec["workerGroupSpecs"]]
