@@ -4,7 +4,7 @@ data: calce-20r
 model: fusion
 searcher: gp
 scheduler: {name: asha, grace_period: 1, reduction_factor: 3}
-trials: 4
+trials: 12
 workers: 1
 space:
   steps: 3000
