@@ -110,8 +110,10 @@ class WindowFamily(GradientFamily):
 
     def loss(self, step: int) -> torch.Tensor:
         number, chosen = self._batches[step]
-        estimates = self.networks[number](self._windows[self._starts[chosen]])
-        return torch.nn.functional.mse_loss(estimates, self._labels[chosen])
+        chosen = chosen.to(self._starts.device)
+        windows = self._windows.index_select(0, self._starts.index_select(0, chosen))
+        estimates = self.networks[number](windows)
+        return torch.nn.functional.mse_loss(estimates, self._labels.index_select(0, chosen))
 
     def estimator(self) -> Estimator:
         return self.estimator_of(self.networks[0])

@@ -1,0 +1,23 @@
+import pytest
+import torch
+
+from cellzoo.models.adam import stepper_of
+from cellzoo.models.gradient import OPTIMIZERS
+
+
+@pytest.mark.parametrize("name", OPTIMIZERS)
+def test_the_direct_step_is_the_optimisers_own(name):
+    def trained(step_of):
+        torch.manual_seed(0)
+        networks = torch.nn.ModuleList(torch.nn.Linear(3, 2) for _ in range(2))
+        optimizer = OPTIMIZERS[name](networks.parameters(), lr=0.1, weight_decay=0.1)
+        step = step_of(optimizer)
+        # As in a clustered family, a step may leave some weights without a gradient.
+        for count, number in enumerate([0, 0, 0, 1, 0, 1, 1], 1):
+            optimizer.param_groups[0]["lr"] = 0.1 / count
+            optimizer.zero_grad()
+            networks[number](torch.randn(5, 3)).square().sum().backward()
+            step()
+        return torch.nn.utils.parameters_to_vector(networks.parameters())
+
+    assert torch.equal(trained(stepper_of), trained(lambda optimizer: optimizer.step))
