@@ -12,7 +12,7 @@ from cellzoo.data.columns import SOC_STD
 from cellzoo.data.dataset import Dataset, Split, Trace
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.metrics import Metrics
+from cellzoo.evaluation.metrics import INTERVAL_STDS, Metrics
 from cellzoo.evaluation.running import run_cases
 from cellzoo.evaluation.scenarios import SCENARIOS, Case, cases_of
 from cellzoo.models.info import fingerprint
@@ -113,7 +113,7 @@ def score_of(outcomes: Sequence[Outcome]) -> ScenarioScore:
     by_temperature = _grouped(outcomes, lambda t: "" if t.ambient_c is None else f"{t.ambient_c:g}")
     by_temperature.pop("", None)
     inside = [
-        np.abs(outcome.estimate - outcome.case.reference) <= 1.96 * outcome.std
+        np.abs(outcome.estimate - outcome.case.reference) <= INTERVAL_STDS * outcome.std
         for outcome in outcomes
         if outcome.std is not None
     ]

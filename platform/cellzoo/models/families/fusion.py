@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from cellzoo.data.signals import Floats
+from cellzoo.evaluation.metrics import INTERVAL_STDS
 from cellzoo.evaluation.scenarios import SCENARIOS
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.estimators.fusion import FusionEstimator
@@ -154,7 +155,7 @@ class Fusion(GradientFamily):
         # An episode's first readings stand for little time, but everything after builds on them.
         read = ((misread**2 + _READING_SCALE**2).sqrt() * (shares + 0.3 / shares.numel())).sum()
         # The pinball loss, which is least when the interval holds its share of the errors.
-        excess = 0.5 * torch.log((squared.detach() + 1e-12) / (1.96**2 * spread))
+        excess = 0.5 * torch.log((squared.detach() + 1e-12) / (INTERVAL_STDS**2 * spread))
         calibration = (torch.maximum(0.95 * excess, -0.05 * excess) * shares).sum()
         return 10 * (filtered + self.params["reading_weight"] * read) + 0.01 * calibration
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Floats, Rows
+from cellzoo.evaluation.scenarios import NOISE_C, NOISE_DEGC, NOISE_V
 from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, features_of
 from cellzoo.models.space import Params
 
@@ -31,7 +32,7 @@ _START_ERROR_S = 60
 _LONGEST_S = 5 * 3600
 _LONGEST_PARK_S = 2 * 3600
 #: The standard deviations of voltage, C-rate and temperature when `noise` is 1.
-_NOISE = np.array([0.005, 0.01, 0.5])[:, None, None]
+_NOISE = np.array([NOISE_V, NOISE_C, NOISE_DEGC])[:, None, None]
 
 
 @dataclass(frozen=True)

@@ -154,9 +154,9 @@ class Simulator:
 
         soc, temperature, voltage = run(rate)
         # A cycler cuts the current to hold the voltage within its limits.
-        allowed, ocv = voltage.clip(*self._limits_v), model.ocv(soc)
+        allowed = voltage.clip(*self._limits_v)
         if (beyond := allowed != voltage).any():
-            rate = rate.copy()
+            rate, ocv = rate.copy(), model.ocv(soc)
             rate[beyond] *= ((allowed - ocv)[beyond] / ((voltage - ocv)[beyond] + 1e-9)).clip(0, 1)
             soc, temperature, voltage = run(rate)
         if unexplained is not None:
