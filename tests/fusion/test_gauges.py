@@ -69,8 +69,10 @@ def test_other_logging_rates_give_nearly_the_same(gauges, sample, drive, frame_o
     assert model.predict(frame_of(fast))[::10] == pytest.approx(expected, abs=1e-4)
     charge = sample.select("test", "charge")[0].signals
     slow = model.predict(frame_of(charge[::60]))
+    expected = model.predict(frame_of(charge))[::60]
     # The first minutes rest on the step of current, which so slow a log smears out.
-    assert slow[10:] == pytest.approx(model.predict(frame_of(charge))[600::60], abs=0.015)
+    assert slow[:10] == pytest.approx(expected[:10], abs=0.025)
+    assert slow[10:] == pytest.approx(expected[10:], abs=0.015)
 
 
 @pytest.mark.parametrize("bias_c", [0, 0.05])

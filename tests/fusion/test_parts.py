@@ -83,6 +83,12 @@ def test_an_episode_has_the_features_of_a_gauge_that_lived_through_it(sample):
     )
     traces = [replace(t, signals=t.signals[:900], soc=t.soc[:900]) for t in sample.traces[:2]]
     table = TraceTable.of([Source(t, "drive", 4.1, np.zeros(900)) for t in traces], settings)
+    # The table rounds its sums to single precision, which would hide a small fault in the algebra.
+    exact = np.vstack(
+        [settings.sums(settings.present(t.signals)).transpose(2, 0, 1) for t in traces]
+    )
+    assert np.array_equal(table.sums, exact.astype(np.float32))
+    table = replace(table, sums=exact)
     faults = dict.fromkeys(FAULTS, 0) | {"offset_share": 1, "offset_c": 0.1}
     faults |= {"restart_share": 0.5, "park_share": 0.7}
     random = np.random.default_rng(0)
@@ -107,8 +113,7 @@ def test_an_episode_has_the_features_of_a_gauge_that_lived_through_it(sample):
             present, filled = settings.present(lived), settings.filled(ticks + 1)
             statistics = central(settings.sums(present, ticks) / filled)
             expected = features_of(present[:, ticks], statistics, filled[-1])
-            assert features == pytest.approx(expected.T, abs=2e-2)
-            assert features[ticks > 100] == pytest.approx(expected.T[ticks > 100], abs=2e-4)
+            assert features == pytest.approx(expected.T, abs=1e-4)
             counted = (np.cumsum(present[1]) - present[1, 0])[ticks] / 3600
             assert charge == pytest.approx(counted, abs=5e-4)
         assert {(True, False), (False, True)} <= kinds
