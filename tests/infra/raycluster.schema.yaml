@@ -1,5 +1,5 @@
 # The fields of a RayCluster that infra/kuberay.yaml may use, with the names, types and required
-# marks that KubeRay gives them in ray-operator/apis/ray/v1/raycluster_types.go. Its own CRD is in
+# marks that KubeRay gives them in ray-operator/apis/ray/v1/raycluster_types.go. We found its CRD in
 # no Python package. Look a field up there before adding it here.
 type: object
 additionalProperties: false
