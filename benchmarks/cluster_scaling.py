@@ -10,7 +10,7 @@ from pathlib import Path
 
 from processes import timed
 
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 
 CLUSTER = Path(__file__).parents[1] / "infra" / "local_cluster.py"

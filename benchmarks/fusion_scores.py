@@ -11,7 +11,7 @@ from statistics import median
 
 from cellzoo.data.store import open_dataset
 from cellzoo.evaluation.evaluate import evaluate
-from cellzoo.search.record import open_run, run_names
+from cellzoo.runs.record import open_run, run_names
 from cellzoo.workspace import Workspace
 
 

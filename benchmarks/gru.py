@@ -15,7 +15,7 @@ from collections.abc import Callable
 
 import torch
 
-from cellzoo.models.networks.stack import RecurrentStack
+from cellzoo.models.window.stack import RecurrentStack
 
 WINDOW, INPUTS = 40, 3
 BATCHES = {"train": 64, "estimate": 512, "stream": 1}

@@ -11,7 +11,7 @@ from pathlib import Path
 import stock_recipe as workload
 from processes import stock_recipe, timed
 
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 
 SPACE = {
     "hidden_size": {"choice": workload.HIDDEN_SIZES},

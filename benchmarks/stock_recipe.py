@@ -16,7 +16,7 @@ import torch
 from torch.utils.data import DataLoader, Dataset
 
 from cellzoo.data.store import open_dataset
-from cellzoo.search.cluster import ray_session
+from cellzoo.search.backend.cluster import ray_session
 from cellzoo.workspace import Workspace
 
 HIDDEN_SIZES = [16, 32, 48]

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from processes import stock_recipe, timed
 
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 
 
 def main():

@@ -3,11 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from cellzoo import forwarding
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
     from cellzoo.data.reader import read
     from cellzoo.zoo.resolve import load
+
+forwarding.install()
 
 __version__ = "0.1.0"
 __all__ = ["CellzooError", "SearchSpec", "load", "read", "search"]
@@ -16,7 +19,7 @@ __all__ = ["CellzooError", "SearchSpec", "load", "read", "search"]
 _HOMES = {
     "read": "cellzoo.data.reader",
     "load": "cellzoo.zoo.resolve",
-    "SearchSpec": "cellzoo.search.spec",
+    "SearchSpec": "cellzoo.runs.spec",
 }
 
 

@@ -11,9 +11,9 @@ from cellzoo.models.family import families
 from cellzoo.models.space import middle
 from cellzoo.report.comparison import comparison_page
 from cellzoo.report.run import run_report
-from cellzoo.search.comparison import Comparison, compare
+from cellzoo.runs.comparison import Comparison, compare
+from cellzoo.search.backend.tuning import OnUpdate
 from cellzoo.search.driver import search_all
-from cellzoo.search.tuning import OnUpdate
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.publish import Publication, publish
 

@@ -8,11 +8,11 @@ import pytest
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
-from cellzoo.models.estimators.regression import RegressionEstimator
 from cellzoo.models.family import TrainingData, families
 from cellzoo.models.regression.adapter import RegressorFamily
+from cellzoo.models.regression.estimator import RegressionEstimator
 from cellzoo.models.space import middle
-from cellzoo.training.parameters import space_of
+from cellzoo.training.parameters import resolve_space
 
 REGRESSORS = [name for name in families.names() if issubclass(families.get(name), RegressorFamily)]
 TREES = [name for name in REGRESSORS if "leaves" in families.get(name).space]
@@ -27,7 +27,7 @@ def fit(name, data, **changes):
     """The module, the library's own regressor, and our estimator after saving and loading."""
     family = families.get(name)
     small = {key: 8 for key in ("trees", "passes") if key in family.space}
-    space = space_of(family, {**family.first_trial, **small, "max_rows": 1500, **changes})
+    space = resolve_space(family, {**family.first_trial, **small, "max_rows": 1500, **changes})
     module = family({key: middle(value) for key, value in space.items()}, data, seed=3)
     module.threads = 1
     fitted = module.fit()
@@ -98,6 +98,6 @@ sys.modules.update(dict.fromkeys(["sklearn", "xgboost", "lightgbm", "torch"]))
 import numpy
 from cellzoo.models.estimator import from_checkpoint
 for path in pathlib.Path(sys.argv[1]).iterdir():
-    assert 0.2 < from_checkpoint(path.read_bytes()).soc_of(numpy.zeros((1, 5)))[0] < 0.9
+    assert 0.2 < from_checkpoint(path.read_bytes()).predict_soc(numpy.zeros((1, 5)))[0] < 0.9
 """
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)

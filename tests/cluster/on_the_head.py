@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 
 import cellzoo
+from cellzoo.search.backend.cluster import ray_session
+from cellzoo.search.backend.preflight import check_cluster
 from cellzoo.search.checkpoints import open_store
-from cellzoo.search.cluster import ray_session
-from cellzoo.search.preflight import check_cluster
 
 STORAGE = "s3://cellzoo/checkpoints"
 SPACE = {"hidden_size": {"int": [8, 16]}, "window": 10, "stride": 10, "epochs": 3}

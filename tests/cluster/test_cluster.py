@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 
 pytestmark = pytest.mark.ray
 

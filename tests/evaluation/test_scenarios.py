@@ -8,10 +8,10 @@ import pytest
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.dataset import Cell, Dataset, Trace
+from cellzoo.data.scenarios import make_cases
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
-from cellzoo.evaluation.scenarios import cases_of
 from cellzoo.models.estimator import Estimator, Stepper
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
@@ -75,13 +75,13 @@ def test_a_counter_told_the_start_wins_the_plain_test_and_fails_the_others(model
 
 def test_join_needs_300_s_of_trace_left(dataset):
     starts = [
-        (c.trace.name, round(c.reference[0], 2)) for c in cases_of(dataset, "test", "join", "soc")
+        (c.trace.name, round(c.reference[0], 2)) for c in make_cases(dataset, "test", "join", "soc")
     ]
     assert starts == [("long", 0.9), ("long", 0.6), ("long", 0.3), ("short", 0.9), ("short", 0.6)]
 
 
 def test_noise_is_seeded_and_of_the_stated_size(dataset):
-    case, again = (cases_of(dataset, "test", "noise", "soc")[0] for _ in range(2))
+    case, again = (make_cases(dataset, "test", "noise", "soc")[0] for _ in range(2))
     assert np.array_equal(case.signals.voltage, again.signals.voltage)
     for name, size in {"voltage": 0.005, "current": 0.02, "temperature": 0.5}.items():
         noise = getattr(case.signals, name) - getattr(case.trace.signals, name)
@@ -89,7 +89,7 @@ def test_noise_is_seeded_and_of_the_stated_size(dataset):
 
 
 def test_park_puts_an_unscored_hour_of_rest_first(dataset):
-    case = cases_of(dataset, "test", "park", "soc")[0]
+    case = make_cases(dataset, "test", "park", "soc")[0]
     assert case.signals.time[case.rows[0]] == 3600
     assert set(case.signals.current[:3600]) == {0} and set(case.signals.voltage[:3600]) == {4.2}
 

@@ -11,7 +11,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.export.c import to_c
 from cellzoo.filters import with_filter
 from cellzoo.models.features import SOURCES
-from cellzoo.models.networks.layered import ACTIVATIONS
+from cellzoo.models.window.layered import ACTIVATIONS
 from cellzoo.training.trial import train
 from cellzoo.zoo.bundle import pack, write_bundle
 

@@ -12,7 +12,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.export.onnx import to_onnx
 from cellzoo.filters import with_filter
 from cellzoo.models.features import SOURCES
-from cellzoo.models.networks.layered import ACTIVATIONS
+from cellzoo.models.window.layered import ACTIVATIONS
 from cellzoo.training.trial import train
 
 TOLERANCE = 1e-4  # 0.01 points

@@ -12,8 +12,8 @@ from cellzoo.data.signals import Signals
 from cellzoo.models.circuit.fitting import fit_circuit
 from cellzoo.models.decay import exponential_mean
 from cellzoo.models.fusion.episodes import FAULTS, Source, TraceTable, draw_episodes
-from cellzoo.models.fusion.features import FeatureSettings, central, features_of
-from cellzoo.models.fusion.kalman import Belief, conclusions
+from cellzoo.models.fusion.features import FeatureSettings, central, compute_features
+from cellzoo.models.fusion.kalman import Belief, bias_posterior
 from cellzoo.models.fusion.learning import LearnedFilter, Observer
 from cellzoo.models.fusion.soap import Soap
 
@@ -42,7 +42,7 @@ def run_filter(settings, readings):
     steps = np.diff(readings[:3], prepend=0)
     for row in zip(*steps, *readings[3:5], np.exp(readings[5]) * 0.05, strict=True):
         belief.update(settings, *row)
-        bias, spread = conclusions(
+        bias, spread = bias_posterior(
             settings, belief.variance, belief.exposure, belief.information, belief.evidence, np
         )
         socs.append(belief.soc - bias * belief.exposure)
@@ -112,7 +112,7 @@ def test_an_episode_has_the_features_of_a_gauge_that_lived_through_it(sample):
             )
             present, filled = settings.present(lived), settings.filled(ticks + 1)
             statistics = central(settings.sums(present, ticks) / filled)
-            expected = features_of(present[:, ticks], statistics, filled[-1])
+            expected = compute_features(present[:, ticks], statistics, filled[-1])
             assert features == pytest.approx(expected.T, abs=1e-4)
             counted = (np.cumsum(present[1]) - present[1, 0])[ticks] / 3600
             assert charge == pytest.approx(counted, abs=5e-4)

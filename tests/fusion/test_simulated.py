@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Signals
-from cellzoo.models.fusion.simulated import sources_of
+from cellzoo.models.fusion.simulated import build_sources
 from cellzoo.models.fusion.voltage import VoltageModel
 
 CAPACITY_AH, PERIOD_S = 2.0, 2.0
@@ -36,7 +36,7 @@ def drives():
 
 @pytest.fixture(scope="module")
 def simulated(drives):
-    return sources_of(drives, CAPACITY_AH, PERIOD_S)[len(drives) :]
+    return build_sources(drives, CAPACITY_AH, PERIOD_S)[len(drives) :]
 
 
 def test_simulated_voltages_are_the_cells_and_labels_count_the_charge(simulated):
@@ -62,7 +62,7 @@ def test_a_cell_that_is_never_discharged_gets_no_replayed_drives(drives):
     soc = 0.1 + np.cumsum(rate) * PERIOD_S / 3600
     signals = Signals(time, true_voltage(rate, soc, heat), rate * CAPACITY_AH, heat)
     charging = Trace("charge", "train", "charge", signals, soc)
-    kinds = {source.kind for source in sources_of([charging], CAPACITY_AH, PERIOD_S)}
+    kinds = {source.kind for source in build_sources([charging], CAPACITY_AH, PERIOD_S)}
     assert "simulated" in kinds and "replayed" not in kinds
 
 

@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from cellzoo.models.adam import stepper_of
+from cellzoo.models.adam import make_step_function
 from cellzoo.models.gradient import OPTIMIZERS
 
 
@@ -20,4 +20,4 @@ def test_the_direct_step_is_the_optimisers_own(name):
             step()
         return torch.nn.utils.parameters_to_vector(networks.parameters())
 
-    assert torch.equal(trained(stepper_of), trained(lambda optimizer: optimizer.step))
+    assert torch.equal(trained(make_step_function), trained(lambda optimizer: optimizer.step))

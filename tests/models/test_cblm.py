@@ -5,10 +5,10 @@ from scipy.spatial.distance import cdist
 from scipy.stats import entropy
 
 from cellzoo.data.store import open_dataset
-from cellzoo.models import clustering
+from cellzoo.models.cblm import clustering
+from cellzoo.models.cblm.gate import Gate, memberships
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import TrainingData, families
-from cellzoo.models.gate import Gate, memberships
 from cellzoo.training.trial import train
 
 CENTRES = np.array([[0, 0], [10, 0], [0, 10], [10, 10]])
@@ -65,7 +65,7 @@ def test_fuzzy_scores_match_scikit_fuzzy_and_scipy(blobs):
 
 @pytest.mark.parametrize("method", clustering.METHODS)
 def test_the_scores_find_four_blobs(blobs, method):
-    centroids = clustering.best_of(clustering.candidates(method, blobs, seed=0)).centroids
+    centroids = clustering.choose_clustering(clustering.candidates(method, blobs, seed=0)).centroids
     assert len(centroids) == 4
     assert cdist(CENTRES, centroids).min(axis=1).max() < 0.3
 

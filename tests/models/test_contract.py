@@ -8,14 +8,14 @@ import pytest
 
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.scenarios import make_cases
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
-from cellzoo.evaluation.scenarios import cases_of
 from cellzoo.models.estimator import to_checkpoint
 from cellzoo.models.family import families
 from cellzoo.models.space import contains, corner_values, is_number
-from cellzoo.training.parameters import default_space, space_of
+from cellzoo.training.parameters import default_space, resolve_space
 from cellzoo.training.trial import train
 from cellzoo.zoo.bundle import pack, read_bundle, write_bundle
 
@@ -83,7 +83,7 @@ def log_for(name):
 
 def test_it_learns_better_than_any_constant(name):
     model, dataset = trained(name), dataset_for(name)
-    cases = cases_of(dataset, "test", "nominal", model.info.task)
+    cases = make_cases(dataset, "test", "nominal", model.info.task)
     best_constant = 100 * np.concatenate([case.reference for case in cases]).std()
     found = evaluate(model, dataset, scenarios=["nominal"])
     assert found.scenarios["nominal"].pooled.rmse < 0.7 * best_constant
@@ -127,7 +127,7 @@ def test_its_defaults_pass_its_own_checks(name):
     family = families.get(name)
     space = default_space(family)
     assert family.__doc__
-    assert space_of(family, space) == space
+    assert resolve_space(family, space) == space
     assert all(contains(space[key], value) for key, value in family.first_trial.items())
 
 
@@ -136,4 +136,4 @@ def test_a_negative_number_is_refused_before_training(name):
     for key, value in default_space(family).items():
         if all(map(is_number, corner_values(value))):
             with pytest.raises(CellzooError, match=key):
-                space_of(family, {key: -1})
+                resolve_space(family, {key: -1})

@@ -3,9 +3,9 @@ import torch
 from torch.utils.flop_counter import FlopCounterMode
 
 from cellzoo.models.network import networks
-from cellzoo.models.networks.gru import gru_layer
-from cellzoo.models.networks.layered import ACTIVATIONS, layer_sizes
-from cellzoo.models.networks.stack import RecurrentStack
+from cellzoo.models.window.gru import gru_layer
+from cellzoo.models.window.layered import ACTIVATIONS, layer_sizes
+from cellzoo.models.window.stack import RecurrentStack
 
 NAMES = ["lstm", "gru", "bilstm", "bigru", "cnn", "cnn-lstm", "cnn-bilstm"]
 PARAMS = {

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 
 from cellzoo.data.store import open_dataset
-from cellzoo.models.estimators.window import windows_of
 from cellzoo.models.family import TrainingData, families
 from cellzoo.models.features import Features
 from cellzoo.models.space import middle
-from cellzoo.models.windowed import WINDOW_SPACE, WindowTable
+from cellzoo.models.window.estimator import sliding_windows
+from cellzoo.models.window.family import WINDOW_SPACE, WindowTable
 from cellzoo.training.trial import train
 
 
@@ -32,7 +32,7 @@ def test_a_window_ends_at_its_label_and_stays_in_its_trace(dataset):
     data = TrainingData(dataset)
     samples = WindowTable.of({**WINDOW_SPACE, "window": 4}, data)
     first, second = data.select(charges=False)[:2]
-    windows = windows_of(samples.table, 4)[samples.starts]
+    windows = sliding_windows(samples.table, 4)[samples.starts]
     rows = samples.features.of(second.signals)
     np.testing.assert_array_equal(windows[len(first) + 1], rows[[0, 0, 0, 1]])
     np.testing.assert_array_equal(windows[len(first) + 9], rows[6:10])
@@ -43,7 +43,9 @@ def test_a_longer_window_adds_only_padding_to_the_table(dataset):
     data = TrainingData(dataset)
     short, long = (WindowTable.of({**WINDOW_SPACE, "window": n}, data).table for n in (1, 101))
     assert len(long) - len(short) == 100 * len(data.select(charges=False))
-    assert windows_of(long, 101).untyped_storage().data_ptr() == long.untyped_storage().data_ptr()
+    assert (
+        sliding_windows(long, 101).untyped_storage().data_ptr() == long.untyped_storage().data_ptr()
+    )
 
 
 @pytest.mark.parametrize("name", ["gru", "cnn-lstm", "cblm"])

@@ -6,8 +6,8 @@ import pytest
 
 from cellzoo.data.store import open_dataset
 from cellzoo.models.info import DataSummary
-from cellzoo.search.record import Checkpoint, CurvePoint, Run, RunRecord, TrialRecord
-from cellzoo.search.spec import SearchSpec
+from cellzoo.runs.record import Checkpoint, CurvePoint, Run, RunRecord, TrialRecord
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.storage import write_record
 
 SPACE = {"rate": {"loguniform": [1e-4, 1.0]}, "units": {"int": [4, 64]}, "epochs": 3}

@@ -7,9 +7,9 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from cellzoo.errors import CellzooError
-from cellzoo.search.comparison import compare, open_runs
-from cellzoo.search.comparison.convergence import Convergence
-from cellzoo.search.comparison.statistics import (
+from cellzoo.runs.comparison import compare, open_runs
+from cellzoo.runs.comparison.convergence import Convergence
+from cellzoo.runs.comparison.statistics import (
     Median,
     p_values_against_first,
     range_coverage,

@@ -6,7 +6,7 @@ from cellzoo.report.comparison import comparison_page
 from cellzoo.report.page import Code, Facts, Figure, Note, Page, Section
 from cellzoo.report.run import run_report
 from cellzoo.report.table import Table
-from cellzoo.search.comparison import compare
+from cellzoo.runs.comparison import compare
 
 MARKUP = '</script><img src=x onerror=alert(1)><a href="x">a</a><b>&amp; %{y} {{7*7}}'
 

@@ -4,15 +4,15 @@ import shutil
 import numpy as np
 import pytest
 
+from cellzoo.data.scenarios import make_cases
 from cellzoo.data.store import open_dataset
-from cellzoo.evaluation.evaluate import Evaluation, Outcome, evaluate, outcomes_of, score_of
-from cellzoo.evaluation.scenarios import cases_of
+from cellzoo.evaluation.evaluate import Evaluation, Outcome, evaluate, run_scenario, score_outcomes
 from cellzoo.report.accuracy import accuracy_blocks, rows_to_draw
-from cellzoo.report.importance import importance_of
+from cellzoo.report.importance import estimate_importance
 from cellzoo.report.page import Figure
 from cellzoo.report.run import run_report
-from cellzoo.search.record import Run
-from cellzoo.search.spec import SearchSpec
+from cellzoo.runs.record import Run
+from cellzoo.runs.spec import SearchSpec
 
 
 def figures(blocks):
@@ -30,12 +30,12 @@ def test_importance_finds_the_parameters_that_matter():
     kind = rng.choice(["adam", "sgd", None], 80)
     errors = (np.log10(rate) + 3) ** 2 + (kind == "sgd")
     values = {"idle": idle.tolist(), "kind": kind.tolist(), "rate": rate.tolist()}
-    found = importance_of(values, errors)
+    found = estimate_importance(values, errors)
     assert list(found.shares) == ["rate", "kind", "idle"]
     assert found.shares["idle"] < 0.05
     assert found.explained > 0.6
-    assert importance_of(values, rng.random(80)).explained < 0.2
-    assert importance_of(values, np.ones(80)).explained == 0
+    assert estimate_importance(values, rng.random(80)).explained < 0.2
+    assert estimate_importance(values, np.ones(80)).explained == 0
 
 
 def test_thinning_keeps_every_spike():
@@ -51,7 +51,7 @@ def test_figures_agree_with_the_evaluation(finished_run):
     model, dataset = finished_run.model(), open_dataset("sample", None)
     evaluation, outcomes = (
         evaluate(model, dataset, scenarios=["nominal"]),
-        outcomes_of(model, dataset),
+        run_scenario(model, dataset),
     )
     drawn = figures(accuracy_blocks(evaluation, outcomes))
     by_temperature = evaluation.scenarios["nominal"].by_temperature
@@ -69,9 +69,11 @@ def test_figures_agree_with_the_evaluation(finished_run):
 
 
 def test_soh_is_drawn_over_each_cells_cycles():
-    cases = cases_of(open_dataset("sample-aged", None), "test", "nominal", "soh")
+    cases = make_cases(open_dataset("sample-aged", None), "test", "nominal", "soh")
     outcomes = [Outcome(case, case.reference - 0.02, None) for case in cases]
-    evaluation = Evaluation.model_construct(task="soh", scenarios={"nominal": score_of(outcomes)})
+    evaluation = Evaluation.model_construct(
+        task="soh", scenarios={"nominal": score_outcomes(outcomes)}
+    )
     drawn = figures(accuracy_blocks(evaluation, outcomes))
     _, reference, error = drawn["Estimate against reference"].data[:3]
     first_cell = [case.trace for case in cases if case.trace.cell_id == cases[0].trace.cell_id]

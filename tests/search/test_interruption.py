@@ -12,7 +12,7 @@ import time
 import psutil
 import pytest
 
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 
 pytestmark = pytest.mark.ray
 

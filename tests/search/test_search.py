@@ -17,8 +17,8 @@ from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.family import families
 from cellzoo.models.space import Choice
-from cellzoo.search.cluster import ray_session
-from cellzoo.search.record import Run, pareto_front
+from cellzoo.runs.record import Run, pareto_front
+from cellzoo.search.backend.cluster import ray_session
 from cellzoo.training.validation import Validation
 
 pytestmark = pytest.mark.ray

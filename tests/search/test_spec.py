@@ -6,8 +6,8 @@ import ray
 
 from cellzoo.errors import CellzooError
 from cellzoo.models.space import Choice, Int, LogUniform, parse_range, write_range
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.plan import Plan
-from cellzoo.search.spec import SearchSpec
 
 LSTM = ["--data", "sample", "--model", "lstm"]
 
@@ -88,7 +88,7 @@ def test_several_families_each_get_a_trial_and_only_their_own_parameters(workspa
     spec = SearchSpec.of({"data": "sample", "model": ["lstm", "gru", "linear"], "space": space})
     plan = Plan.of(spec, workspace)
     searcher = plan.new_searcher()
-    trials = dict(plan.trial_of(searcher.suggest(str(number))) for number in range(3))
+    trials = dict(plan.decode_suggestion(searcher.suggest(str(number))) for number in range(3))
     assert 20 <= trials["lstm"]["hidden_size"] <= 30
     assert trials["gru"]["hidden_size"] == 5
     assert "hidden_size" not in trials["linear"]

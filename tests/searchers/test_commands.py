@@ -6,8 +6,8 @@ import pytest
 
 from cellzoo.data.store import open_dataset
 from cellzoo.models.info import DataSummary
-from cellzoo.search.record import RECORD_FILE, CurvePoint, Run, RunRecord, TrialRecord
-from cellzoo.search.spec import SearchSpec
+from cellzoo.runs.record import RECORD_FILE, CurvePoint, Run, RunRecord, TrialRecord
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.tables import open_table
 from cellzoo.storage import write_record
 from cellzoo_searchers import DEFAULT_SCHEDULER, DEFAULT_SEARCHER

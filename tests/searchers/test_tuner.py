@@ -2,7 +2,7 @@ import pytest
 from ray import tune
 
 import cellzoo_searchers
-from cellzoo.search.cluster import ray_session
+from cellzoo.search.backend.cluster import ray_session
 
 pytestmark = pytest.mark.ray
 

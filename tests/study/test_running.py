@@ -7,8 +7,8 @@ import yaml
 
 from cellzoo.data.store import open_dataset
 from cellzoo.evaluation.evaluate import evaluate
-from cellzoo.search.cluster import ray_session
-from cellzoo.search.record import open_run, run_names
+from cellzoo.runs.record import open_run, run_names
+from cellzoo.search.backend.cluster import ray_session
 from cellzoo.study.spec import study_names
 
 pytestmark = pytest.mark.ray
@@ -60,7 +60,7 @@ def test_a_study_trains_each_thing_once_and_reports_its_test_error(workspace, cl
 
     with monkeypatch.context() as patch:
         patch.delattr("cellzoo.search.driver.search_all")
-        patch.delattr("cellzoo.study.results.outcomes_of")
+        patch.delattr("cellzoo.study.results.run_scenario")
         assert study(cli, "mine.yaml") == found
 
     Path("mine.yaml").write_text(yaml.safe_dump(MINE, sort_keys=False).replace(": 9", ": 7"))

@@ -6,9 +6,9 @@ import yaml
 
 from cellzoo.data.store import EMBEDDED
 from cellzoo.errors import CellzooError
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.plan import Plan
-from cellzoo.search.spec import SearchSpec
-from cellzoo.study.fixed import fixed_search, variants_of
+from cellzoo.study.fixed import fixed_search, list_variants
 from cellzoo.study.spec import SPECS_FOLDER, Budget, Study, study_names
 
 PAPERS = ["al-alawi", "eleftheriadis", "khan", "kim-lee", "korkmaz"]
@@ -44,7 +44,7 @@ def test_every_search_of_every_study_would_start(name, budget, on_the_sample):
     if budget == "tiny":
         assert set(study.datasets) <= set(EMBEDDED)
     for search in study.searches:
-        variants = variants_of(search)
+        variants = list_variants(search)
         plan = on_the_sample(fixed_search(search.spec, variants) if variants else search.spec)
         assert plan.spec.trials
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from cellzoo.search.record import Run, ranked
+from cellzoo.runs.record import Run, ranked
 from cellzoo.workspace import Workspace
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "v1"

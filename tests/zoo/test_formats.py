@@ -11,7 +11,7 @@ import pytest
 from cellzoo.data.record import read_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import estimators
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 from cellzoo.zoo.bundle import read_bundle
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.verify import verify

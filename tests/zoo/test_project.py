@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 from cellzoo.demo import demo_workspace
-from cellzoo.search.record import open_run
+from cellzoo.runs.record import open_run
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
 from cellzoo.zoo.folder import Zoo

@@ -8,7 +8,13 @@ from cellzoo.cli.output import cell_text, print_table
 from cellzoo.data.dataset import Dataset, Trace
 from cellzoo.data.record import LogFinding
 from cellzoo.data.selection import ChosenLog
-from cellzoo.data.summary import EXTENT_HEADER, extent_of, group_findings, range_of, split_extents
+from cellzoo.data.summary import (
+    EXTENT_HEADER,
+    group_findings,
+    measure_extent,
+    measure_range,
+    split_extents,
+)
 
 if TYPE_CHECKING:
     from cellzoo.data.reader import Log
@@ -34,7 +40,7 @@ def dataset_json(
     return {
         **{name: getattr(dataset, name) for name in facts},
         "splits": split_extents(dataset),
-        "traces": [extent_of(trace.name, [trace], dataset.period_s) for trace in traces],
+        "traces": [measure_extent(trace.name, [trace], dataset.period_s) for trace in traces],
         "findings": list(findings),
     }
 
@@ -55,7 +61,7 @@ def print_dataset(dataset: Dataset) -> None:
 
 def print_traces(traces: Sequence[Trace], period_s: float, title: str = "") -> None:
     listed = traces[:_TRACES_LISTED]
-    rows = [[t.name, *extent_of(t.name, [t], period_s).row()] for t in listed]
+    rows = [[t.name, *measure_extent(t.name, [t], period_s).row()] for t in listed]
     print()
     _print_filled(["trace", *EXTENT_HEADER], rows, title)
     if len(traces) > len(listed):
@@ -78,7 +84,7 @@ def print_dataset_findings(findings: Sequence[LogFinding], *, every_one: bool) -
 
 
 def log_json(log: "Log") -> dict[str, Any]:
-    ranges = {name: range_of(log.frame[name].to_numpy(float)) for name in log.frame}
+    ranges = {name: measure_range(log.frame[name].to_numpy(float)) for name in log.frame}
     facts = {"file": log.path, "format": log.format, "rows": len(log.frame)}
     return facts | {"ranges": ranges, "findings": log.findings}
 

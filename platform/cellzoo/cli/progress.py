@@ -12,8 +12,8 @@ from rich.text import Text
 from cellzoo.cli.output import cell_text
 
 if TYPE_CHECKING:
+    from cellzoo.runs.record import Run, TrialRecord
     from cellzoo.search.ledger import Ledger
-    from cellzoo.search.record import Run, TrialRecord
 
 _SHOWN_TRIALS = 8
 

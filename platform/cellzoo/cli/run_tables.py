@@ -5,10 +5,10 @@ from typing import Any
 
 from cellzoo.cli.output import cell_text, print_table
 from cellzoo.cli.progress import searched_params
-from cellzoo.search.record import Run, TrialRecord, pareto_front, ranked
+from cellzoo.runs.record import Run, TrialRecord, pareto_front, ranked
 
 
-def summary_of(run: Run) -> dict[str, Any]:
+def summarise_run(run: Run) -> dict[str, Any]:
     record, best = run.record, next(iter(ranked(run.trials)), None)
     trade_off = record.spec.trade_off
     return {

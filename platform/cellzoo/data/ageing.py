@@ -124,12 +124,12 @@ def _life(logs: list[CycledLog], ageing: Ageing, findings: list[LogFinding]) -> 
     full_v = np.median(sorted(cycle.top_v for cycle in charged)[-5:] or np.nan)
     empty_v = np.median(sorted(cycle.end_v for cycle in charged)[:5] or np.nan)
 
-    def fault_of(cycle: Cycle) -> str:
+    def find_fault(cycle: Cycle) -> str:
         if cycle.top_v < full_v - _LIMIT_WITHIN_V:
             return "no full charge"
         return "no full discharge" if cycle.end_v > empty_v + _LIMIT_WITHIN_V else cycle.fault
 
-    whole = [cycle.capacity_ah for cycle in charged if not fault_of(cycle)]
+    whole = [cycle.capacity_ah for cycle in charged if not find_fault(cycle)]
     new_ah = float(np.median(whole[: ageing.reference_cycles] or np.nan))
     number = 0
     for cycled in logs:
@@ -137,7 +137,7 @@ def _life(logs: list[CycledLog], ageing: Ageing, findings: list[LogFinding]) -> 
         for cycle in cycled.cycles:
             number += 1
             soh = round(cycle.capacity_ah / new_ah, 6)
-            if fault := fault_of(cycle):
+            if fault := find_fault(cycle):
                 faults[fault] += 1
             elif soh <= ageing.min_soh:
                 faults[f"SOH of {100 * ageing.min_soh:g} % or less"] += 1

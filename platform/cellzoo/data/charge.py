@@ -17,7 +17,7 @@ _SHORTEST_CHARGE_S = 120.0
 _RESTED_DRIFT_V = 0.05
 
 
-def runs_of(mask: NDArray[np.bool_]) -> list[slice]:
+def find_runs(mask: NDArray[np.bool_]) -> list[slice]:
     """The runs of rows where `mask` holds."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
@@ -57,7 +57,7 @@ def full_charges(signals: Signals, capacity_ah: float) -> Rows:
     time, voltage, current = signals.time, signals.voltage, signals.current
     top_v = np.quantile(voltage, 0.99)
     ends = []
-    for run in runs_of(current > REST_C * capacity_ah):
+    for run in find_runs(current > REST_C * capacity_ah):
         last = run.stop - 1
         if time[last] - time[max(run.start - 1, 0)] < _SHORTEST_CHARGE_S:
             continue

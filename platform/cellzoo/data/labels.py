@@ -112,7 +112,7 @@ def _label_span(
         return LabelledSpan(rows, anchored(-1, how.end_soc, "the given final SOC"))
     if how.full_after_step is not None:
         steps = measured.column(columns.STEP, "full_after_step")[rows]
-        if not (runs := charge.runs_of(steps == how.full_after_step)):
+        if not (runs := charge.find_runs(steps == how.full_after_step)):
             return f"there is no step {how.full_after_step}"
         where = f"the end of step {how.full_after_step}"
         return LabelledSpan(rows, anchored(runs[0].stop - 1, 1.0, where))

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from cellzoo.data.charge import runs_of
+from cellzoo.data.charge import find_runs
 from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError, unknown_name
 
@@ -63,7 +63,7 @@ class PartialCharge:
     def curves(self, signals: Signals) -> list[ChargeCurve]:
         """A curve for each uninterrupted charge that passes through the whole range."""
         curves = []
-        for run in runs_of(signals.current > 0):
+        for run in find_runs(signals.current > 0):
             if len(reached := np.flatnonzero(signals.voltage[run] >= self.high_v)):
                 row = run.start + int(reached[0])
                 if (taken_ah := self._taken_ah(signals[run.start : row + 1])) is not None:

@@ -30,7 +30,7 @@ class Piece:
     given: bool = False
 
 
-def kind_of(current: Floats, capacity_ah: float) -> Kind:
+def classify_trace(current: Floats, capacity_ah: float) -> Kind:
     flowing = current[np.abs(current) > charge.REST_C * capacity_ah]
     return "charge" if -flowing[flowing < 0].sum() < 0.02 * flowing[flowing > 0].sum() else "drive"
 
@@ -43,7 +43,7 @@ def make_trace(measured: Measured, rows: slice, soc: Floats, name: str) -> Trace
     return Trace(
         name,
         measured.log.split or "train",
-        kind_of(even.current, measured.capacity_ah),
+        classify_trace(even.current, measured.capacity_ah),
         Signals(time, even.voltage, even.current, even.temperature),
         np.interp(even.time, raw.time, soc),
         _ambient_c(measured),
@@ -57,7 +57,7 @@ def usable_runs(measured: Measured, rows: slice, soc: Floats) -> list[slice]:
     runs = [
         slice(stretch.start + run.start, stretch.start + run.stop)
         for stretch in unbroken_stretches(time, measured.period_s)
-        for run in charge.runs_of(soc[stretch] >= 0)
+        for run in charge.find_runs(soc[stretch] >= 0)
     ]
     shortest_s = (MIN_SAMPLES - 1) * measured.period_s
     return [run for run in runs if time[run.stop - 1] - time[run.start] >= shortest_s]

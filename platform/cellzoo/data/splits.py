@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellzoo.data.dataset import Split, Trace
-from cellzoo.data.pieces import MIN_SAMPLES, Piece, kind_of
+from cellzoo.data.pieces import MIN_SAMPLES, Piece, classify_trace
 from cellzoo.errors import CellzooError
 
 _HELD_OUT_SHARE = 0.15
@@ -17,7 +17,7 @@ _TRAINING_SHARES = 4
 _MOST_ROUNDS = 6
 
 
-def unit_of(piece: Piece) -> str:
+def name_split_unit(piece: Piece) -> str:
     """What a split never divides: a cell where cells are named, else a log."""
     return piece.log.cell_id or piece.log.name
 
@@ -26,7 +26,7 @@ def training_units(pieces: Sequence[Piece]) -> dict[str, list[Trace]]:
     units = defaultdict(list)
     for piece in pieces:
         if piece.trace.split == "train":
-            units[unit_of(piece)].append(piece.trace)
+            units[name_split_unit(piece)].append(piece.trace)
     return units
 
 
@@ -50,7 +50,7 @@ def split_whole(pieces: Sequence[Piece], missing: Sequence[Split]) -> list[Trace
         for name in candidates:
             by_ambient[units[name][0].ambient_c or 0.0].append(name)
         chosen |= _hold_out([by_ambient[key] for key in sorted(by_ambient)], missing)
-    return [replace(p.trace, split=chosen.get(unit_of(p), p.trace.split)) for p in pieces]
+    return [replace(p.trace, split=chosen.get(name_split_unit(p), p.trace.split)) for p in pieces]
 
 
 def _goes_deep(trace: Trace) -> bool:
@@ -124,7 +124,7 @@ def _cut(
                     trace,
                     name=f"{trace.name}@{signals.time[0]:.0f}s",
                     split=split,
-                    kind=kind_of(signals.current, capacity_ah),
+                    kind=classify_trace(signals.current, capacity_ah),
                     signals=replace(signals, time=trace.signals.time[: len(signals)]),
                     soc=trace.soc[rows],
                 )

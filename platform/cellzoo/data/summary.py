@@ -46,7 +46,7 @@ class Extent(BaseModel):
 EXTENT_HEADER = ["split", "kind", "hours", "ambient °C", "V", "A", "°C", "SOC", "SOH"]
 
 
-def range_of(values: Floats) -> Range:
+def measure_range(values: Floats) -> Range:
     known = values[np.isfinite(values)]
     return (float(known.min()), float(known.max())) if len(known) else None
 
@@ -57,14 +57,14 @@ def range_text(bounds: Range, decimals: int) -> str | None:
 
 def split_extents(dataset: Dataset) -> list[Extent]:
     return [
-        extent_of(f"{split} {kind}", traces, dataset.period_s)
+        measure_extent(f"{split} {kind}", traces, dataset.period_s)
         for split in SPLITS
         for kind in ("drive", "charge")
         if (traces := dataset.select(split, kind))
     ]
 
 
-def extent_of(name: str, traces: Sequence[Trace], period_s: float) -> Extent:
+def measure_extent(name: str, traces: Sequence[Trace], period_s: float) -> Extent:
     voltage, current, temperature, soc = np.concatenate([t.table() for t in traces], axis=1)
     return Extent(
         name=name,
@@ -74,11 +74,11 @@ def extent_of(name: str, traces: Sequence[Trace], period_s: float) -> Extent:
         hours=len(soc) * period_s / 3600,
         ambients_c=sorted({t.ambient_c for t in traces if t.ambient_c is not None}),
         cells=sorted({t.cell_id for t in traces if t.cell_id}),
-        voltage_v=range_of(voltage),
-        current_a=range_of(current),
-        temperature_c=range_of(temperature),
-        soc=range_of(soc),
-        soh=range_of(np.array([t.soh for t in traces], dtype=float)),
+        voltage_v=measure_range(voltage),
+        current_a=measure_range(current),
+        temperature_c=measure_range(temperature),
+        soc=measure_range(soc),
+        soh=measure_range(np.array([t.soh for t in traces], dtype=float)),
     )
 
 

@@ -10,11 +10,12 @@ from pydantic import BaseModel
 
 from cellzoo.data.columns import SOC_STD
 from cellzoo.data.dataset import Dataset, Split, Trace
+from cellzoo.data.scenarios import SCENARIOS, Case, make_cases
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.metrics import INTERVAL_STDS, Metrics
+from cellzoo.evaluation.metrics import Metrics
 from cellzoo.evaluation.running import run_cases
-from cellzoo.evaluation.scenarios import SCENARIOS, Case, cases_of
+from cellzoo.models.estimator import INTERVAL_STDS
 from cellzoo.models.info import fingerprint
 from cellzoo.models.model import Model
 
@@ -64,11 +65,11 @@ class Evaluation(BaseModel):
         return [caveat for caveat, applies in flags.items() if applies]
 
 
-def outcomes_of(
+def run_scenario(
     model: Model, dataset: Dataset, scenario: str = "nominal", split: Split = "test"
 ) -> list[Outcome]:
     task = model.info.task
-    cases = cases_of(dataset, split, scenario, task)
+    cases = make_cases(dataset, split, scenario, task)
     estimates = run_cases(model.estimator, cases, dataset, model.estimate_stretches)
     return [
         Outcome(case, found[task], found.get(SOC_STD) if task == "soc" else None)
@@ -84,11 +85,11 @@ def evaluate(
     scores, seconds, samples = {}, 0.0, 0
     for scenario in scenarios:
         started = time.thread_time()
-        outcomes = outcomes_of(model, dataset, scenario, split)
+        outcomes = run_scenario(model, dataset, scenario, split)
         seconds += time.thread_time() - started
         samples += sum(len(outcome.case.signals) for outcome in outcomes)
         if outcomes:
-            scores[scenario] = score_of(outcomes)
+            scores[scenario] = score_outcomes(outcomes)
     if not scores:
         raise CellzooError(
             f"{dataset.name} has no {split} traces on which to score {model.info.task.upper()}.",
@@ -109,7 +110,7 @@ def evaluate(
     )
 
 
-def score_of(outcomes: Sequence[Outcome]) -> ScenarioScore:
+def score_outcomes(outcomes: Sequence[Outcome]) -> ScenarioScore:
     by_temperature = _grouped(outcomes, lambda t: "" if t.ambient_c is None else f"{t.ambient_c:g}")
     by_temperature.pop("", None)
     inside = [

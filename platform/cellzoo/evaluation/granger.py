@@ -54,7 +54,7 @@ def granger_test(causes: Sequence[Floats], effects: Sequence[Floats], lags: int)
     )
 
 
-def granger_of(outcomes: Sequence[Outcome], lags: int) -> GrangerPair:
+def run_granger_tests(outcomes: Sequence[Outcome], lags: int) -> GrangerPair:
     estimates = [outcome.estimate for outcome in outcomes]
     references = [outcome.case.reference for outcome in outcomes]
     return GrangerPair(

@@ -10,9 +10,6 @@ from cellzoo.data.signals import Floats
 # Ratios and logarithms of SOC have no meaning at empty, so it is floored here, in points.
 _FLOOR = 1.0
 
-#: A 95 % interval reaches this many standard deviations to each side.
-INTERVAL_STDS = 1.96
-
 
 def rmse(estimate: Floats, reference: Floats) -> float:
     return float(100 * np.sqrt(np.mean((estimate - reference) ** 2)))

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.scenarios import Case
 from cellzoo.data.signals import Rows, Signals
-from cellzoo.evaluation.scenarios import Case
 from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.features import signals_with_soh
 

@@ -10,7 +10,7 @@ from functools import partial
 import torch
 
 
-def stepper_of(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
+def make_step_function(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
     """A function that does what `optimizer.step` does."""
     is_adam = type(optimizer) in (torch.optim.Adam, torch.optim.AdamW)
     if is_adam and all(g["fused"] and not g["amsgrad"] for g in optimizer.param_groups):

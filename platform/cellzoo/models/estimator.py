@@ -11,10 +11,14 @@ import safetensors.numpy
 
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError
+from cellzoo.models.catalogue import ESTIMATORS
 from cellzoo.registry import Registry
 
 #: Finite values by column name: `soc`, `soh` or both, and perhaps `soc_std`.
 Estimates = dict[str, Floats]
+
+#: A 95 % interval reaches this many standard deviations to each side.
+INTERVAL_STDS = 1.96
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,7 @@ class Estimator(ABC):
     def from_state(cls, state: State) -> Self: ...
 
 
-estimators: Registry[type[Estimator]] = Registry("estimator", "cellzoo.models.estimators")
+estimators: Registry[type[Estimator]] = Registry("estimator", catalogue=ESTIMATORS)
 
 EstimatorType = TypeVar("EstimatorType", bound=type[Estimator])
 

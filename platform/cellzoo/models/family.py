@@ -8,6 +8,7 @@ from lightning.pytorch import LightningModule
 
 from cellzoo.data.dataset import Dataset, Trace
 from cellzoo.errors import CellzooError
+from cellzoo.models.catalogue import FAMILIES
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.space import Params, Space
 from cellzoo.registry import Registry
@@ -94,7 +95,7 @@ class Family(LightningModule):
         raise CellzooError(f"{self.name} cannot be fine-tuned.", "Search without --from.")
 
 
-families: Registry[type[Family]] = Registry("model family", "cellzoo.models.families")
+families: Registry[type[Family]] = Registry("model family", catalogue=FAMILIES)
 
 FamilyType = TypeVar("FamilyType", bound=type[Family])
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import torch
 
-from cellzoo.models.adam import stepper_of
+from cellzoo.models.adam import make_step_function
 from cellzoo.models.family import Family
 from cellzoo.models.space import Params
 
@@ -62,7 +62,7 @@ class GradientFamily(Family):
     def training_step(self, first_step: int, batch_index: int) -> None:
         optimizer = self.trainer.optimizers[0]
         weights = [weight for group in optimizer.param_groups for weight in group["params"]]
-        update = stepper_of(optimizer)
+        update = make_step_function(optimizer)
         decays = self.params.get("schedule", "cosine") == "cosine"
         clip_norm = self.params.get("clip_norm", 0.0)
         steps_before = self.current_epoch * self.steps_per_epoch

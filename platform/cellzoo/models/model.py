@@ -1,6 +1,5 @@
 """A model as users hold it: an estimator that takes logs at any sample rate."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,16 +9,16 @@ import numpy as np
 
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.resample import (
-    StreamResampler,
     last_ticks,
     long_gap_s,
     resample,
     unbroken_stretches,
 )
-from cellzoo.data.signals import Floats, Rows, Sample, Signals
+from cellzoo.data.signals import Floats, Rows, Signals
 from cellzoo.errors import CellzooError, CellzooWarning
-from cellzoo.models.estimator import Estimates, Estimator, Stepper
+from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.info import ModelInfo
+from cellzoo.models.stream import Gauge
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +33,15 @@ _HOW_TO_GIVE = {
 class Model:
     estimator: Estimator
     info: ModelInfo
+    #: The rated capacity of what is measured, where it is not that of the trained cell.
+    capacity_ah: float | None = None
+    #: How many cells in series the measured voltage spans.
+    series: int = 1
+
+    @property
+    def current_scale(self) -> float:
+        """The factor that turns a measured current into the trained cell's at the same C-rate."""
+        return self.info.data.cell.capacity_ah / self.capacity_ah if self.capacity_ah else 1.0
 
     def predict(self, frame: "pd.DataFrame") -> Floats:
         """The SOC, or an SOH model's SOH, as a fraction for each row of `frame`."""
@@ -41,7 +49,7 @@ class Model:
 
     def estimate(self, frame: "pd.DataFrame") -> Estimates:
         """`predict`, with the model's other columns too, such as `soc_std`."""
-        signals = self._signals_of(frame)
+        signals = self._read_signals(frame)
         stretches = unbroken_stretches(signals.time, self.info.data.period_s)
         doubts = self.info.data.profile.doubts(signals)
         if len(stretches) > 1:
@@ -75,7 +83,7 @@ class Model:
             )
         return Gauge(self)
 
-    def _signals_of(self, frame: "pd.DataFrame") -> Signals:
+    def _read_signals(self, frame: "pd.DataFrame") -> Signals:
         if not len(frame):
             raise CellzooError("the table has no rows.", "Give a log with at least one.")
         inputs = self.estimator.inputs
@@ -109,39 +117,3 @@ def _column(frame: "pd.DataFrame", name: str) -> Floats:
             f"{name} has no value in row {missing[0] + 1}.", "Fill or drop such rows."
         )
     return values
-
-
-class Gauge:
-    """A running estimator. `latest` has every column of the last estimate, such as `soc_std`."""
-
-    def __init__(self, model: Model) -> None:
-        self._estimator = model.estimator
-        self._task = model.info.task
-        self._long_gap_s = long_gap_s(model.info.data.period_s)
-        self._stepper: Stepper | None = None
-        self._resampler: StreamResampler | None = None
-        self.latest: dict[str, float] = {}
-
-    def step(
-        self,
-        *,
-        voltage: float,
-        current: float,
-        temperature: float = math.nan,
-        dt: float,
-        soh: float = math.nan,
-    ) -> float:
-        """Take a sample, `dt` seconds after the last one. A refused sample changes nothing."""
-        estimator = self._estimator
-        sample = Sample(voltage, current, temperature, dt, soh)
-        for name in ("voltage", "current", "dt", *estimator.inputs):
-            if not math.isfinite(getattr(sample, name)):
-                raise CellzooError(f"{name} is missing or not finite.", f"Pass a number as {name}.")
-        if dt < 0:
-            raise CellzooError(f"dt is {dt}.", "Pass the seconds since the last sample.")
-        if self._stepper is None or dt > self._long_gap_s:
-            self._stepper = estimator.stepper(self._stepper)
-            self._resampler = StreamResampler(estimator.period_s) if estimator.period_s else None
-        for tick in self._resampler.push(sample) if self._resampler else [sample]:
-            self.latest = self._stepper.step(tick)
-        return self.latest[self._task]

@@ -2,6 +2,7 @@
 
 import torch
 
+from cellzoo.models.catalogue import NETWORKS
 from cellzoo.models.space import Params
 from cellzoo.registry import Registry
 
@@ -17,5 +18,5 @@ class Network(torch.nn.Module):
         raise NotImplementedError
 
 
-networks: Registry[type[Network]] = Registry("network", "cellzoo.models.networks")
+networks: Registry[type[Network]] = Registry("network", catalogue=NETWORKS)
 register_network = networks.register

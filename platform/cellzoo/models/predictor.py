@@ -7,13 +7,14 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cellzoo.data.signals import Floats
+from cellzoo.models.catalogue import PREDICTORS
 from cellzoo.models.estimator import State
 from cellzoo.registry import Registry
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor(ABC):
-    """A subclass is a dataclass of arrays and JSON values, in a module named after its kind."""
+    """A subclass is a dataclass of arrays and JSON values. `kind` is its stored name."""
 
     kind: ClassVar[str]
     #: So many rows are predicted at once, so that memory does not grow with the log.
@@ -51,4 +52,4 @@ class Predictor(ABC):
         predictors.register(cls.kind)(cls)
 
 
-predictors: Registry[type[Predictor]] = Registry("predictor", "cellzoo.models.predictors")
+predictors: Registry[type[Predictor]] = Registry("predictor", catalogue=PREDICTORS)

@@ -44,7 +44,7 @@ def accuracy_blocks(evaluation: Evaluation, nominal: Sequence[Outcome]) -> Itera
         yield _traces_table(evaluation)
 
 
-def _series_of(outcomes: Sequence[Outcome], task: str) -> list[_Series]:
+def _collect_series(outcomes: Sequence[Outcome], task: str) -> list[_Series]:
     if task == "soc":
         return [
             _Series(o.case.trace.name, o.case.signals.time / 60, o.case.reference, o.estimate)
@@ -85,7 +85,7 @@ def rows_to_draw(error: Floats) -> Rows:
 
 
 def _against_reference(outcomes: Sequence[Outcome], task: str) -> Figure:
-    everything = sorted(_series_of(outcomes, task), key=lambda series: -series.rmse)
+    everything = sorted(_collect_series(outcomes, task), key=lambda series: -series.rmse)
     places = np.unique(np.linspace(0, len(everything) - 1, _MAX_SERIES).round().astype(int))
     drawn = [everything[place] for place in places]
     first = (len(drawn) - 1) // 2

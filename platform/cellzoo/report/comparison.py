@@ -21,10 +21,10 @@ from cellzoo.report.page import (
 )
 from cellzoo.report.standings import costs_table, runs_table, standings_table
 from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
-from cellzoo.search.comparison import Comparison, Standing
-from cellzoo.search.comparison.convergence import UNITS, Resource
-from cellzoo.search.comparison.statistics import Median, bootstrap_median
-from cellzoo.search.comparison.verdict import budget_text, interval_caveat
+from cellzoo.runs.comparison import Comparison, Standing
+from cellzoo.runs.comparison.convergence import UNITS, Resource
+from cellzoo.runs.comparison.statistics import Median, bootstrap_median
+from cellzoo.runs.comparison.verdict import budget_text, interval_caveat
 
 _MEASURES: dict[str, Callable[[Standing], Median]] = {
     "error in\nbudget": lambda standing: standing.error,

@@ -11,7 +11,7 @@ from cellzoo.data import columns
 from cellzoo.data.dataset import SPLITS, Dataset, Trace
 from cellzoo.data.record import LogFinding
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.data.summary import EXTENT_HEADER, extent_of, group_findings, split_extents
+from cellzoo.data.summary import EXTENT_HEADER, group_findings, measure_extent, split_extents
 from cellzoo.report.page import Block, Facts, Figure, Note, Page, Section, colour
 from cellzoo.report.table import Table
 
@@ -44,7 +44,7 @@ def dataset_page(dataset: Dataset, traces: Sequence[Trace], findings: Sequence[L
         overview.insert(0, Note("This dataset is simulated. It says nothing of a real cell."))
     if any(trace.soh is not None for trace in dataset.traces):
         overview.append(_ageing_figure(dataset))
-    listed = [[t.name, *extent_of(t.name, [t], dataset.period_s).row()] for t in traces]
+    listed = [[t.name, *measure_extent(t.name, [t], dataset.period_s).row()] for t in traces]
     sections = [
         Section("Splits", overview),
         Section("Findings", [_findings_table(findings)]),

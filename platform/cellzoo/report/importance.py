@@ -23,7 +23,7 @@ class Importance:
     explained: float
 
 
-def importance_of(values: Mapping[str, Sequence[Any]], errors: Sequence[float]) -> Importance:
+def estimate_importance(values: Mapping[str, Sequence[Any]], errors: Sequence[float]) -> Importance:
     """Fit a random forest to the trials' ranks, and see what shuffling each parameter costs it.
 
     Ranks keep a few diverged trials from deciding everything. None is a parameter that a trial

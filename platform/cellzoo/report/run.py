@@ -8,10 +8,10 @@ import plotly.graph_objects as go
 import yaml
 
 from cellzoo.data.dataset import Split
+from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.evaluate import Evaluation, evaluate, outcomes_of
-from cellzoo.evaluation.scenarios import SCENARIOS
+from cellzoo.evaluation.evaluate import Evaluation, evaluate, run_scenario
 from cellzoo.report.accuracy import accuracy_blocks
 from cellzoo.report.page import (
     GREY,
@@ -28,9 +28,9 @@ from cellzoo.report.page import (
 )
 from cellzoo.report.table import Table
 from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
-from cellzoo.search.comparison.convergence import Convergence, contending_trials
-from cellzoo.search.comparison.groups import component_label
-from cellzoo.search.record import Run
+from cellzoo.runs.comparison.convergence import Convergence, contending_trials
+from cellzoo.runs.comparison.groups import component_label
+from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 
 _SPLIT_NAMES = {"train": "training", "val": "validation", "test": "test"}
@@ -67,7 +67,7 @@ def run_report(
                 "present traces, and the trials on those of the time."
             )
         drawn = "nominal" in evaluation.scenarios
-        nominal = outcomes_of(model, dataset, "nominal", split) if drawn else []
+        nominal = run_scenario(model, dataset, "nominal", split) if drawn else []
         title = f"The chosen model on {_SPLIT_NAMES[split]} traces"
         sections.append(Section(title, list(accuracy_blocks(evaluation, nominal))))
     if contending_trials(run):

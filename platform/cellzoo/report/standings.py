@@ -1,9 +1,9 @@
 """A comparison's tables, which the terminal and the page share."""
 
 from cellzoo.report.table import Table
-from cellzoo.search.comparison import Comparison, Standing
-from cellzoo.search.comparison.statistics import Median
-from cellzoo.search.comparison.verdict import budget_text
+from cellzoo.runs.comparison import Comparison, Standing
+from cellzoo.runs.comparison.statistics import Median
+from cellzoo.runs.comparison.verdict import budget_text
 
 
 def standings_table(comparison: Comparison) -> Table:

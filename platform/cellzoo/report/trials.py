@@ -9,12 +9,12 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from cellzoo.models.space import is_number
-from cellzoo.report.importance import MIN_TRIALS, importance_of
+from cellzoo.report.importance import MIN_TRIALS, estimate_importance
 from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
 from cellzoo.report.table import Table
-from cellzoo.search.comparison.convergence import contending_trials
-from cellzoo.search.record import Run, TrialRecord, pareto_front
-from cellzoo.search.spec import Cost
+from cellzoo.runs.comparison.convergence import contending_trials
+from cellzoo.runs.record import Run, TrialRecord, pareto_front
+from cellzoo.runs.spec import Cost
 
 ERROR_AXIS = "validation RMSE, points"
 
@@ -116,7 +116,7 @@ def _value(trial: TrialRecord, key: str) -> Any:
 
 
 def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -> Figure:
-    found = importance_of(values, [point.error for point in points])
+    found = estimate_importance(values, [point.error for point in points])
     trusted = found.explained >= _TRUSTED_R2
     figure = go.Figure(
         go.Bar(

@@ -11,15 +11,15 @@ from typing import Any
 from filelock import Timeout
 
 from cellzoo.errors import CellzooError
+from cellzoo.runs.record import RECORD_FILE, Run, run_names
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.search import folders
+from cellzoo.search.backend.cluster import ray_session
+from cellzoo.search.backend.preflight import check_cluster
+from cellzoo.search.backend.tuning import OnUpdate, run_trials
 from cellzoo.search.checkpoints import CheckpointStore, open_store
-from cellzoo.search.cluster import ray_session
 from cellzoo.search.ledger import Ledger
 from cellzoo.search.plan import Plan
-from cellzoo.search.preflight import check_cluster
-from cellzoo.search.record import RECORD_FILE, Run, run_names
-from cellzoo.search.spec import SearchSpec
-from cellzoo.search.tuning import OnUpdate, run_trials
 from cellzoo.storage import write_record
 from cellzoo.workspace import Workspace
 
@@ -69,7 +69,7 @@ def search_all(
         if resume and name in run_names(workspace):
             folders.check_unchanged(Run.read(workspace.runs / name), plan)
         plans[name] = plan
-    stores = {name: _store_of(workspace.runs / name, storage) for name in plans}
+    stores = {name: _open_run_store(workspace.runs / name, storage) for name in plans}
     for name, store in stores.items():
         with _sole_driver(name, workspace):
             store.check()
@@ -92,7 +92,7 @@ def search_all(
         return runs
 
 
-def _store_of(folder: Path, storage: str | None) -> CheckpointStore:
+def _open_run_store(folder: Path, storage: str | None) -> CheckpointStore:
     if storage is None:
         return open_store(str(folder.parent), f".{folder.name}.checkpoints")
     # Runs of the same name, from other workspaces or machines, may share the storage.

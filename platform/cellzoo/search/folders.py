@@ -11,9 +11,9 @@ import cellzoo
 from cellzoo.errors import CellzooError
 from cellzoo.models.info import DataSummary
 from cellzoo.models.space import write_range
+from cellzoo.runs.record import RECORD_FILE, Run, RunRecord, run_names
+from cellzoo.runs.spec import RESOURCE_KEYS, name_stem
 from cellzoo.search.plan import Plan
-from cellzoo.search.record import RECORD_FILE, Run, RunRecord, run_names
-from cellzoo.search.spec import RESOURCE_KEYS, name_stem
 from cellzoo.storage import new_folder, write_record
 from cellzoo.workspace import Workspace
 

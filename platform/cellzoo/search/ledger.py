@@ -14,10 +14,10 @@ from pydantic import BaseModel
 from ray.tune.search import Searcher
 
 from cellzoo.errors import CellzooError
+from cellzoo.runs.record import RECORD_FILE, CurvePoint, Run, TrialRecord, pareto_front, ranked
+from cellzoo.search.backend.worker import Report, build_result
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.plan import Plan
-from cellzoo.search.record import RECORD_FILE, CurvePoint, Run, TrialRecord, pareto_front, ranked
-from cellzoo.search.worker import Report, result_of
 from cellzoo.storage import read_record, write_atomically, write_record
 
 # So many failures, with no success before them, mean that something is wrong with every trial.
@@ -99,7 +99,7 @@ class Ledger:
         if suggestion is None or suggestion == Searcher.FINISHED:
             self._space_used_up = suggestion is not None or not self.open
             return
-        family, params = self.plan.trial_of(suggestion)
+        family, params = self.plan.decode_suggestion(suggestion)
         cost_s = time.thread_time() - started
         proposal = Proposal(number=number, family=family, params=params, searcher_s=cost_s)
         self.open[number] = OpenTrial(proposal)
@@ -123,7 +123,7 @@ class Ledger:
                 self.open[proposal.number] = OpenTrial(proposal)
                 self._waiting.append(proposal.number)
 
-    def note(self, number: int, report: Report) -> None:
+    def record_epoch(self, number: int, report: Report) -> None:
         if report.storage_failed:
             raise CellzooError(
                 f"a worker cannot write to {self.store}: {report.error}", "Make room, or mend it."
@@ -132,7 +132,7 @@ class Ledger:
         trial.latest = report
         if report.point and report.best:
             trial.curve.append(report.point)
-            result = result_of(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
+            result = build_result(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
             self._searcher.on_trial_result(str(number), result)
 
     def lose_worker(self, number: int, cause: str) -> None:
@@ -167,7 +167,7 @@ class Ledger:
         record.searcher_s += time.thread_time() - started
         self._file(record, report.key)
         del self.open[number]
-        self._check_hope()
+        self._abort_if_all_failed()
 
     def _file(self, record: TrialRecord, key: str) -> None:
         candidates = [*self._kept.values(), record]
@@ -195,10 +195,10 @@ class Ledger:
         if trial.best is None:
             self._searcher.on_trial_complete(str(trial.number), error=True)
         else:
-            result = result_of(trial.best, self.plan.spec, len(trial.curve), trial.cpu_s)
+            result = build_result(trial.best, self.plan.spec, len(trial.curve), trial.cpu_s)
             self._searcher.on_trial_complete(str(trial.number), result)
 
-    def _check_hope(self) -> None:
+    def _abort_if_all_failed(self) -> None:
         trials = self.run.trials
         if not self._kept and (len(trials) >= _HOPELESS_FAILURES or self.is_over):
             raise CellzooError(

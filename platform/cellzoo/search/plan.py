@@ -16,9 +16,9 @@ from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.models import space as ranges
 from cellzoo.models.family import Family, families
 from cellzoo.models.model import Model
-from cellzoo.search.spec import Component, SearchSpec
+from cellzoo.runs.spec import Component, SearchSpec
 from cellzoo.storage import check_name
-from cellzoo.training.parameters import default_space, space_of
+from cellzoo.training.parameters import default_space, resolve_space
 from cellzoo.training.validation import Validation
 from cellzoo.workspace import Workspace
 
@@ -104,7 +104,7 @@ class Plan:
                 **self.spec.scheduler.options,
             )
 
-    def trial_of(self, suggestion: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    def decode_suggestion(self, suggestion: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The family and all the parameters that a searcher's suggestion stands for."""
         family = suggestion.get(_FAMILY_KEY, next(iter(self.families)))
         space = self.spaces[family]
@@ -180,7 +180,7 @@ def _spaces(
                 raise CellzooError(
                     f"fine-tuning must keep {key} at {trained[key]}.", "Take it out of the space."
                 )
-    return {name: space_of(family, changes[name]) for name, family in chosen.items()}
+    return {name: resolve_space(family, changes[name]) for name, family in chosen.items()}
 
 
 def _searched(space: ranges.Space) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from cellzoo.errors import CellzooError, unknown_name
-from cellzoo.search.record import Run, TrialRecord
+from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.storage import check_name, read_record, write_atomically
 from cellzoo_searchers.benchmark.table import FEWEST_ROWS, Row, Table, shipped_tables
 
@@ -17,7 +17,7 @@ _FAMILY_KEY = "model"
 _RECORD_AGAIN = "Search with `--searcher random --scheduler none`."
 
 
-def table_of(runs: Sequence[Run], name: str) -> Table:
+def build_table(runs: Sequence[Run], name: str) -> Table:
     """The whole trainings of random searches that differ only in their seed and size."""
     record = runs[0].record
     for run in runs:

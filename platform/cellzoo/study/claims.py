@@ -35,7 +35,9 @@ analyses: Registry[Callable[[Results], Findings]] = Registry("analysis", "cellzo
 register_analysis = analyses.register
 
 
-def verdict_of(lower: Sequence[float], higher: Sequence[float], *, paired: bool = False) -> Verdict:
+def judge_difference(
+    lower: Sequence[float], higher: Sequence[float], *, paired: bool = False
+) -> Verdict:
     """Whether `lower` is lower, by a two-sided t-test at 5 %: Welch's, or else the paired one."""
     if min(len(lower), len(higher)) < 2:
         return "within noise"
@@ -69,10 +71,10 @@ def beats(
     """
     first, second = better.tests(metric), worse.tests(metric)
     if min(len(first), len(second)) > 1:
-        verdict, over = verdict_of(first, second), f"{len(first)} seeds"
+        verdict, over = judge_difference(first, second), f"{len(first)} seeds"
     else:
         by_trace = [_by_trace(entry, metric) for entry in (better, worse)]
-        verdict, over = verdict_of(*by_trace, paired=True), f"{len(by_trace[0])} traces"
+        verdict, over = judge_difference(*by_trace, paired=True), f"{len(by_trace[0])} traces"
     evidence = f"test {metric.upper()} {mean_text(first)} against {mean_text(second)} ({over})"
     return Claim(statement, verdict, evidence, paper)
 

@@ -7,8 +7,8 @@ from typing import Any
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.models.family import families
 from cellzoo.models.space import Choice, Interval, middle, parse_range
-from cellzoo.search.record import Run, TrialRecord
-from cellzoo.search.spec import SearchSpec
+from cellzoo.runs.record import Run, TrialRecord
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.study.spec import Search, Variant
 from cellzoo.training.parameters import default_space
 
@@ -47,7 +47,7 @@ class Setting:
         )
 
 
-def variants_of(search: Search) -> list[Setting]:
+def list_variants(search: Search) -> list[Setting]:
     """The `completed` setting of each variant. A key of the space applies to those that have it."""
     settings = [Setting.of_variant(search.spec, variant) for variant in search.variants.values()]
     if settings:

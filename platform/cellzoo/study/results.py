@@ -14,18 +14,18 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.scenarios import make_cases
 from cellzoo.data.store import open_dataset
 from cellzoo.evaluation.evaluate import (
     Evaluation,
     Outcome,
     ScenarioScore,
     evaluate,
-    outcomes_of,
-    score_of,
+    run_scenario,
+    score_outcomes,
 )
-from cellzoo.evaluation.scenarios import cases_of
 from cellzoo.models.model import Model
-from cellzoo.search.record import Run, TrialRecord
+from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.storage import write_atomically
 from cellzoo.study.spec import Study
 from cellzoo.workspace import Workspace
@@ -103,10 +103,10 @@ class Fit:
         path = self.results.cache_path([*self.key, scenario], ".npz")
         if not path.exists():
             content = io.BytesIO()
-            found = outcomes_of(self.model, self.dataset, scenario)
+            found = run_scenario(self.model, self.dataset, scenario)
             np.savez(content, np.concatenate([[], *(o.estimate for o in found)], dtype=np.float32))
             write_atomically(path, content.getvalue())
-        cases = cases_of(self.dataset, "test", scenario, self.run.record.task)
+        cases = make_cases(self.dataset, "test", scenario, self.run.record.task)
         with np.load(path) as stored:
             parts = np.split(stored["arr_0"].astype(float), np.cumsum([len(c.rows) for c in cases]))
         return [Outcome(case, part, None) for case, part in zip(cases, parts, strict=False)]
@@ -114,7 +114,7 @@ class Fit:
     def score(self, scenario: str = "nominal") -> ScenarioScore:
         """The test metrics: pooled, by temperature and by trace."""
         return self.results.cached(
-            [*self.key, scenario], ScenarioScore, lambda: score_of(self.outcomes(scenario))
+            [*self.key, scenario], ScenarioScore, lambda: score_outcomes(self.outcomes(scenario))
         )
 
     def evaluation(self, data: str = "", scenarios: Sequence[str] = ("nominal",)) -> Evaluation:

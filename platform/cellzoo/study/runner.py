@@ -8,9 +8,9 @@ from typing import Any
 
 from cellzoo.data.store import dataset_names
 from cellzoo.errors import CellzooError
-from cellzoo.search.record import Run, TrialRecord, run_names
-from cellzoo.search.spec import RESOURCE_KEYS, SearchSpec
-from cellzoo.study.fixed import Setting, completed, fixed_search, variants_of
+from cellzoo.runs.record import Run, TrialRecord, run_names
+from cellzoo.runs.spec import RESOURCE_KEYS, SearchSpec
+from cellzoo.study.fixed import Setting, completed, fixed_search, list_variants
 from cellzoo.study.results import Entry, Fit, Results
 from cellzoo.study.spec import Study, run_name
 from cellzoo.workspace import Workspace
@@ -33,7 +33,7 @@ def run_study(
     results = Results(study, workspace)
     with ExitStack() as session:
         runner = _Runner(results, session, workers, replace, options)
-        settings = [variants_of(search) for search in study.searches]
+        settings = [list_variants(search) for search in study.searches]
         runs = runner.finish(
             [
                 fixed_search(search.spec, variants) if variants else search.spec
@@ -139,7 +139,7 @@ class _Runner:
         return next((key for key, value in wanted if value not in (None, before[key])), None)
 
     def _search(self, changed: list[SearchSpec], unfinished: list[SearchSpec]) -> None:
-        from cellzoo.search.cluster import ray_session
+        from cellzoo.search.backend.cluster import ray_session
         from cellzoo.search.driver import search_all
         from cellzoo.search.plan import Plan
 

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from cellzoo.errors import CellzooError, unknown_name
-from cellzoo.search.spec import SearchSpec, read_yaml
+from cellzoo.runs.spec import SearchSpec, read_yaml
 from cellzoo.storage import check_name
 
 #: `full` is the paper's budget, for a cluster. `tiny` only tries the study out, on simulated data.

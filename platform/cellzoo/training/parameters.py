@@ -19,7 +19,7 @@ def valid_names(family: type[Family]) -> Mapping[str, Sequence[Any]]:
     return {**FILTER_NAMES, **family.names}
 
 
-def space_of(family: type[Family], changes: Space) -> dict[str, Any]:
+def resolve_space(family: type[Family], changes: Space) -> dict[str, Any]:
     space = default_space(family)
     for key, change in changes.items():
         if key not in space:

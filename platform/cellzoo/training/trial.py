@@ -18,7 +18,7 @@ from cellzoo.models.family import Family, TrainingData, families
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
 from cellzoo.models.space import Params, middle
-from cellzoo.training.parameters import space_of
+from cellzoo.training.parameters import resolve_space
 from cellzoo.training.validation import Validation
 
 logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
@@ -102,7 +102,7 @@ def train(
     """
     family = families.get(family_name)
     family.check_data(dataset)
-    space = space_of(family, {**family.first_trial, **(params or {})})
+    space = resolve_space(family, {**family.first_trial, **(params or {})})
     chosen = {key: middle(value) for key, value in space.items()}
     best: list[EpochResult] = []
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.scenarios import make_cases
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.metrics import rmse
 from cellzoo.evaluation.running import run_cases
-from cellzoo.evaluation.scenarios import cases_of
 from cellzoo.models.estimator import Estimator
 
 #: By default, validation scores one sample in this many seconds. Neighbours say nearly the same,
@@ -32,7 +32,7 @@ class Validation:
         self._cases = {
             scenario: [case.thinned(stride) for case in cases]
             for scenario in objective
-            if (cases := cases_of(dataset, "val", scenario, task))
+            if (cases := make_cases(dataset, "val", scenario, task))
         }
         if not self._cases:
             raise CellzooError(

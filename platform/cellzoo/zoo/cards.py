@@ -34,7 +34,7 @@ def _listed(values: dict[str, object]) -> str:
     return ", ".join(f"{key} {value}" for key, value in values.items())
 
 
-def facts_of(entry: Entry) -> dict[str, str]:
+def list_facts(entry: Entry) -> dict[str, str]:
     """What a card says beside the scores, as plain text."""
     data, search = entry.data, entry.search
     ranges = {k: f"{a:.3g} to {b:.3g} {_UNITS.get(k, '')}" for k, (a, b) in data.ranges.items()}
@@ -98,7 +98,7 @@ def card(entry: Entry) -> str:
         "They hold for this type of cell, within the ranges below. For another cell, fine-tune "
         f"with `cellzoo search --from {entry.label}`.",
         "## Facts",
-        _table(["", ""], facts_of(entry).items()),
+        _table(["", ""], list_facts(entry).items()),
     ]
     return "\n\n".join(parts) + "\n"
 

@@ -20,7 +20,7 @@ class Transfer(BaseModel):
     in_repository: bool = False
 
 
-def pointers_of(workspace: Workspace, names: Sequence[str] = ()) -> list[Path]:
+def find_pointers(workspace: Workspace, names: Sequence[str] = ()) -> list[Path]:
     """The DVC pointers of the named datasets, or of all that DVC tracks."""
     pointers = {path.stem: path for path in sorted(workspace.datasets.glob("[!.]*.dvc"))}
     for name in names:
@@ -30,7 +30,7 @@ def pointers_of(workspace: Workspace, names: Sequence[str] = ()) -> list[Path]:
 
 
 def push_datasets(workspace: Workspace, names: Sequence[str] = ()) -> Transfer:
-    pointers = pointers_of(workspace, names)
+    pointers = find_pointers(workspace, names)
     if not names:
         # In a clone, those that were never pulled are on the remote already.
         pointers = [path for path in pointers if path.with_suffix("").is_dir()]
@@ -46,7 +46,7 @@ def push_datasets(workspace: Workspace, names: Sequence[str] = ()) -> Transfer:
 
 
 def pull_datasets(workspace: Workspace, names: Sequence[str] = ()) -> Transfer:
-    pointers, remote = pointers_of(workspace, names), Remote.of(workspace, DATASETS)
+    pointers, remote = find_pointers(workspace, names), Remote.of(workspace, DATASETS)
     remote.pull(pointers)
     return _transfer(pointers, remote)
 

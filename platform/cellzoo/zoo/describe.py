@@ -7,7 +7,7 @@ from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.model import Model
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import pack, unpack
 from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
@@ -15,7 +15,7 @@ from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
 _MADE_OF_TRAINING_ROWS = ("knn", "svr")
 
 
-def scores_of(model: Model, dataset: Dataset) -> dict[str, Score]:
+def score_model(model: Model, dataset: Dataset) -> dict[str, Score]:
     if dataset.content_hash != model.info.data.content_hash:
         raise CellzooError(
             f"dataset {dataset.name} is not the one that trained this model: its hash differs.",
@@ -70,7 +70,7 @@ def describe(
             fine_tuned_from=spec.from_model,
         ),
         validation=trial.best.scores,
-        scores=scores_of(model, dataset),
+        scores=score_model(model, dataset),
         parameters=estimator.parameter_count,
         flops=estimator.flops,
         files={file: Checksum.of(content) for file, content in files.items()},

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
+from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.errors import unknown_name
-from cellzoo.evaluation.scenarios import SCENARIOS
 from cellzoo.zoo.cards import league
 from cellzoo.zoo.index import Entry, Index
 

@@ -6,7 +6,7 @@ from statistics import fmean
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError, CellzooWarning
-from cellzoo.search.record import Run
+from cellzoo.runs.record import Run
 from cellzoo.storage import check_name, write_atomically, write_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards

@@ -31,7 +31,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     in_workspace = [workspace.runs / run] if workspace and name else []
     for folder in [*in_workspace, Path(run)]:
         if (folder / "run.json").is_file():
-            from cellzoo.search.record import Run
+            from cellzoo.runs.record import Run
 
             return Run.read(folder).model(number)
 
@@ -47,7 +47,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
             f"{text} is not the folder of a bundle or of a run.",
             f"A bundle's folder holds {MANIFEST_FILE}. `cellzoo zoo list` shows the names.",
         )
-    from cellzoo.search.record import run_names
+    from cellzoo.runs.record import run_names
 
     known = {*own.index().names, *index.names, *run_names(workspace)}
     raise unknown_name("model", run.partition("@")[0], known, "See `cellzoo zoo list`.")
@@ -56,7 +56,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
 def _warn_of_hidden_run(folder: Path, entry: Entry) -> None:
     if not (folder / "run.json").is_file():
         return
-    from cellzoo.search.record import RECORD_FILE, RunRecord
+    from cellzoo.runs.record import RECORD_FILE, RunRecord
     from cellzoo.storage import read_record
 
     if read_record(folder / RECORD_FILE, RunRecord).created != entry.search.created:

@@ -12,7 +12,7 @@ from cellzoo.storage import check_name, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import unpack, write_bundle
-from cellzoo.zoo.datasets import pointers_of
+from cellzoo.zoo.datasets import find_pointers
 from cellzoo.zoo.folder import Zoo, find_entry
 from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
 from cellzoo.zoo.publish import add_version, known_versions, write_index
@@ -171,7 +171,7 @@ def set_remote(
     check_remote(url, endpoint, profile)
     zoo = Zoo(workspace.zoo)
     with workspace.lock("zoo"):
-        pointers = [*map(zoo.pointer, zoo.index().models), *pointers_of(workspace)]
+        pointers = [*map(zoo.pointer, zoo.index().models), *find_pointers(workspace)]
         if absent := [path for path in pointers if not path.with_suffix("").is_dir()]:
             try:
                 Remote.of(workspace).pull(absent)

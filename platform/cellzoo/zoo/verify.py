@@ -10,7 +10,7 @@ from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import unpack
-from cellzoo.zoo.describe import scores_of
+from cellzoo.zoo.describe import score_model
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Entry, Score
 
@@ -30,7 +30,7 @@ class Verdict(BaseModel):
 def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None = None) -> Verdict:
     """Scores are recomputed on `data`, or on the model's own dataset if the workspace has it."""
     verdict = Verdict(model=entry.label)
-    dataset, verdict.detail = _dataset_of(entry, workspace, data)
+    dataset, verdict.detail = _find_dataset(entry, workspace, data)
     try:
         for name in entry.files:
             for path in zoo.copies(entry, name):
@@ -39,14 +39,14 @@ def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None
         verdict.hashes = "ok"
         if dataset:
             verdict.scores = "failed"
-            verdict.detail = _difference(entry.scores, scores_of(model, dataset))
+            verdict.detail = _difference(entry.scores, score_model(model, dataset))
             verdict.scores = "failed" if verdict.detail else "ok"
     except CellzooError as error:
         verdict.detail = f"{error.cause} {error.fix}"
     return verdict
 
 
-def _dataset_of(
+def _find_dataset(
     entry: Entry, workspace: Workspace | None, data: str | None
 ) -> tuple[Dataset | None, str]:
     try:

@@ -90,19 +90,19 @@ def granger(
     """Test whether estimate and true SOC help to predict each other, on the test traces."""
     import numpy as np
 
-    from cellzoo.evaluation.evaluate import outcomes_of
-    from cellzoo.evaluation.granger import granger_of
+    from cellzoo.evaluation.evaluate import run_scenario
+    from cellzoo.evaluation.granger import run_granger_tests
 
     loaded, dataset = _open(model, data)
     if loaded.info.task != "soc":
         raise CellzooError(f"{model} gives one estimate for each charge.", "Use an SOC model.")
-    outcomes = outcomes_of(loaded, dataset)
+    outcomes = run_scenario(loaded, dataset)
     if not outcomes or not all(np.isfinite(outcome.estimate).all() for outcome in outcomes):
         raise CellzooError(
             f"{dataset.name} has no test drives with the signals that {model} needs.",
             f"See `cellzoo data inspect {dataset.name}`.",
         )
-    pairs = [granger_of(outcomes, count) for count in lags or (1, 2, 5)]
+    pairs = [run_granger_tests(outcomes, count) for count in lags or (1, 2, 5)]
     if as_json:
         print_json(pairs)
         return

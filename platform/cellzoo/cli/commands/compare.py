@@ -13,7 +13,7 @@ from cellzoo.cli.output import Json, cell_text, print_json, print_table
 from cellzoo.errors import CellzooWarning
 
 if TYPE_CHECKING:
-    from cellzoo.search.comparison import Comparison
+    from cellzoo.runs.comparison import Comparison
 
 Runs = Annotated[
     list[str],
@@ -57,7 +57,7 @@ def compare(
 ) -> None:
     """Say which searcher did best for its compute, and whether that could be noise."""
     from cellzoo.report.comparison import comparison_page
-    from cellzoo.search import comparison as comparing
+    from cellzoo.runs import comparison as comparing
     from cellzoo.storage import write_atomically
     from cellzoo.workspace import Workspace
 
@@ -77,7 +77,7 @@ def compare(
 
 def print_comparison(comparison: "Comparison") -> None:
     from cellzoo.report.standings import costs_table, standings_table
-    from cellzoo.search.comparison.verdict import interval_caveat
+    from cellzoo.runs.comparison.verdict import interval_caveat
 
     for warning in comparison.warnings:
         warnings.warn(cell_text(warning), CellzooWarning, stacklevel=2)

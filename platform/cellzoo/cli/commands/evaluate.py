@@ -30,9 +30,9 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a model on held-out traces, with and without the faults of a vehicle."""
+    from cellzoo.data.scenarios import SCENARIOS
     from cellzoo.data.store import open_dataset
     from cellzoo.evaluation import evaluate as scoring
-    from cellzoo.evaluation.scenarios import SCENARIOS
     from cellzoo.storage import write_record
     from cellzoo.workspace import Workspace
     from cellzoo.zoo.resolve import load

@@ -31,9 +31,9 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write a run's HTML report: its chosen model's errors, and how the search went."""
-    from cellzoo.evaluation.scenarios import SCENARIOS
+    from cellzoo.data.scenarios import SCENARIOS
     from cellzoo.report.run import run_report
-    from cellzoo.search.comparison import open_runs
+    from cellzoo.runs.comparison import open_runs
     from cellzoo.workspace import Workspace
 
     for name in scenario or []:

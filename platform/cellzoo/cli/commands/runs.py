@@ -15,8 +15,8 @@ def runs(
     name: Annotated[str | None, typer.Argument(metavar="[RUN]")] = None, as_json: Json = False
 ) -> None:
     """List the workspace's runs, or one run's trials."""
-    from cellzoo.cli.run_tables import print_run, summary_of
-    from cellzoo.search.record import Run, open_run, run_names
+    from cellzoo.cli.run_tables import print_run, summarise_run
+    from cellzoo.runs.record import Run, open_run, run_names
     from cellzoo.workspace import Workspace
 
     if name:
@@ -27,7 +27,7 @@ def runs(
             print_run(run)
         return
     workspace = Workspace.find()
-    summaries = [summary_of(Run.read(workspace.runs / name)) for name in run_names(workspace)]
+    summaries = [summarise_run(Run.read(workspace.runs / name)) for name in run_names(workspace)]
     if as_json:
         print_json(summaries)
     elif not summaries:

@@ -10,7 +10,7 @@ from typer import Option
 from cellzoo.cli.output import Json, print_json
 
 if TYPE_CHECKING:
-    from cellzoo.search.spec import SearchSpec
+    from cellzoo.runs.spec import SearchSpec
 
 
 def register(app: typer.Typer) -> None:
@@ -51,9 +51,9 @@ def search(
     as_json: Json = False,
 ) -> None:
     """Search for the model that does best on a dataset's validation traces."""
-    from cellzoo.cli.run_tables import print_run, summary_of
-    from cellzoo.search.record import open_run
-    from cellzoo.search.spec import SearchSpec, parse_settings
+    from cellzoo.cli.run_tables import print_run, summarise_run
+    from cellzoo.runs.record import open_run
+    from cellzoo.runs.spec import SearchSpec, parse_settings
     from cellzoo.workspace import Workspace
 
     workspace = Workspace.find()
@@ -98,7 +98,7 @@ def search(
         print(f"Stopped. Finished trials are saved. Continue with: {how}", file=sys.stderr)
         raise typer.Exit(130) from None
     if as_json:
-        summaries = [summary_of(run) for run in runs]
+        summaries = [summarise_run(run) for run in runs]
         print_json(summaries if len(runs) > 1 else summaries[0])
         return
     for run in runs:
@@ -111,7 +111,7 @@ def search(
 
 def _repeats(base: "SearchSpec", searchers: list[str], seeds: int) -> list["SearchSpec"]:
     """One spec for each searcher and seed, named NAME-SEARCHER-sSEED as far as those vary."""
-    from cellzoo.search.spec import SearchSpec, name_stem
+    from cellzoo.runs.spec import SearchSpec, name_stem
 
     specs = []
     for seed in range(base.seed, base.seed + seeds):

@@ -51,7 +51,7 @@ def publish(
     as_json: Json = False,
 ) -> None:
     """Score a run's model on the test traces, and add it to the zoo as a new version."""
-    from cellzoo.search.record import open_run
+    from cellzoo.runs.record import open_run
     from cellzoo.storage import write_atomically
     from cellzoo.workspace import Workspace
     from cellzoo.zoo import cards
@@ -149,7 +149,7 @@ def show(
     reference: Reference, repo: Repo = None, endpoint: Endpoint = None, as_json: Json = False
 ) -> None:
     """Show a model's card."""
-    from cellzoo.zoo.cards import facts_of
+    from cellzoo.zoo.cards import list_facts
     from cellzoo.zoo.index import Index
     from cellzoo.zoo.listing import Filter, select
 
@@ -164,7 +164,7 @@ def show(
         for each in index.versions(entry.name)
     ]
     print()
-    for key, value in {**facts_of(entry), "Versions": ", ".join(versions)}.items():
+    for key, value in {**list_facts(entry), "Versions": ", ".join(versions)}.items():
         print(cell_text(f"{key + ':':17} {value}"))
 
 

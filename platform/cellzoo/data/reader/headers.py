@@ -122,7 +122,7 @@ def _split_unit(text: str) -> tuple[str, str | None]:
     match = re.fullmatch(r"(.+?)[\s_,.-]+([^\s_,.-]+)|(.*[a-z]{3})(m[AV]h?|[A-Z][a-z]*|%)", text)
     if match:
         name, unit = match[1] or match[3], match[2] or match[4]
-        quantity = units.quantity_of(unit)
+        quantity = units.find_quantity(unit)
         # "Cycle C" is not in Celsius, and "Voltage min" is not in minutes.
         if quantity and not unit.isdigit():
             meanings = _ranks(Header(_words(name), None))
@@ -130,7 +130,7 @@ def _split_unit(text: str) -> tuple[str, str | None]:
                 return name, unit
             if _words(name)[:1] == ("t",):
                 return name, unit
-    quantity = units.quantity_of(text) or ""
+    quantity = units.find_quantity(text) or ""
     return (_NAMED_BY_UNIT[quantity], text) if quantity in _NAMED_BY_UNIT else (text, None)
 
 
@@ -162,7 +162,7 @@ def _ranks(header: Header) -> dict[str, int]:
 
     if among(_DERIVED) or len(header.words) > 6:
         return {}
-    quantity = units.quantity_of(header.unit) if header.unit else None
+    quantity = units.find_quantity(header.unit) if header.unit else None
     ranks = {}
     for name, role in ROLES.items():
         named = among(role.names)
@@ -186,7 +186,7 @@ def _ranks(header: Header) -> dict[str, int]:
     return ranks
 
 
-def roles_of(text: str) -> dict[str, int]:
+def match_roles(text: str) -> dict[str, int]:
     return _ranks(parse(text)) if 0 < len(text) <= 80 else {}
 
 
@@ -217,9 +217,9 @@ def candidates(names: Sequence[str], options: ReadOptions) -> dict[str, list[int
     taken = {indexes[0] for indexes in found.values()}
     for role in ROLES:
         ranks = {
-            index: roles_of(name)[role]
+            index: match_roles(name)[role]
             for index, name in enumerate(names)
-            if index not in taken and role in roles_of(name)
+            if index not in taken and role in match_roles(name)
         }
         if ranks and role not in found:
             found[role] = [index for index, rank in ranks.items() if rank == max(ranks.values())]

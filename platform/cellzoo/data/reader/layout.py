@@ -49,7 +49,7 @@ def is_data(row: Sequence[str]) -> bool:
 def _with_units(names: list[str], row: Sequence[str]) -> list[str] | None:
     """The names joined to their units, if `row` is a row of units."""
     cells = [cell.strip(" \t[]()") for cell in row]
-    known = sum(bool(cell.strip("-01") and units.quantity_of(cell)) for cell in cells)
+    known = sum(bool(cell.strip("-01") and units.find_quantity(cell)) for cell in cells)
     if is_data(row) or known < min(2, sum(map(bool, cells))) or not known:
         return None
     cells += [""] * len(names)

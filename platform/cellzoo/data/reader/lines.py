@@ -19,7 +19,7 @@ _OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _CLOSES_QUOTE = re.compile(r'([^"]|"")*"($|[,;\t|])')
 
 
-def encoding_of(head: bytes, given: str | None) -> str:
+def detect_encoding(head: bytes, given: str | None) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding

@@ -89,7 +89,7 @@ def _repeated_headers(table: Table, suspect: Mask) -> Mask:
         if role in headers.REQUIRED and cells.is_text(column.cells):
             own = units.find(role, column.unit or "")
             for row, cell in zip(rows, column.cells.take(rows).to_pylist(), strict=True):
-                roles, unit = headers.roles_of(cell or ""), headers.parse(cell or "").unit
+                roles, unit = headers.match_roles(cell or ""), headers.parse(cell or "").unit
                 if cell == column.name or (
                     role in roles and units.find(role, unit or "") in (None, own)
                 ):

@@ -17,7 +17,7 @@ import pyarrow.csv
 from cellzoo.data.reader import headers
 from cellzoo.data.reader.cells import decimal_mark
 from cellzoo.data.reader.layout import HEAD_ROWS, Layout, find_layout, format_name, is_data
-from cellzoo.data.reader.lines import PADDING, encoding_of, filled_width, records, split
+from cellzoo.data.reader.lines import PADDING, detect_encoding, filled_width, records, split
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.data.signals import Rows
@@ -60,7 +60,7 @@ class _Text:
 def _open(path: Path, options: ReadOptions) -> _Text:
     with path.open("rb") as file:
         raw = file.read(_HEAD_BYTES)
-    encoding = encoding_of(raw, options.encoding)
+    encoding = detect_encoding(raw, options.encoding)
     text = raw.decode(encoding, errors="replace")
     if not text.strip(PADDING + " \t"):
         raise CellzooError("the file is empty.", "Export or copy it again.")

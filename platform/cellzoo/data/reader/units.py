@@ -46,7 +46,7 @@ def find(quantity: str, text: str) -> str | None:
     return next((unit for unit in SCALES[quantity] if unit.lower() == spelling), None)
 
 
-def quantity_of(text: str) -> str | None:
+def find_quantity(text: str) -> str | None:
     return next((quantity for quantity in SCALES if find(quantity, text)), None)
 
 

@@ -11,8 +11,8 @@ from cellzoo.data.resample import SLACK, long_gap_s
 from cellzoo.errors import CellzooError
 from cellzoo.export import refuse_filter, unsupported
 from cellzoo.export.c.vectors import vectors_csv
-from cellzoo.models.estimators import fusion
 from cellzoo.models.features import SOURCES
+from cellzoo.models.fusion import estimator as fusion
 from cellzoo.models.fusion import features, kalman
 from cellzoo.models.model import Model
 
@@ -59,7 +59,7 @@ def _core(model: Model) -> dict[str, Any]:
         return {"core": "fusion", "fusion": fusion, "features": features, "kalman": kalman}
     if estimator.kind != "window":
         raise unsupported(model, "C")
-    from cellzoo.models.networks.layered import Gru, Lstm
+    from cellzoo.models.window.layered import Gru, Lstm
 
     network = estimator.network  # type: ignore[attr-defined]
     if type(network) not in (Lstm, Gru):

@@ -8,7 +8,7 @@ from cellzoo import __version__
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.resample import long_gap_s
 from cellzoo.export import refuse_filter, unsupported
-from cellzoo.export.onnx.estimators import estimates_of
+from cellzoo.export.onnx.estimators import build_estimates
 from cellzoo.export.onnx.graph import DOUBLE, Graph, Value
 from cellzoo.export.onnx.resample import Grid
 from cellzoo.models.model import Model
@@ -32,7 +32,7 @@ def to_onnx(model: Model) -> ModelProto:
     given = {name: Value(graph, column) for name, column in _COLUMNS.items() if name in read}
     grid = Grid(time, estimator.period_s)
     try:
-        estimates = estimates_of(estimator, {n: grid.means(v, n) for n, v in given.items()})
+        estimates = build_estimates(estimator, {n: grid.means(v, n) for n, v in given.items()})
     except NotImplementedError:
         raise unsupported(model, "ONNX") from None
     gap_s = long_gap_s(model.info.data.period_s)

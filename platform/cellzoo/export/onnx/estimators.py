@@ -10,15 +10,15 @@ from cellzoo.export.onnx.graph import DOUBLE, Value, integers
 from cellzoo.export.onnx.networks import apply_network
 from cellzoo.export.onnx.predictors import apply_predictor
 from cellzoo.export.onnx.soh import soh_estimates
+from cellzoo.models.cblm.estimator import ClusteredEstimator
+from cellzoo.models.cblm.gate import FADED, Gate
 from cellzoo.models.estimator import Estimator
-from cellzoo.models.estimators.clustered import ClusteredEstimator
-from cellzoo.models.estimators.fusion import FusionEstimator
-from cellzoo.models.estimators.joint import JointEstimator
-from cellzoo.models.estimators.regression import RegressionEstimator
-from cellzoo.models.estimators.soh import SohEstimator
-from cellzoo.models.estimators.window import WindowEstimator
 from cellzoo.models.features import SOURCES, Features
-from cellzoo.models.gate import FADED, Gate
+from cellzoo.models.fusion.estimator import FusionEstimator
+from cellzoo.models.joint.estimator import JointEstimator
+from cellzoo.models.regression.estimator import RegressionEstimator
+from cellzoo.models.soh.estimator import SohEstimator
+from cellzoo.models.window.estimator import WindowEstimator
 
 Columns = dict[str, Value]
 
@@ -27,36 +27,36 @@ _CHUNK = 128
 
 
 @singledispatch
-def estimates_of(estimator: Estimator, signals: Columns) -> Columns:
+def build_estimates(estimator: Estimator, signals: Columns) -> Columns:
     raise NotImplementedError
 
 
-estimates_of.register(FusionEstimator, fusion_estimates)
-estimates_of.register(SohEstimator, soh_estimates)
+build_estimates.register(FusionEstimator, fusion_estimates)
+build_estimates.register(SohEstimator, soh_estimates)
 
 
-@estimates_of.register
+@build_estimates.register
 def _window(estimator: WindowEstimator, signals: Columns) -> Columns:
     return {SOC: _windowed(estimator, _table(estimator.features, signals))}
 
 
-@estimates_of.register
+@build_estimates.register
 def _regression(estimator: RegressionEstimator, signals: Columns) -> Columns:
     table = _table(estimator.features, signals)
     return {SOC: apply_predictor(estimator.predictor, table).clip(0, 1)}
 
 
-@estimates_of.register
+@build_estimates.register
 def _clustered(estimator: ClusteredEstimator, signals: Columns) -> Columns:
     table = _table(estimator.features, signals)
     experts = table.graph.columns(*(_windowed(expert, table) for expert in estimator.experts))
     return {SOC: (experts * _gate_weights(estimator.gate, table)).sum(1).clip(0, 1)}
 
 
-@estimates_of.register
+@build_estimates.register
 def _joint(estimator: JointEstimator, signals: Columns) -> Columns:
-    health = estimates_of(estimator.soh, signals)
-    return {**estimates_of(estimator.soc, {**signals, "soh": health[SOH]}), **health}
+    health = build_estimates(estimator.soh, signals)
+    return {**build_estimates(estimator.soc, {**signals, "soh": health[SOH]}), **health}
 
 
 def _table(features: Features, signals: Columns) -> Value:
@@ -88,17 +88,17 @@ def _gate_weights(gate: Gate, table: Value) -> Value:
     apart = (table * gate.stretch).reshape(0, 1, -1) - gate.centroids
     distances = graph("Sqrt", (apart * apart).sum(2))
 
-    def shares_of(values: Value) -> Value:
+    def build_shares(values: Value) -> Value:
         return values / values.sum(1).reshape(0, 1)
 
     if gate.switching == "blend":
-        shares = shares_of(graph("Max", distances, 1e-12) ** -2)
+        shares = build_shares(graph("Max", distances, 1e-12) ** -2)
         (smoothed,) = graph.scan(
             lambda kept, new: [gate.retention * kept + (1 - gate.retention) * new],
             [shares[0]],
             [shares],
         )
-        return shares_of(graph("Max", smoothed - FADED, 0))
+        return build_shares(graph("Max", smoothed - FADED, 0))
     nearest = graph("ArgMin", distances, axis=1, keepdims=0).to(DOUBLE)
     if gate.switching == "threshold":
         least = graph("ReduceMin", distances, integers(1))

@@ -7,9 +7,9 @@ import numpy as np
 
 from cellzoo.data.columns import SOC, SOC_STD
 from cellzoo.export.onnx.graph import DOUBLE, FLOAT, Value
-from cellzoo.models.estimators.fusion import DENSE_STRIDES, LOG_PRECISION_RANGE, FusionEstimator
+from cellzoo.models.fusion.estimator import DENSE_STRIDES, LOG_PRECISION_RANGE, FusionEstimator
 from cellzoo.models.fusion.features import CENTRE_DEGC, CENTRE_V, VARIANCE_FLOOR, FeatureSettings
-from cellzoo.models.fusion.kalman import Belief, conclusions
+from cellzoo.models.fusion.kalman import Belief, bias_posterior
 
 
 def fusion_estimates(estimator: FusionEstimator, signals: dict[str, Value]) -> dict[str, Value]:
@@ -44,7 +44,7 @@ def fusion_estimates(estimator: FusionEstimator, signals: dict[str, Value]) -> d
         return [getattr(belief, name) for name in Belief.__slots__]
 
     soc, variance, exposure, information, evidence = graph.scan(update, start, [*steps, *readings])
-    bias, spread = conclusions(settings, variance, exposure, information, evidence, graph)
+    bias, spread = bias_posterior(settings, variance, exposure, information, evidence, graph)
     last = is_due.to(DOUBLE).cumsum() - 1
     at_reading = soc - charge[due] - bias * (exposure - due * tick_h)
     counted = at_reading[last] + charge - bias[last] * ticks * tick_h

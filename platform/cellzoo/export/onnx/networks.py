@@ -7,8 +7,8 @@ from torch import Tensor, nn
 
 from cellzoo.export.onnx.graph import DOUBLE, FLOAT, Value, integers
 from cellzoo.models.network import Network
-from cellzoo.models.networks.layered import Convolution, LayeredNetwork
-from cellzoo.models.networks.stack import RecurrentStack
+from cellzoo.models.window.layered import Convolution, LayeredNetwork
+from cellzoo.models.window.stack import RecurrentStack
 
 # Where each of ONNX's gates is in PyTorch's order.
 _GATE_ORDER = {"lstm": [0, 3, 1, 2], "gru": [1, 0, 2]}
@@ -76,7 +76,7 @@ def _final_state(stack: RecurrentStack, windows: Value) -> Value:
     for layer, units in enumerate(stack.units):
         weights = [
             np.concatenate([np.split(_array(weight), len(order))[gate] for gate in order])
-            for weight in stack.weights_of(layer)
+            for weight in stack.layer_weights(layer)
         ]
         from_input, from_state, *biases = (np.stack(weights[part::4]) for part in range(4))
         outputs, finals = windows.graph.several(

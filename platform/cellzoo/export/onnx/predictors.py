@@ -7,9 +7,9 @@ import numpy as np
 from cellzoo.export.onnx.graph import Value
 from cellzoo.export.onnx.networks import apply_network
 from cellzoo.models.predictor import Predictor
-from cellzoo.models.predictors.linear import Linear
-from cellzoo.models.predictors.perceptron import Perceptron
-from cellzoo.models.predictors.sequence import SequenceNetwork
+from cellzoo.models.regression.predictors.linear import Linear
+from cellzoo.models.regression.predictors.perceptron import Perceptron
+from cellzoo.models.soh.sequence import SequenceNetwork
 
 
 def apply_predictor(predictor: Predictor, table: Value) -> Value:

@@ -10,7 +10,7 @@ from cellzoo.data.columns import SOH
 from cellzoo.data.partial_charge import SHORTEST_PASS_S, SMOOTHING_ORDER, PartialCharge
 from cellzoo.export.onnx.graph import DOUBLE, Value
 from cellzoo.export.onnx.predictors import apply_predictor
-from cellzoo.models.estimators.soh import SOH_UPDATES, SohEstimator
+from cellzoo.models.soh.estimator import SOH_UPDATES, SohEstimator
 from cellzoo.models.soh.updates import SOH_RANGE, UpdateRule
 
 

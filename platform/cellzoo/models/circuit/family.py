@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cellzoo.evaluation.scenarios import SCENARIOS
+from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.models.circuit.fitting import fit_circuit
 from cellzoo.models.family import Family
 from cellzoo.models.space import LogUniform, Space

@@ -11,9 +11,9 @@ from typing import Self
 import numpy as np
 
 from cellzoo.data.dataset import Trace
+from cellzoo.data.scenarios import NOISE_C, NOISE_DEGC, NOISE_V
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.evaluation.scenarios import NOISE_C, NOISE_DEGC, NOISE_V
-from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, features_of
+from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, compute_features
 from cellzoo.models.space import Params
 
 #: The sizes of an episode's faults, among the family's parameters.
@@ -154,7 +154,7 @@ def draw_episodes(
     kept = 1 + each(faults["fade_error"])
     counted = table.counted[:, rows] - table.counted[:, first]
     charge, moved = counted * kept * (1 + each(faults["capacity_error"]))
-    features = features_of(present, statistics, filled[-1])
+    features = compute_features(present, statistics, filled[-1])
     return Episodes(
         features=np.ascontiguousarray(features.transpose(1, 2, 0), dtype=np.float32),
         soc=1 - kept * (1 - soc),

@@ -55,7 +55,7 @@ def central(means: Floats) -> Floats:
     return np.stack([voltage, rate, product - voltage * rate, np.maximum(square - rate * rate, 0)])
 
 
-def features_of(present: Floats, statistics: Floats, slowest_filled: Floats) -> Floats:
+def compute_features(present: Floats, statistics: Floats, slowest_filled: Floats) -> Floats:
     """The network's inputs, along the first axis, from `central` statistics.
 
     Regressing voltage on current gives a resistance, and the voltage that is left at no current.

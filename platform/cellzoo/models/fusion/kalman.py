@@ -67,7 +67,7 @@ class Belief:
         self.evidence = kept * self.evidence + weight * lever * surprise
 
 
-def conclusions(
+def bias_posterior(
     settings: Any, variance: Any, exposure: Any, information: Any, evidence: Any, library: Any
 ) -> tuple[Any, Any]:
     """The bias, and the variance of SOC. `library` is math, numpy or torch, to suit the values."""

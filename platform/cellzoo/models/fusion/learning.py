@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellzoo.models.estimators.fusion import LOG_PRECISION_RANGE, Layer
-from cellzoo.models.fusion.kalman import START_SOC, START_VARIANCE, FilterSettings, conclusions
+from cellzoo.models.fusion.estimator import LOG_PRECISION_RANGE, Layer
+from cellzoo.models.fusion.kalman import START_SOC, START_VARIANCE, FilterSettings, bias_posterior
 
 # Where the three outputs start, and how far a unit of the last layer moves them.
 _OUTPUT_CENTRE = (0.5, 0.0, 10.0)
@@ -134,12 +134,12 @@ class LearnedFilter(nn.Module):
         information = (lever * lever * freshness).cumsum(1) / freshness
         evidence = (lever * surprise * freshness).cumsum(1) / freshness
         belief = (noise - unexplained**2, exposure, information, evidence)
-        bias, _ = conclusions(settings, *belief, torch)
+        bias, _ = bias_posterior(settings, *belief, torch)
         for name, value in vars(settings).items():
             if name not in _SPREADS:
                 setattr(settings, name, value.detach())
         variance, exposed, information, evidence = (part.detach() for part in belief)
-        _, spread = conclusions(settings, variance, exposed, information, evidence, torch)
+        _, spread = bias_posterior(settings, variance, exposed, information, evidence, torch)
         return reading - unexplained * surprise - bias * exposure, spread
 
     def settings(self, interval_scale: float) -> FilterSettings:

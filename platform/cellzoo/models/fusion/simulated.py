@@ -28,7 +28,7 @@ _TAPER_H = 0.25
 _SUSTAINED_S = 300
 
 
-def sources_of(traces: Sequence[Trace], capacity_ah: float, period_s: float) -> list[Source]:
+def build_sources(traces: Sequence[Trace], capacity_ah: float, period_s: float) -> list[Source]:
     """The measured traces, then the simulated ones."""
     model = VoltageModel(traces, capacity_ah, period_s)
     hours = sum(map(len, traces)) * period_s / 3600
@@ -88,7 +88,7 @@ class Simulator:
             )
         return made
 
-    def _rate_of(self, trace: Trace) -> Floats:
+    def _c_rate(self, trace: Trace) -> Floats:
         return trace.signals.current / self._model.capacity_ah
 
     def _ticks(self, seconds: float) -> int:
@@ -100,12 +100,12 @@ class Simulator:
     def _unexplained(self, like: Trace) -> Floats:
         """What the model misses in a measured drive, such as how the cell had aged by then."""
         signals = like.signals
-        error = signals.voltage - self._model(self._rate_of(like), like.soc, signals.temperature)
+        error = signals.voltage - self._model(self._c_rate(like), like.soc, signals.temperature)
         return uniform_filter1d(error, self._ticks(_SUSTAINED_S))
 
     def _repeated(self, like: Trace) -> Floats | None:
         """None if the drive seems to have no stretch that discharges."""
-        measured, random = self._rate_of(like), self._random
+        measured, random = self._c_rate(like), self._random
         for _ in range(20):
             length = self._ticks(self._between(*_STRETCH_S))
             first = random.integers(max(1, len(like) - length))
@@ -142,7 +142,7 @@ class Simulator:
     def _simulate(
         self, kind: str, like: Trace, start: float, rate: Floats, unexplained: Floats | None = None
     ) -> Source:
-        model, measured = self._model, self._rate_of(like)
+        model, measured = self._model, self._c_rate(like)
         heating = np.clip(np.mean(rate**2) / (np.mean(measured**2) + 1e-9), 0.3, 3) ** 0.8
         ambient = like.signals.temperature[0]
 

@@ -10,10 +10,10 @@ import numpy as np
 import torch
 
 from cellzoo.models.estimator import Estimator
-from cellzoo.models.estimators.regression import RegressionEstimator
 from cellzoo.models.family import Family, TrainingData
 from cellzoo.models.features import SOURCES, Features
 from cellzoo.models.predictor import Predictor
+from cellzoo.models.regression.estimator import RegressionEstimator
 from cellzoo.models.space import Choice, Params, Space
 
 REGRESSOR_SPACE: Space = {

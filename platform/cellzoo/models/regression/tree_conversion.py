@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellzoo.models.predictors.trees import Trees
+from cellzoo.models.regression.predictors.trees import Trees
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from cellzoo.errors import CellzooError
-from cellzoo.models.predictors.trees import BYTES_PER_LEAF
 from cellzoo.models.regression.adapter import REGRESSOR_SPACE, RegressorFamily
+from cellzoo.models.regression.predictors.trees import BYTES_PER_LEAF
 from cellzoo.models.space import Space
 
 TREE_SPACE: Space = {**REGRESSOR_SPACE, "max_megabytes": 4.0}

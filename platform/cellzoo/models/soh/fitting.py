@@ -5,11 +5,11 @@ from typing import get_args
 
 import numpy as np
 
-from cellzoo.models.estimators.soh import SohEstimator
 from cellzoo.models.family import TrainingData
 from cellzoo.models.predictor import Predictor
-from cellzoo.models.predictors.linear import Linear
+from cellzoo.models.regression.predictors.linear import Linear
 from cellzoo.models.soh.curves import CURVE_LIMITS, CURVE_NAMES, CurveTable
+from cellzoo.models.soh.estimator import SohEstimator
 from cellzoo.models.soh.updates import Update, UpdateRule
 from cellzoo.models.space import Params, Space
 

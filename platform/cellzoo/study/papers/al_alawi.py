@@ -3,15 +3,15 @@
 import numpy as np
 import plotly.graph_objects as go
 
-from cellzoo.models import clustering
-from cellzoo.models.families.cblm import cluster_points
+from cellzoo.models.cblm import clustering
+from cellzoo.models.cblm.family import cluster_points
 from cellzoo.models.family import TrainingData
-from cellzoo.models.windowed import WindowTable
+from cellzoo.models.window.family import WindowTable
 from cellzoo.report.page import Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import entries_table, error_bars
 from cellzoo.study.claims import Findings, beats, register_analysis
-from cellzoo.study.papers.al_alawi_spikes import SWITCHINGS, gate_of, spikes
+from cellzoo.study.papers.al_alawi_spikes import SWITCHINGS, extract_gate, spikes
 from cellzoo.study.results import Entry, Fit, Results
 
 _BASELINE = "one LSTM"
@@ -96,7 +96,7 @@ def _scores(results: Results, fit: Fit, method: str) -> Figure:
 
 
 def _centroids(fit: Fit) -> Table:
-    features, gate = gate_of(fit)
+    features, gate = extract_gate(fit)
     places = np.divide(gate.centroids, gate.stretch) * features.scale + features.centre
     rows = [[number, *place] for number, place in enumerate(places.tolist(), start=1)]
     return Table("centroids", ["cluster", *features.names], rows, "Those of K-Means automatic.")

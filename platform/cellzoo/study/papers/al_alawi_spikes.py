@@ -6,9 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from cellzoo.data.signals import Signals
-from cellzoo.models.estimators.clustered import ClusteredEstimator
+from cellzoo.models.cblm.estimator import ClusteredEstimator
+from cellzoo.models.cblm.gate import Gate
 from cellzoo.models.features import Features
-from cellzoo.models.gate import Gate
 from cellzoo.report.page import Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import trace_lines
@@ -30,13 +30,15 @@ class Jumps:
     worst_trace: int
 
 
-def gate_of(fit: Fit) -> tuple[Features, Gate]:
+def extract_gate(fit: Fit) -> tuple[Features, Gate]:
     estimator = fit.model.estimator
     assert isinstance(estimator, ClusteredEstimator)
     return estimator.features, estimator.gate
 
 
-def changes_of(features: Features, gate: Gate, signals: Signals) -> tuple[np.ndarray, np.ndarray]:
+def find_cluster_changes(
+    features: Features, gate: Gate, signals: Signals
+) -> tuple[np.ndarray, np.ndarray]:
     """Between each two samples: whether the nearest centroid changes, and the leading model."""
     table = features.of(signals)
     nearest, leading = gate.distances(table).argmin(axis=1), gate.weights(table).argmax(axis=1)
@@ -49,7 +51,7 @@ def _jumps(fit: Fit, clustered: Fit) -> Jumps:
     def compute() -> Jumps:
         steps, switches = [], 0
         for outcome in fit.outcomes():
-            nearest, leading = changes_of(*gate_of(clustered), outcome.case.signals)
+            nearest, leading = find_cluster_changes(*extract_gate(clustered), outcome.case.signals)
             steps.append(100 * np.abs(np.diff(outcome.estimate))[nearest | leading])
             switches += int(leading.sum())
         largest = [float(sizes.max(initial=0)) for sizes in steps]

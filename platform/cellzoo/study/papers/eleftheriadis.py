@@ -7,15 +7,15 @@ from typing import get_args
 import numpy as np
 import plotly.graph_objects as go
 
-from cellzoo.evaluation.evaluate import outcomes_of, score_of
-from cellzoo.models.estimators.joint import JointEstimator
-from cellzoo.models.estimators.soh import SohEstimator
+from cellzoo.evaluation.evaluate import run_scenario, score_outcomes
+from cellzoo.models.joint.estimator import JointEstimator
 from cellzoo.models.model import Model
+from cellzoo.models.soh.estimator import SohEstimator
 from cellzoo.models.soh.updates import Update
 from cellzoo.report.page import Block, Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import entries_table, spread
-from cellzoo.study.claims import Claim, Findings, mean_text, register_analysis, verdict_of
+from cellzoo.study.claims import Claim, Findings, judge_difference, mean_text, register_analysis
 from cellzoo.study.papers.eleftheriadis_soh import soh_findings
 from cellzoo.study.results import Fit, Results
 
@@ -91,13 +91,15 @@ def _fed_by(fit: Fit, source: str) -> Model:
 
 def _score(fit: Fit, source: str) -> SocScore:
     def compute() -> SocScore:
-        outcomes = outcomes_of(_fed_by(fit, source), fit.dataset)
+        outcomes = run_scenario(_fed_by(fit, source), fit.dataset)
         sohs = [outcome.case.trace.soh or 1.0 for outcome in outcomes]
         aged_below = max(sohs) - _AGED_SHARE * (max(sohs) - min(sohs))
         aged = [o for o, soh in zip(outcomes, sohs, strict=True) if soh <= aged_below]
-        whole = score_of(outcomes)
+        whole = score_outcomes(outcomes)
         maes = [metrics.mae for metrics in whole.by_trace.values()]
-        return SocScore(whole.pooled.mae, whole.pooled.rmse, score_of(aged).pooled.mae, sohs, maes)
+        return SocScore(
+            whole.pooled.mae, whole.pooled.rmse, score_outcomes(aged).pooled.mae, sohs, maes
+        )
 
     return fit.results.cached([*fit.key, source, _update_every(fit)], SocScore, compute)
 
@@ -108,7 +110,7 @@ def _claims(title: str, scores: dict[str, list[SocScore]]) -> list[Claim]:
         return Claim(
             f"{statement}: {title}",
             # Two updates share each seed's network.
-            verdict_of(first, second, paired=worse != _NONE),
+            judge_difference(first, second, paired=worse != _NONE),
             f"test MAE {mean_text(first)} against {mean_text(second)} ({len(first)} seeds)",
             f"MAE {_PAPER_MAE[better]} against {_PAPER_MAE[worse]}, over the whole life",
         )

@@ -5,10 +5,10 @@ from statistics import fmean
 
 import plotly.graph_objects as go
 
-from cellzoo.models.estimators.soh import SohEstimator
+from cellzoo.models.soh.estimator import SohEstimator
 from cellzoo.report.page import Block, Figure, Section, colour
 from cellzoo.report.table import Table
-from cellzoo.study.claims import Claim, Findings, mean_text, verdict_of
+from cellzoo.study.claims import Claim, Findings, judge_difference, mean_text
 from cellzoo.study.results import Entry, Fit, Results
 
 _PAPER_MAE = 0.30
@@ -26,7 +26,7 @@ def soh_findings(results: Results) -> Findings:
             claims.append(
                 Claim(
                     f"A partial charge gives SOH to {_PAPER_MAE} points: {title}",
-                    verdict_of(maes, [_PAPER_MAE] * len(maes), paired=True),
+                    judge_difference(maes, [_PAPER_MAE] * len(maes), paired=True),
                     f"test MAE {mean_text(maes)} ({len(maes)} cells, each left out in turn)",
                     f"MAE {_PAPER_MAE:.2f} on one cell, the best of 96 settings by test error",
                 )

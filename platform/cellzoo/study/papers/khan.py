@@ -6,7 +6,7 @@ from statistics import fmean
 import plotly.graph_objects as go
 
 from cellzoo.evaluation.correlations import input_correlations
-from cellzoo.evaluation.granger import GrangerPair, granger_of
+from cellzoo.evaluation.granger import GrangerPair, run_granger_tests
 from cellzoo.report.page import Block, Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import entries_table, error_bars, metric_title, trace_lines
@@ -117,7 +117,9 @@ def _correlations(results: Results, data: str) -> Figure:
 def _granger(results: Results, entries: list[Entry]) -> Table:
     def test(fit: Fit) -> list[float | None]:
         pair = results.cached(
-            [*fit.key, "granger", _LAGS], GrangerPair, lambda: granger_of(fit.outcomes(), _LAGS)
+            [*fit.key, "granger", _LAGS],
+            GrangerPair,
+            lambda: run_granger_tests(fit.outcomes(), _LAGS),
         )
         both = (pair.estimate_to_reference, pair.reference_to_estimate)
         return [figure for one in both for figure in (one.f_statistic, one.p_value)]

@@ -7,13 +7,13 @@ import numpy as np
 import plotly.graph_objects as go
 
 from cellzoo.data.columns import SOC
-from cellzoo.evaluation.evaluate import Outcome, ScenarioScore, outcomes_of, score_of
+from cellzoo.evaluation.evaluate import Outcome, ScenarioScore, run_scenario, score_outcomes
 from cellzoo.filters.estimator import Filtered
 from cellzoo.filters.smoothers import SMOOTHERS
 from cellzoo.report.page import Block, Figure, Section
 from cellzoo.report.table import Table
 from cellzoo.study.charts import trace_lines
-from cellzoo.study.claims import Claim, Findings, verdict_of
+from cellzoo.study.claims import Claim, Findings, judge_difference
 from cellzoo.study.results import Fit
 
 _WIDTHS = (11, 51)
@@ -59,10 +59,12 @@ def _filtered(fit: Fit, outcome: Outcome, name: str, width: int, mode: str) -> O
 
 def _scores(fit: Fit) -> list[FilterScore]:
     def compute() -> list[FilterScore]:
-        splits = [outcomes_of(fit.model, fit.dataset, split="val"), fit.outcomes()]
+        splits = [run_scenario(fit.model, fit.dataset, split="val"), fit.outcomes()]
         found = []
         for setting in product(SMOOTHERS, _WIDTHS, _MODES):
-            val, test = (score_of([_filtered(fit, o, *setting) for o in split]) for split in splits)
+            val, test = (
+                score_outcomes([_filtered(fit, o, *setting) for o in split]) for split in splits
+            )
             found.append(FilterScore(*setting, val.pooled.mae, test))
         return found
 
@@ -77,7 +79,7 @@ def _helps(model: str, chosen: FilterScore, plain: ScenarioScore) -> Claim:
     after, before = ([m.mae for m in score.by_trace.values()] for score in (chosen.test, plain))
     return Claim(
         f"The best {chosen.mode} filter helps {model}",
-        verdict_of(after, before, paired=True),
+        judge_difference(after, before, paired=True),
         f"test MAE {chosen.test.pooled.mae:.2f} with {chosen.name} {chosen.width} against "
         f"{plain.pooled.mae:.2f}; lower on {np.less(after, before).sum()} of {len(after)} traces",
         "up to 10 % better" if chosen.mode == "offline" else "",

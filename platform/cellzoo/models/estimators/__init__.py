@@ -1,1 +1,0 @@
-"""The estimators. None imports Lightning or Ray; each module is named after its kind."""

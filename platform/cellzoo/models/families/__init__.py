@@ -1,1 +1,0 @@
-"""The families. Every module here is imported when the registry is listed."""

@@ -1,0 +1,1 @@
+"""An SOH estimator that feeds an SOC network (Eleftheriadis et al. 2024)."""

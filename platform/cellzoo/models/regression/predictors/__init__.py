@@ -1,0 +1,1 @@
+"""Fitted regressors as plain arrays. None needs the library that fitted it."""

@@ -1,0 +1,1 @@
+"""Networks that read a trailing window: recurrent, convolutional, or both."""

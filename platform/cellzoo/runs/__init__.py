@@ -1,0 +1,1 @@
+"""What a run is, with no Ray: its spec, its record, and comparisons of runs."""

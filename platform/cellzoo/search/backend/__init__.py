@@ -1,0 +1,1 @@
+"""All that touches Ray's insides: the cluster, Tune's loop and the workers."""

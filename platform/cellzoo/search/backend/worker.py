@@ -1,0 +1,194 @@
+"""What runs on a Ray worker: one trial after another, an epoch for each step."""
+
+import gc
+import os
+import queue
+import threading
+import time
+import traceback
+import uuid
+from dataclasses import dataclass, field
+from typing import Any
+
+import ray
+import torch
+from ray import tune
+from threadpoolctl import threadpool_limits
+
+from cellzoo.data.dataset import Dataset
+from cellzoo.errors import CellzooError
+from cellzoo.models.estimator import from_checkpoint, to_checkpoint
+from cellzoo.models.family import Family, TrainingData
+from cellzoo.runs.record import Checkpoint, CurvePoint
+from cellzoo.runs.spec import SearchSpec
+from cellzoo.search.backend.cluster import HOME_VARIABLE
+from cellzoo.search.checkpoints import CheckpointStore
+from cellzoo.search.plan import METRIC
+from cellzoo.training.trial import EpochResult, run_trial
+from cellzoo.training.validation import Validation
+
+REPORT = "report"
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all of a run's trials share. It reaches each node once, through the object store."""
+
+    spec: SearchSpec
+    #: Without its test traces.
+    dataset: Dataset
+    families: dict[str, type[Family]]
+    store: CheckpointStore
+    start_from: bytes | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """A worker's word to the driver, after an epoch or a failure."""
+
+    cpu_s: float
+    wall_s: float
+    worker: str
+    point: CurvePoint | None = None
+    is_last: bool = True
+    #: The best epoch so far, and its key in the checkpoint store.
+    best: Checkpoint | None = None
+    key: str = ""
+    error: str = ""
+    #: The error is the storage's, not the trial's: the search must stop and keep the trial open.
+    storage_failed: bool = False
+
+
+class TrialOverran(Exception):
+    """Raised, not reported, so that Ray replaces the worker: its training cannot be stopped."""
+
+
+def build_result(best: Checkpoint, spec: SearchSpec, epoch: int, cpu_s: float) -> dict[str, Any]:
+    """What the searcher and the scheduler are told after an epoch."""
+    objective = best.score
+    if spec.trade_off:
+        objective *= max(getattr(best, spec.trade_off.cost), 1) ** spec.trade_off.weight
+    return {METRIC: objective, "training_iteration": epoch, "cpu_s": cpu_s}
+
+
+def _threads(spec: SearchSpec) -> int:
+    return max(1, int(spec.cpus_per_trial))
+
+
+@dataclass
+class _Training:
+    """One trial. Lightning owns its loop, so it runs in a thread that pauses after each epoch."""
+
+    job: Job
+    data: TrainingData
+    validation: Validation
+    config: dict[str, Any]
+    reports: queue.Queue[Report] = field(default_factory=queue.Queue)
+    go_on: queue.Queue[bool] = field(default_factory=queue.Queue)
+    best: Checkpoint | None = None
+    key: str = ""
+    started_cpu_s: float = field(default_factory=time.process_time)
+    started_s: float = field(default_factory=time.monotonic)
+
+    def run(self) -> None:
+        job, spec = self.job, self.job.spec
+        torch.set_num_threads(_threads(spec))
+        try:
+            run_trial(
+                job.families[self.config["family"]],
+                self.config["params"],
+                self.data,
+                self.validation,
+                self._on_epoch,
+                seed=spec.seed,
+                start_from=from_checkpoint(job.start_from) if job.start_from else None,
+                use_gpu=spec.gpus_per_trial > 0,
+            )
+        except (CellzooError, FloatingPointError) as error:
+            self._report(error=str(error))
+        except Exception as error:
+            self._report(error="".join(traceback.format_exception(error, limit=-3)).strip())
+
+    def _on_epoch(self, result: EpochResult) -> bool:
+        if self.best is None or result.score < self.best.score:
+            content, estimator = to_checkpoint(result.estimator), result.estimator
+            key = f"{self.config['number']:05d}-{uuid.uuid4().hex[:8]}.safetensors"
+            try:
+                self.job.store.write(key, content)
+                if self.key:
+                    self.job.store.delete(self.key)
+            except (OSError, CellzooError) as error:
+                self._report(error=str(error), storage_failed=True)
+                return False
+            self.key = key
+            self.best = Checkpoint(
+                epoch=result.epoch,
+                score=result.score,
+                scores=result.scores,
+                parameters=estimator.parameter_count,
+                flops=estimator.flops,
+                size_bytes=len(content),
+                offline=estimator.offline,
+            )
+        cpu_s = time.process_time() - self.started_cpu_s
+        point = CurvePoint(epoch=result.epoch, score=result.score, cpu_s=cpu_s)
+        self._report(point=point, is_last=result.is_last, best=self.best)
+        return not result.is_last and self.go_on.get()
+
+    def _report(self, **fields: Any) -> None:
+        self.reports.put(
+            Report(
+                cpu_s=time.process_time() - self.started_cpu_s,
+                wall_s=time.monotonic() - self.started_s,
+                worker=f"{ray.util.get_node_ip_address()}/{os.getpid()}",
+                key=self.key,
+                **fields,
+            )
+        )
+
+
+class TrialWorker(tune.Trainable):
+    """Ray reuses it from trial to trial, so imports and features are paid for once."""
+
+    def setup(self, config: dict[str, Any], job: Job) -> None:  # type: ignore[override]
+        if home := os.environ.get(HOME_VARIABLE):
+            os.environ["HOME"] = home
+        spec, task = job.spec, next(iter(job.families.values())).task
+        # NumPy may have been imported, with a thread for each core, before Ray could say otherwise.
+        threadpool_limits(_threads(spec))
+        self._job = job
+        self._data = TrainingData(job.dataset)
+        self._validation = Validation(job.dataset, task, spec.objective or [], spec.validate_every)
+        self._running: tuple[_Training, threading.Thread] | None = None
+        # All that exists by now lasts as long as the worker, so later collections can skip it.
+        gc.freeze()
+
+    def step(self) -> dict[str, Any]:
+        if self._running is None:
+            training = _Training(self._job, self._data, self._validation, self.config)
+            self._running = training, threading.Thread(target=training.run, daemon=True)
+            self._running[1].start()
+        else:
+            training = self._running[0]
+            training.go_on.put(True)
+        limit_s = self._job.spec.trial_time_limit
+        left_s = limit_s and max(1e-3, training.started_s + limit_s - time.monotonic())
+        try:
+            report = training.reports.get(timeout=left_s)
+        except queue.Empty:
+            raise TrialOverran from None
+        result = {REPORT: report, "done": report.is_last}
+        # A family that fits in one go must not set the bar for the others' first epoch.
+        if report.best and not (report.is_last and self.iteration == 0):
+            result |= build_result(report.best, self._job.spec, self.iteration + 1, report.cpu_s)
+        return result
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        if self._running:
+            training, thread = self._running
+            training.go_on.put(False)
+            thread.join()
+            self._running = None
+            # Lightning's trainer and module refer to each other, and may hold large tables.
+            gc.collect()
+        return True
