@@ -87,7 +87,9 @@ class _Recorder(_Hook, tune.Callback):
     def on_trial_result(
         self, iteration: int, trials: list[Trial], trial: Trial, result: dict[str, Any], **info: Any
     ) -> None:
-        self._session.do(self._session.ledger.note, trial.config["number"], result.pop(REPORT))
+        self._session.do(
+            self._session.ledger.record_epoch, trial.config["number"], result.pop(REPORT)
+        )
 
     def on_trial_complete(
         self, iteration: int, trials: list[Trial], trial: Trial, **info: Any
