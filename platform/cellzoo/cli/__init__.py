@@ -12,6 +12,7 @@ import typer
 
 from cellzoo import __version__
 from cellzoo.cli import commands
+from cellzoo.cli.output import print_text
 from cellzoo.collector import collect_less_often
 from cellzoo.errors import CellzooError, CellzooWarning
 
@@ -55,7 +56,7 @@ def build_app() -> typer.Typer:
 
 
 def _say(label: str, text: object) -> None:
-    print(f"{label}: " + str(text).replace("\n", "\n" + " " * (len(label) + 2)), file=sys.stderr)
+    print_text(f"{label}: {text}", indent=len(label) + 2, file=sys.stderr)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -2,15 +2,17 @@
 
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
+_PIPE_WIDTH = 200
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -39,20 +41,64 @@ def cell_text(value: object) -> str:
     return _CONTROL.sub("?", str(value))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], title: str = "") -> None:
-    """Print a table. Cells are text, never markup."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
+def terminal_width(stream: TextIO | None = None) -> int | None:
+    """The columns of the terminal that shows `stream`. None for a file or a pipe."""
+    stream = stream or sys.stdout
+    if not stream.isatty():
+        return None
+    if os.environ.get("COLUMNS", "").isdecimal() and int(os.environ["COLUMNS"]):
+        return int(os.environ["COLUMNS"])
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    except (OSError, ValueError):
+        return 80
+
+
+def print_text(text: str, indent: int = 0, file: TextIO | None = None) -> None:
+    """Print prose. In a terminal it wraps at spaces, and later lines are indented by `indent`."""
+    from cellzoo.cli.layout import wrap_words
+
+    text, width = cell_text(text), terminal_width(file)
+    lines = text[indent:].split("\n")
+    if width:
+        lines = wrap_words(text[indent:], width - indent)
+    print(text[:indent] + ("\n" + " " * indent).join(lines), file=file)
+
+
+def print_table(
+    header: Sequence[str],
+    rows: Iterable[Sequence[object]],
+    title: str = "",
+    *,
+    optional: Sequence[str] = (),
+) -> None:
+    """Print a table that fits the terminal. Cells are text, never markup.
+
+    Long text wraps at spaces; no word breaks, and the first column does not wrap. If the table is
+    still too wide, `optional` columns are dropped, and then the rest continue in a second block.
+    A file or a pipe gets every column.
+
+    Args:
+        optional: The headers of the columns that may be dropped, the least needed first.
+    """
+    from cellzoo.cli import layout
 
     body = list(rows)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, name in enumerate(header):
-        numeric = all(isinstance(row[index], int | float | None) for row in body)
-        table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
-    for row in body:
-        table.add_row(*(Text(cell_text(value)) for value in row))
+    columns = [
+        layout.Column.measure(
+            cell_text(name),
+            [cell_text(row[index]).replace("\t", " ") for row in body],
+            numeric=all(isinstance(row[index], int | float | None) for row in body),
+            names=index == 0,
+        )
+        for index, name in enumerate(header)
+    ]
+    width = terminal_width() or max(_PIPE_WIDTH, sum(column.narrowest + 2 for column in columns))
+    kept = layout.drop_columns(columns, optional, width)
+    rule = "─" if (sys.stdout.encoding or "").lower().startswith("utf") else "-"
     if title:
-        print(cell_text(title))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+        print_text(title)
+    blocks = (layout.render(group, width, rule) for group in layout.split_columns(kept, width))
+    print("\n\n".join("\n".join(lines) for lines in blocks))
+    if dropped := [column.header for column in columns if column not in kept]:
+        print_text(f"A wider terminal, or --json, also shows: {', '.join(dropped)}.")

@@ -119,7 +119,7 @@ class Page:
             lstrip_blocks=True,
         )
         environment.filters |= {"shown": shown, "plot": _plot, "data_url": _data_url}
-        environment.globals["classify_trace"] = lambda block: type(block).__name__
+        environment.globals["block_kind"] = lambda block: type(block).__name__
         drawn = any(isinstance(block, Figure) for block in self.blocks)
         return environment.get_template("page.html").render(
             page=self, version=__version__, plotly=get_plotlyjs() if drawn else ""
