@@ -1,6 +1,7 @@
 """Search spaces: for each parameter, a range or a fixed value."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -43,11 +44,15 @@ class LogInt(Interval):
 Space = Mapping[str, Any]
 Params = Mapping[str, Any]
 
+MAX_CHOICES = 1000
+
 _INTERVALS = {"uniform": Uniform, "loguniform": LogUniform, "int": Int, "logint": LogInt}
 
 
 def is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    """Whether it is a finite number that a float can hold."""
+    is_real = isinstance(value, int | float) and not isinstance(value, bool)
+    return is_real and abs(value) <= sys.float_info.max  # type: ignore[arg-type]
 
 
 def parse_range(key: str, written: Any) -> Any:
@@ -62,6 +67,11 @@ def parse_range(key: str, written: Any) -> Any:
         raise unknown_name(f"range in space.{key}:", str(kind), ["choice", *_INTERVALS])
     if not isinstance(values, list | tuple) or not values:
         raise CellzooError(f"space.{key}: {kind} needs a list of values.", example)
+    if len(values) > MAX_CHOICES:
+        raise CellzooError(
+            f"space.{key} lists {len(values):,} values, and the limit is {MAX_CHOICES:,}.",
+            "Give a range in place of the list.",
+        )
     if kind == "choice":
         return Choice(*values)
     if len(values) != 2 or not all(map(is_number, values)) or values[0] >= values[1]:
@@ -96,6 +106,22 @@ def contains(value: Any, candidate: Any) -> bool:
     if isinstance(value, Interval):
         return is_number(candidate) and value.low <= candidate <= value.high
     return candidate in corner_values(value)
+
+
+def is_searched(value: Any) -> bool:
+    return isinstance(value, Choice | Interval)
+
+
+def nearest(value: Choice | Interval, candidate: Any) -> Any:
+    """The value in a range that is closest to `candidate`, or None if none is like it."""
+    if isinstance(value, Choice) and candidate in value.options:
+        return value.options[value.options.index(candidate)]
+    if not (is_number(candidate) and all(map(is_number, corner_values(value)))):
+        return None
+    if isinstance(value, Choice):
+        return min(value.options, key=lambda option: abs(option - candidate))
+    inside = min(max(candidate, value.low), value.high)
+    return round(inside) if isinstance(value, Int | LogInt) else float(inside)
 
 
 def middle(value: Any) -> Any:

@@ -1,15 +1,16 @@
 """The search spec, and reading it from YAML."""
 
 import re
+import reprlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import yaml
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.training.validation import DEFAULT_EVERY_S
+from cellzoo.yaml_files import load_yaml, parse_yaml
 
 Cost = Literal["flops", "size_bytes", "parameters"]
 
@@ -18,12 +19,18 @@ Cost = Literal["flops", "size_bytes", "parameters"]
 RESOURCE_KEYS = {
     "trials",
     "time_budget",
+    "compute",
     "trial_time_limit",
     "workers",
     "cpus_per_trial",
     "gpus_per_trial",
 }
 
+MAX_TRIALS = 100_000
+MAX_WORKERS = 10_000
+MAX_STARTS = 1000
+
+_COMPUTE_FORMS = "write a number of full trainings, such as 16, or CPU time, such as 20m"
 _SECONDS = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 
 
@@ -33,6 +40,29 @@ def _seconds(value: Any) -> Any:
     if match := re.fullmatch(r"\s*(\d+\.?\d*)\s*(s|m|min|h|)\s*", value):
         return float(match[1]) * _SECONDS[match[2]]
     raise ValueError("write a duration such as 90s, 15m or 2h")
+
+
+def _compute(value: Any) -> Any:
+    """A number of full trainings, or CPU time as a text in seconds, such as `900s`."""
+    if not isinstance(value, str) or re.fullmatch(r"\s*\d+\.?\d*\s*", value):
+        if isinstance(value, bool) or not isinstance(value, str | int | float):
+            raise ValueError(_COMPUTE_FORMS)
+        if not 1 <= float(min(value, 1e9) if isinstance(value, int) else value) <= MAX_TRIALS:
+            raise ValueError(f"it must be from 1 to {MAX_TRIALS:,} full trainings")
+        return float(value)
+    try:
+        seconds = _seconds(value)
+    except ValueError:
+        raise ValueError(_COMPUTE_FORMS) from None
+    if not 0.001 <= seconds < 1e10:
+        raise ValueError("CPU time must be above 0 and below 10^10 s")
+    return f"{seconds:.3f}".rstrip("0").rstrip(".") + "s"
+
+
+def _sources(value: Any) -> Any:
+    if isinstance(value, bool):
+        return None if value else []
+    return [] if _listed(value) == ["none"] else _listed(value)
 
 
 def _listed(value: Any) -> Any:
@@ -66,6 +96,16 @@ class TradeOff(BaseModel):
     weight: float = Field(0.1, gt=0, le=1)
 
 
+class Remembered(BaseModel):
+    """The winner of an earlier search, which a run tried among its first trials."""
+
+    #: Such as `zoo model lg-hg2-fusion@2` or `run cell7-lstm`.
+    source: str
+    family: str
+    #: Only those that the new run searches, moved into its ranges.
+    params: dict[str, Any]
+
+
 class SearchSpec(BaseModel):
     """What to search. What is left as None gets its default when the search starts."""
 
@@ -76,12 +116,16 @@ class SearchSpec(BaseModel):
     model: Names | None = None
     searcher: Annotated[Component, _short_for("name")] | None = None
     scheduler: Annotated[Component, _short_for("name")] | None = None
-    trials: int | None = Field(None, ge=1)
+    trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
+    #: Full trainings, counted by epochs, or CPU time such as `20m`.
+    compute: Annotated[float | str, BeforeValidator(_compute)] | None = None
     time_budget: Seconds | None = None
     seed: int = Field(0, ge=0, lt=2**32)
     space: dict[str, Any] = {}
     #: Parameters to try first. Each may be partial.
-    start: list[dict[str, Any]] = []
+    start: list[dict[str, Any]] = Field([], max_length=MAX_STARTS)
+    #: Whose winners to try early: `shipped` (the default), `zoo`, `runs`, names, globs, or `none`.
+    memory: Annotated[list[str] | None, BeforeValidator(_sources)] = None
     #: A model to fine-tune.
     from_model: str | None = Field(None, alias="from")
     objective: Names | None = None
@@ -89,13 +133,23 @@ class SearchSpec(BaseModel):
     trade_off: Annotated[TradeOff, _short_for("cost")] | None = None
     keep: Literal["best", "all"] = "best"
     trial_time_limit: Seconds | None = None
-    cpus_per_trial: float = Field(1.0, gt=0)
+    cpus_per_trial: float = Field(1.0, ge=0.001, le=1024)
     gpus_per_trial: float = Field(0.0, ge=0, le=1)
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(None, ge=1, le=MAX_WORKERS)
 
     @property
     def searcher_name(self) -> str:
         return self.searcher.name if self.searcher else ""
+
+    @property
+    def compute_trainings(self) -> float | None:
+        """The budget of compute, if it is given in full trainings."""
+        return None if isinstance(self.compute, str) else self.compute
+
+    @property
+    def compute_cpu_s(self) -> float | None:
+        """The budget of compute, if it is given as CPU time."""
+        return _seconds(self.compute) if isinstance(self.compute, str) else None
 
     @classmethod
     def of(cls, source: "SearchSpec | Mapping[str, Any] | Path | str", **changes: Any) -> Self:
@@ -125,39 +179,14 @@ def _explained(error: ValidationError, where: str) -> CellzooError:
         return CellzooError(
             f"{where}no dataset is named.", "Pass --data NAME; `sample` is built in."
         )
-    return CellzooError(
-        f"{where}{key} cannot be {problems[0]['input']!r}.", problems[0]["msg"] + "."
-    )
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads 1e-4 as a number, as YAML 1.2 does, and refuses a key that is given twice."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in keys[:index]:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value} is given twice", key.start_mark
-                )
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), "-+0123456789."
-)
+    given, fix = reprlib.repr(problems[0]["input"]), problems[0]["msg"]
+    fix = fix.removeprefix("Value error, ")
+    return CellzooError(f"{where}{key} cannot be {given}.", f"{fix[0].upper()}{fix[1:]}.")
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    try:
-        fields = yaml.load(path.read_bytes(), _Loader)
-    except OSError as error:
-        raise CellzooError(f"{path}: {error.strerror}.", "Give the path of a YAML file.") from error
-    except yaml.YAMLError as error:
-        raise CellzooError(f"{path} is not valid YAML.", str(error)) from error
-    if not isinstance(fields, dict):
-        raise CellzooError(f"{path} has no keys.", "Write lines such as `data: sample`.")
-    return fields
+    """The keys of a spec's file."""
+    return load_yaml(path)
 
 
 def parse_settings(settings: list[str]) -> dict[str, Any]:
@@ -165,14 +194,14 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
     space = {}
     for setting in settings:
         key, equals, value = setting.partition("=")
+        example = "Write, for example, --set epochs=3 or --set 'hidden_size={int: [8, 64]}'."
+        if not equals:
+            raise CellzooError(f"cannot read --set {setting}.", example)
         try:
-            if not equals:
-                raise yaml.YAMLError
-            space[key.strip()] = yaml.load(value, _Loader)
-        except yaml.YAMLError:
+            space[key.strip()] = parse_yaml(value, "its value")
+        except CellzooError as error:
             raise CellzooError(
-                f"cannot read --set {setting}.",
-                "Write, for example, --set epochs=3 or --set 'hidden_size={int: [8, 64]}'.",
+                f"cannot read --set {setting[:80]}: {error.cause}", example
             ) from None
     return space
 
