@@ -31,6 +31,10 @@ class Filtered(Estimator):
         self.inputs = source.inputs
         self.remembers = source.remembers
 
+    @property
+    def needs_history(self) -> bool:
+        return self.source.needs_history
+
     def estimate(self, signals: Signals) -> Estimates:
         return self.smooth(self.source.estimate(signals))
 

@@ -9,11 +9,19 @@ from functools import partial
 
 import torch
 
+_OPERATORS = ("_foreach_add_", "_fused_adam_", "_fused_adamw_")
+
 
 def make_step_function(optimizer: torch.optim.Optimizer) -> Callable[[], object]:
     """A function that does what `optimizer.step` does."""
     is_adam = type(optimizer) in (torch.optim.Adam, torch.optim.AdamW)
-    if is_adam and all(g["fused"] and not g["amsgrad"] for g in optimizer.param_groups):
+    # These operators are private. Under a torch that lacks them, the ordinary step serves.
+    has_operators = all(hasattr(torch, name) for name in _OPERATORS)
+    if (
+        is_adam
+        and has_operators
+        and all(g["fused"] and not g["amsgrad"] for g in optimizer.param_groups)
+    ):
         return partial(_step, optimizer)
     return optimizer.step
 

@@ -52,6 +52,11 @@ class Estimator(ABC):
     #: It carries what it learned of a cell, such as its SOH, from one stretch to the next.
     remembers: bool = False
 
+    @property
+    def needs_history(self) -> bool:
+        """Whether it is scored after a cell's earlier charges, and not afresh in each case."""
+        return self.remembers
+
     @abstractmethod
     def estimate(self, signals: Signals) -> Estimates:
         """One estimate for each row of one unbroken stretch."""

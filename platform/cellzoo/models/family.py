@@ -63,6 +63,10 @@ class Family(LightningModule):
     objective: ClassVar[tuple[str, ...]] = ("nominal",)
     #: Parameters that must keep their values for `warm_start` to fit.
     shape: ClassVar[tuple[str, ...]] = ()
+    #: From a parameter's name in an earlier release to its present one.
+    renamed: ClassVar[Mapping[str, str]] = {}
+    #: The family that holds the design which had this family's name in an earlier release.
+    predecessor: ClassVar[str | None] = None
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__()
@@ -70,6 +74,19 @@ class Family(LightningModule):
         self.params = params
         self.data = data
         self.seed = seed
+
+    @classmethod
+    def choose_design(cls, parameters: Iterable[str]) -> type["Family"]:
+        """This family, or its predecessor if one of `parameters` belongs to that alone.
+
+        So a spec, a run or a model of an earlier release goes on with the design that it knew.
+        """
+        foreign = set(parameters) - {*cls.space, *cls.renamed}
+        if cls.predecessor and foreign:
+            earlier = families.get(cls.predecessor)
+            if foreign & {*earlier.space, *earlier.renamed}:
+                return earlier
+        return cls
 
     @classmethod
     def check_data(cls, dataset: Dataset) -> None:
