@@ -1,5 +1,6 @@
 """What the training inputs were like, and warnings for logs that are unlike them."""
 
+import math
 from collections.abc import Sequence
 from typing import Self
 
@@ -26,6 +27,18 @@ class InputProfile(BaseModel):
             if np.isfinite(values).any():
                 ranges[name] = (float(np.nanmin(values)), float(np.nanmax(values)))
         return cls(ranges=ranges, signature=CellSignature.of(stretches))
+
+    def possible_ranges(self, capacity_ah: float) -> dict[str, tuple[float, float]]:
+        """The bounds, in V, A and °C, beyond which a sample cannot be of the trained cell."""
+        low_v, high_v = self.ranges.get("voltage", (0.0, math.inf))
+        largest_a = max(100 * capacity_ah, *(5 * abs(a) for a in self.ranges.get("current", [0])))
+        coldest, hottest = self.ranges.get("temperature", (25.0, 25.0))
+        return {
+            # The upper bound lies below the voltage of two empty cells in series.
+            "voltage": (0.5 * low_v, 1.3 * high_v),
+            "current": (-largest_a, largest_a),
+            "temperature": (min(-70.0, coldest - 30), max(130.0, hottest + 30)),
+        }
 
     def doubts(self, signals: Signals) -> list[str]:
         """Reasons not to trust estimates for `signals`."""
