@@ -55,8 +55,8 @@ class SpaceSearcher(Searcher):
         conditions: Conditions | None = None,
     ) -> None:
         super().__init__()
-        self.seed = check_count("seed", seed, least=0)
-        self.budget = None if budget is None else check_count("budget", budget)
+        self.seed = check_count("seed", seed, least=0, most=math.inf)
+        self.budget = None if budget is None else check_count("budget", budget, most=math.inf)
         self.space = Space({})
         self._has_space = False
         self._conditions = conditions

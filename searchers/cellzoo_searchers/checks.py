@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral, Real
 
+MAX_COUNT = 100_000
+
 
 def check_name(kind: str, name: str, known: Iterable[str]) -> None:
     choices = sorted(known)
@@ -21,9 +23,11 @@ def is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def check_count(option: str, value: int, least: int = 1) -> int:
+def check_count(option: str, value: int, least: int = 1, most: float = MAX_COUNT) -> int:
     if not (is_number(value) and isinstance(value, Integral) and value >= least):
         raise ValueError(f"{option} is {value!r}.\nGive a whole number of at least {least}.")
+    if value > most:
+        raise ValueError(f"{option} is {value!r}.\nGive at most {most:,}.")
     return int(value)
 
 

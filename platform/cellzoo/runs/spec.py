@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -104,6 +104,12 @@ class Remembered(BaseModel):
     family: str
     #: Only those that the new run searches, moved into its ranges.
     params: dict[str, Any]
+
+
+def describe_memory(memory: Sequence[Remembered]) -> str:
+    """A sentence that names the earlier winners, or nothing if there are none."""
+    sources = ", ".join(dict.fromkeys(winner.source for winner in memory))
+    return sources and f"First trials include the winners of {sources} (--memory none to omit)."
 
 
 class SearchSpec(BaseModel):

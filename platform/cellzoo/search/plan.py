@@ -1,8 +1,9 @@
 """A spec made ready to run. Everything that can be wrong with it shows here, before Ray starts."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ray import tune
@@ -16,9 +17,17 @@ from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.models import space as ranges
 from cellzoo.models.family import Family, families
 from cellzoo.models.model import Model
-from cellzoo.runs.spec import Component, SearchSpec
+from cellzoo.runs.record import RunRecord
+from cellzoo.runs.spec import Component, Remembered, SearchSpec
+from cellzoo.search.memory import recall
+from cellzoo.search.spaces import (
+    Families,
+    build_spaces,
+    match_keys,
+    restore_spaces,
+    select_searched,
+)
 from cellzoo.storage import check_name
-from cellzoo.training.parameters import default_space, resolve_space
 from cellzoo.training.validation import Validation
 from cellzoo.workspace import Workspace
 
@@ -38,11 +47,16 @@ class Plan:
     families: dict[str, type[Family]]
     spaces: dict[str, dict[str, Any]]
     start_from: Model | None
+    #: Earlier winners that are among the first trials.
+    memory: tuple[Remembered, ...] = ()
 
     @classmethod
-    def of(cls, spec: SearchSpec, workspace: Workspace) -> "Plan":
+    def of(cls, spec: SearchSpec, workspace: Workspace, resumed: RunRecord | None = None) -> "Plan":
+        """Check a spec. What it leaves open gets its default, or its value in the `resumed` run."""
         if spec.name is not None:
             check_name("run", spec.name)
+        if resumed:
+            spec = _fill_from_record(spec, resumed.spec)
         dataset = open_dataset(spec.data, workspace)
         source = _source_model(spec, workspace)
         names = spec.model or [source.info.family if source else DEFAULT_FAMILY]
@@ -50,16 +64,13 @@ class Plan:
         first = chosen[names[0]]
         if len({family.task for family in chosen.values()}) > 1:
             raise CellzooError("SOC and SOH families cannot be ranked together.", "Search each.")
-        shared = [s for s in first.objective if all(s in f.objective for f in chosen.values())]
-        defaults = {
-            "model": list(chosen),
-            "searcher": spec.searcher or Component(name=cellzoo_searchers.DEFAULT_SEARCHER),
-            "scheduler": spec.scheduler or Component(name=cellzoo_searchers.DEFAULT_SCHEDULER),
-            "trials": spec.trials or (None if spec.time_budget else DEFAULT_TRIALS),
-            "objective": spec.objective or shared or ["nominal"],
-        }
-        spec = spec.model_copy(update=defaults)
-        plan = cls(spec, dataset, chosen, _spaces(spec, chosen, source), source)
+        spec = _fill_defaults(spec, chosen)
+        if resumed and chosen.keys() == resumed.spaces.keys():
+            spaces = restore_spaces(spec.space, chosen, resumed)
+            plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
+        else:
+            plan = cls(spec, dataset, chosen, build_spaces(spec.space, chosen, source), source)
+            plan = plan._with_memory(recall(spec, chosen, plan.spaces, dataset, workspace))
         plan.new_searcher()
         plan.new_scheduler()
         Validation(dataset, first.task, spec.objective or [], spec.validate_every)
@@ -78,7 +89,7 @@ class Plan:
         if len(self.families) > 1:
             domains[_FAMILY_KEY] = tune.choice(list(self.families))
         for family, space in self.spaces.items():
-            for key, value in _searched(space).items():
+            for key, value in select_searched(space).items():
                 domains[self._key(family, key)] = _domain(value)
                 if len(self.families) > 1:
                     conditions[self._key(family, key)] = (_FAMILY_KEY, family)
@@ -108,31 +119,84 @@ class Plan:
         """The family and all the parameters that a searcher's suggestion stands for."""
         family = suggestion.get(_FAMILY_KEY, next(iter(self.families)))
         space = self.spaces[family]
-        return family, {**space, **{k: suggestion[self._key(family, k)] for k in _searched(space)}}
+        return family, {
+            **space,
+            **{k: suggestion[self._key(family, k)] for k in select_searched(space)},
+        }
 
     def _key(self, family: str, parameter: str) -> str:
         return f"{family}:{parameter}" if len(self.families) > 1 else parameter
 
     def _starting_points(self) -> list[dict[str, Any]]:
+        """The spec's, the memory that it names, known good parameters, then the default memory."""
+        remembered = [self._encode_remembered(winner) for winner in self.memory]
+        own = self._own_points()
+        named_memory_first = self.spec.memory and not self.spec.start
+        return remembered + own if named_memory_first else own + remembered
+
+    def _own_points(self) -> list[dict[str, Any]]:
         """The spec's, or else the fine-tuned model's or each family's known good parameters."""
-        several = len(self.families) > 1
         points = []
         for start in self.spec.start:
             family = start.get(_FAMILY_KEY, next(iter(self.families)))
-            given = {self._key(family, k): v for k, v in start.items() if k != _FAMILY_KEY}
-            points.append({_FAMILY_KEY: family, **given} if several else given)
-        if points:
-            return points
-        for name, family in self.families.items():
-            known = self.start_from.info.params if self.start_from else family.first_trial
-            point = {
-                self._key(name, key): known[key]
-                for key, value in _searched(self.spaces[name]).items()
-                if key in known and ranges.contains(value, known[key])
-            }
-            if point or several:
-                points.append({_FAMILY_KEY: name, **point} if several else point)
-        return points
+            if not isinstance(family, str) or family not in self.families:
+                raise unknown_name("family in start:", str(family), self.families)
+            params = {key: value for key, value in start.items() if key != _FAMILY_KEY}
+            points.append(self._encode(family, self._match_keys(family, params)))
+        known = [self._encode(family, self._known_good(family)) for family in self.families]
+        return points or [point for point in known if point]
+
+    def _known_good(self, family: str) -> dict[str, Any]:
+        given = (
+            self.start_from.info.params if self.start_from else self.families[family].first_trial
+        )
+        known = self._match_keys(family, given)
+        return {
+            key: known[key]
+            for key, value in select_searched(self.spaces[family]).items()
+            if key in known and ranges.contains(value, known[key])
+        }
+
+    def _match_keys(self, family: str, params: Mapping[str, Any]) -> dict[str, Any]:
+        return match_keys(self.families[family], params, self.spaces[family])
+
+    def _encode(self, family: str, params: Mapping[str, Any]) -> dict[str, Any]:
+        point = {self._key(family, key): value for key, value in params.items()}
+        return {_FAMILY_KEY: family, **point} if len(self.families) > 1 else point
+
+    def _encode_remembered(self, winner: Remembered) -> dict[str, Any]:
+        return self._encode(winner.family, {**self._known_good(winner.family), **winner.params})
+
+    def _with_memory(self, winners: list[Remembered]) -> "Plan":
+        """Keep the winners that add a starting point, and leave half the budget to the search."""
+        own = self._own_points()
+        named_memory_first = self.spec.memory and not self.spec.start
+        if not named_memory_first:
+            winners = [winner for winner in winners if self._encode_remembered(winner) not in own]
+        trials = min(self.spec.trials or math.inf, self.spec.compute_trainings or math.inf)
+        room = min(trials - (0 if named_memory_first else len(own)), max(trials / 2, 1))
+        return replace(self, memory=tuple(w for n, w in enumerate(winners, 1) if n <= room))
+
+
+def _fill_defaults(spec: SearchSpec, chosen: Families) -> SearchSpec:
+    first = next(iter(chosen.values()))
+    shared = [s for s in first.objective if all(s in f.objective for f in chosen.values())]
+    defaults = {
+        "model": list(chosen),
+        "searcher": spec.searcher or Component(name=cellzoo_searchers.DEFAULT_SEARCHER),
+        "scheduler": spec.scheduler or Component(name=cellzoo_searchers.DEFAULT_SCHEDULER),
+        "trials": spec.trials or (None if spec.time_budget or spec.compute else DEFAULT_TRIALS),
+        "objective": spec.objective or shared or ["nominal"],
+    }
+    return spec.model_copy(update=defaults)
+
+
+def _fill_from_record(spec: SearchSpec, recorded: SearchSpec) -> SearchSpec:
+    """A run keeps the defaults of the release that began it."""
+    keys = ["model", "searcher", "scheduler", "objective"]
+    if not (spec.trials or spec.time_budget or spec.compute):
+        keys += ["trials", "time_budget", "compute"]
+    return spec.model_copy(update={k: getattr(spec, k) or getattr(recorded, k) for k in keys})
 
 
 @contextmanager
@@ -156,35 +220,6 @@ def _source_model(spec: SearchSpec, workspace: Workspace) -> Model | None:
     if families.get(family).warm_start is Family.warm_start:
         raise CellzooError(f"a {family} model cannot be fine-tuned.", "Search without --from.")
     return source
-
-
-def _spaces(
-    spec: SearchSpec, chosen: dict[str, type[Family]], source: Model | None
-) -> dict[str, dict[str, Any]]:
-    """A key applies to every family that has it; `family:key` applies to that one alone."""
-    changes: dict[str, dict[str, Any]] = {name: {} for name in chosen}
-    for written_key in sorted(spec.space, key=lambda key: ":" in key):
-        only, _, key = written_key.rpartition(":")
-        if only and only not in chosen:
-            raise unknown_name(f"family in space.{written_key}:", only, chosen)
-        candidates = {name: default_space(chosen[name]) for name in ([only] if only else chosen)}
-        owners = [name for name, space in candidates.items() if key in space]
-        if not owners:
-            raise unknown_name("parameter", key, set().union(*candidates.values()))
-        for name in owners:
-            changes[name][key] = ranges.parse_range(written_key, spec.space[written_key])
-    if source:
-        name, trained = source.info.family, source.info.params
-        for key in chosen[name].shape:
-            if key in trained and changes[name].setdefault(key, trained[key]) != trained[key]:
-                raise CellzooError(
-                    f"fine-tuning must keep {key} at {trained[key]}.", "Take it out of the space."
-                )
-    return {name: resolve_space(family, changes[name]) for name, family in chosen.items()}
-
-
-def _searched(space: ranges.Space) -> dict[str, Any]:
-    return {k: v for k, v in space.items() if isinstance(v, ranges.Choice | ranges.Interval)}
 
 
 def _domain(value: ranges.Choice | ranges.Interval) -> Any:
