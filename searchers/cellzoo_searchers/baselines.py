@@ -13,6 +13,8 @@ from cellzoo_searchers.checks import check_count
 from cellzoo_searchers.space import Codes, Point
 
 _ATTEMPTS = 30
+# Beyond so many levels they double, as finding the fewest would take too long.
+_EXACT_LEVELS = 1000
 
 
 class Random(SpaceSearcher):
@@ -42,7 +44,8 @@ class Grid(SpaceSearcher):
     def levels(self) -> list[Sequence[float]]:
         if self._count or not self.budget:
             return [axis.levels(self._count or 5) for axis in self.space.axes]
-        for count in itertools.count(3):
+        count = 3
+        while True:
             levels = [axis.levels(count) for axis in self.space.axes]
             cells = sum(1 for _ in itertools.islice(self.space.combinations(levels), self.budget))
             axes = zip(self.space.axes, levels, strict=True)
@@ -50,6 +53,7 @@ class Grid(SpaceSearcher):
                 break
             if count > 10 * self.budget:  # the only ranges left never count
                 break
+            count += 1 if count < _EXACT_LEVELS else count
         return levels
 
     def untried(self, rng: np.random.Generator) -> Codes | None:

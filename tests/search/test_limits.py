@@ -28,7 +28,7 @@ CASES = [
     (["deep.yaml"], "levels deep"),
     (["long.yaml"], "256 KiB"),
     (["levels.yaml"], "at most 100,000"),
-    (["starts.yaml"], "at most 1000"),
+    (["starts.yaml"], "at most 1,000"),
     (setting("window=100000000"), "at most 10,000"),
     (setting("window={int: [10, 100000000]}"), "at most 10,000"),
     (setting(f"window={10**400}"), "window cannot be"),
@@ -41,8 +41,8 @@ CASES = [
     (setting("hidden_size=2000", "layers=100"), "would not fit in memory"),
     (setting("window=10000", "batch_size=100000"), "would not fit in memory"),
     (["--data", "sample", "--set", "steps=100000000000"], "at most 10,000,000"),
-    ([*LSTM, "--trials", "1000000000"], "100000"),
-    ([*LSTM, "--workers", "1000000000"], "10000"),
+    ([*LSTM, "--trials", "1000000000"], "at most 1,000,000"),
+    ([*LSTM, "--workers", "1000000000"], "at most 10,000"),
 ]
 
 SCRIPT = """

@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.models.space import parse_range
+from cellzoo.training.limits import check_sizes
 from cellzoo.training.validation import DEFAULT_EVERY_S
 from cellzoo.yaml_files import load_yaml, parse_yaml
 
@@ -26,7 +28,7 @@ RESOURCE_KEYS = {
     "gpus_per_trial",
 }
 
-MAX_TRIALS = 100_000
+MAX_TRIALS = 1_000_000
 MAX_WORKERS = 10_000
 MAX_STARTS = 1000
 
@@ -122,14 +124,14 @@ class SearchSpec(BaseModel):
     model: Names | None = None
     searcher: Annotated[Component, _short_for("name")] | None = None
     scheduler: Annotated[Component, _short_for("name")] | None = None
-    trials: int | None = Field(None, ge=1, le=MAX_TRIALS)
+    trials: int | None = Field(None, ge=1)
     #: Full trainings, counted by epochs, or CPU time such as `20m`.
     compute: Annotated[float | str, BeforeValidator(_compute)] | None = None
     time_budget: Seconds | None = None
     seed: int = Field(0, ge=0, lt=2**32)
     space: dict[str, Any] = {}
     #: Parameters to try first. Each may be partial.
-    start: list[dict[str, Any]] = Field([], max_length=MAX_STARTS)
+    start: list[dict[str, Any]] = []
     #: Whose winners to try early: `shipped` (the default), `zoo`, `runs`, names, globs, or `none`.
     memory: Annotated[list[str] | None, BeforeValidator(_sources)] = None
     #: A model to fine-tune.
@@ -139,9 +141,9 @@ class SearchSpec(BaseModel):
     trade_off: Annotated[TradeOff, _short_for("cost")] | None = None
     keep: Literal["best", "all"] = "best"
     trial_time_limit: Seconds | None = None
-    cpus_per_trial: float = Field(1.0, ge=0.001, le=1024)
+    cpus_per_trial: float = Field(1.0, gt=0)
     gpus_per_trial: float = Field(0.0, ge=0, le=1)
-    workers: int | None = Field(None, ge=1, le=MAX_WORKERS)
+    workers: int | None = Field(None, ge=1)
 
     @property
     def searcher_name(self) -> str:
@@ -167,9 +169,31 @@ class SearchSpec(BaseModel):
             source = read_yaml(Path(source))
         fields = {**source, **{key: value for key, value in changes.items() if value is not None}}
         try:
-            return cls.model_validate(fields)
+            spec = cls.model_validate(fields)
         except ValidationError as error:
             raise _explained(error, where) from None
+        try:
+            spec.check_limits()
+        except CellzooError as error:
+            raise CellzooError(where + error.cause, error.fix) from None
+        return spec
+
+    def check_limits(self) -> None:
+        """Refuse what is too large. Reading a run's record does not, so that any record opens."""
+        counts = {
+            "trials": (self.trials or 0, MAX_TRIALS),
+            "workers": (self.workers or 0, MAX_WORKERS),
+            "the number of starting points": (len(self.start), MAX_STARTS),
+        }
+        for what, (count, most) in counts.items():
+            if count > most:
+                raise CellzooError(
+                    f"{what} cannot be {reprlib.repr(count)}.", f"It must be at most {most:,}."
+                )
+        space = {key: parse_range(key, written) for key, written in self.space.items()}
+        # Keys of different families must not be multiplied together.
+        for family in {key.rpartition(":")[0] for key in space}:
+            check_sizes({k: v for k, v in space.items() if k.rpartition(":")[0] == family})
 
 
 def _explained(error: ValidationError, where: str) -> CellzooError:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.models import family as registered
 from cellzoo.models.info import DataSummary, fingerprint
 from cellzoo.models.space import Params, nearest
 from cellzoo.runs.record import RECORD_FILE, Run, ranked, run_names
@@ -52,8 +53,10 @@ def recall(
     test = {fingerprint(trace) for trace in dataset.select("test")} if found else set()
     memory: list[Remembered] = []
     for winner in _take_turns(found):
-        space = searched[winner.family]
-        known = match_keys(families[winner.family], winner.params, space)
+        family, space = families[winner.family], searched[winner.family]
+        if registered.families.get(winner.family).choose_design(winner.params) is not family:
+            continue
+        known = match_keys(family, winner.params, space)
         moved = {key: nearest(space[key], known[key]) for key in space if key in known}
         params = {key: value for key, value in moved.items() if value is not None}
         taken = [other.params for other in memory if other.family == winner.family]

@@ -4,11 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
-
-from ray import tune
-from ray.tune.schedulers import TrialScheduler
-from ray.tune.search import Searcher
+from typing import TYPE_CHECKING, Any
 
 import cellzoo_searchers
 from cellzoo.data.dataset import Dataset
@@ -23,6 +19,7 @@ from cellzoo.search.memory import recall
 from cellzoo.search.spaces import (
     Families,
     build_spaces,
+    choose_families,
     match_keys,
     restore_spaces,
     select_searched,
@@ -30,6 +27,10 @@ from cellzoo.search.spaces import (
 from cellzoo.storage import check_name
 from cellzoo.training.validation import Validation
 from cellzoo.workspace import Workspace
+
+if TYPE_CHECKING:
+    from ray.tune.schedulers import TrialScheduler
+    from ray.tune.search import Searcher
 
 DEFAULT_FAMILY = "fusion"
 DEFAULT_TRIALS = 16
@@ -60,14 +61,14 @@ class Plan:
         dataset = open_dataset(spec.data, workspace)
         source = _source_model(spec, workspace)
         names = spec.model or [source.info.family if source else DEFAULT_FAMILY]
-        chosen = {name: families.get(name) for name in names}
+        chosen = choose_families(names, spec, source, resumed)
         first = chosen[names[0]]
         if len({family.task for family in chosen.values()}) > 1:
             raise CellzooError("SOC and SOH families cannot be ranked together.", "Search each.")
         spec = _fill_defaults(spec, chosen)
         if resumed and chosen.keys() == resumed.spaces.keys():
             spaces = restore_spaces(spec.space, chosen, resumed)
-            plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
+            plan = cls(spec, dataset, chosen, spaces, source, tuple(getattr(resumed, "memory", ())))
         else:
             plan = cls(spec, dataset, chosen, build_spaces(spec.space, chosen, source), source)
             plan = plan._with_memory(recall(spec, chosen, plan.spaces, dataset, workspace))
@@ -82,12 +83,12 @@ class Plan:
     def task(self) -> Any:
         return next(iter(self.families.values())).task
 
-    def new_searcher(self) -> Searcher:
+    def new_searcher(self) -> "Searcher":
         spec = self.spec
         assert spec.searcher
         domains, conditions = {}, {}
         if len(self.families) > 1:
-            domains[_FAMILY_KEY] = tune.choice(list(self.families))
+            domains[_FAMILY_KEY] = _domain(ranges.Choice(*self.families))
         for family, space in self.spaces.items():
             for key, value in select_searched(space).items():
                 domains[self._key(family, key)] = _domain(value)
@@ -103,7 +104,7 @@ class Plan:
             searcher.set_search_properties(METRIC, "min", domains)
         return searcher
 
-    def new_scheduler(self) -> TrialScheduler:
+    def new_scheduler(self) -> "TrialScheduler":
         assert self.spec.scheduler
         epochs = [max(ranges.corner_values(s.get("epochs", 1))) for s in self.spaces.values()]
         with _as_bad_input():
@@ -217,12 +218,14 @@ def _source_model(spec: SearchSpec, workspace: Workspace) -> Model | None:
     family = source.info.family
     if spec.model not in (None, [family]):
         raise CellzooError(f"{spec.from_model} is of the family {family}.", "Leave out the model.")
-    if families.get(family).warm_start is Family.warm_start:
+    if families.get(family).choose_design(source.info.params).warm_start is Family.warm_start:
         raise CellzooError(f"a {family} model cannot be fine-tuned.", "Search without --from.")
     return source
 
 
 def _domain(value: ranges.Choice | ranges.Interval) -> Any:
+    from ray import tune
+
     match value:
         case ranges.Choice():
             return tune.choice(list(value.options))

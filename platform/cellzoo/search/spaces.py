@@ -1,17 +1,52 @@
 """Each family's whole space, from a spec's changes to it or from the run that is resumed."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from cellzoo.errors import CellzooError, unknown_name
-from cellzoo.models.family import Family
+from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.models.family import Family, families
 from cellzoo.models.model import Model
 from cellzoo.models.space import Params, Space, is_searched, parse_range
 from cellzoo.runs.record import RunRecord
+from cellzoo.runs.spec import SearchSpec
 from cellzoo.training.parameters import current_key, default_space, rename_keys, resolve_space
 
 Families = Mapping[str, type[Family]]
 Spaces = dict[str, dict[str, Any]]
+
+
+def choose_families(
+    names: Sequence[str], spec: SearchSpec, source: Model | None, resumed: RunRecord | None
+) -> dict[str, type[Family]]:
+    """Each family in the design that the resumed run, the source model or the spec's keys name."""
+    today = {name: families.get(name) for name in names}
+    chosen = {}
+    for name, family in today.items():
+        if resumed and name in resumed.spaces:
+            chosen[name] = family.choose_design(resumed.spaces[name])
+        elif source:
+            chosen[name] = family.choose_design(source.info.params)
+        else:
+            keys = _written_keys(name, spec, today)
+            chosen[name] = family.choose_design(keys)
+            if chosen[name] is not family:
+                old = sorted(key for key in keys if family.choose_design([key]) is not family)
+                warnings.warn(
+                    f"searching {chosen[name].name}, the earlier design of {name}, because only "
+                    f"that has {', '.join(old)}. `cellzoo models {name}` lists today's parameters.",
+                    CellzooWarning,
+                    stacklevel=2,
+                )
+    return chosen
+
+
+def _written_keys(name: str, spec: SearchSpec, today: Families) -> set[str]:
+    """The keys that a spec means for this family: not those that another of its families has."""
+    taken = {key for family in today.values() for key in family.space}
+    keys = {key.removeprefix(f"{name}:") for key in spec.space if key not in taken}
+    starts = [start for start in spec.start if start.get("model", next(iter(today))) == name]
+    return keys.union(*starts)
 
 
 def build_spaces(written: Mapping[str, Any], chosen: Families, source: Model | None) -> Spaces:

@@ -1,7 +1,6 @@
 """A family's space with a user's changes, checked before anything is trained."""
 
 import math
-import re
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,28 +9,7 @@ from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.filters import FILTER_LIMITS, FILTER_NAMES, FILTER_SPACE
 from cellzoo.models.family import Family
 from cellzoo.models.space import Params, Space, corner_values, is_number, middle
-
-#: The most that a parameter of any family may be. `hidden_size_2` counts as `hidden_size`.
-CEILINGS = {
-    "window": 10_000,
-    **dict.fromkeys(("hidden_size", "dense_size", "channels"), 2048),
-    **dict.fromkeys(("layers", "dense_layers", "conv_layers", "time_scales"), 100),
-    **dict.fromkeys(("kernel_size", "pool_size", "smoothing", "low_v", "high_v"), 1000),
-    **dict.fromkeys(("epochs", "passes", "batch_size", "stride"), 100_000),
-    **dict.fromkeys(("steps", "leaves"), 10_000_000),
-}
-#: For any other whole number.
-MAX_COUNT = 1_000_000_000
-MAX_LIST_ITEMS = 100
-#: Sizes that are each allowed can together need more memory than a machine has.
-MAX_PRODUCTS = {
-    ("window", "batch_size", "hidden_size", "layers"): 2e9,
-    ("window", "batch_size", "channels", "conv_layers"): 2e9,
-    ("hidden_size", "hidden_size", "layers"): 5e7,
-    ("dense_size", "dense_size", "dense_layers"): 2e8,
-    ("channels", "channels", "kernel_size", "conv_layers"): 2e8,
-    ("window", "channels", "dense_size"): 1e9,
-}
+from cellzoo.training.limits import check_sizes
 
 
 def default_space(family: type[Family]) -> dict[str, Any]:
@@ -45,7 +23,7 @@ def valid_names(family: type[Family]) -> Mapping[str, Sequence[Any]]:
 
 def current_key(family: type[Family], key: str) -> str:
     """Today's name of a parameter that may have been renamed."""
-    return getattr(family, "renamed", {}).get(key, key)
+    return family.renamed.get(key, key)
 
 
 def rename_keys(family: type[Family], params: Params) -> dict[str, Any]:
@@ -72,33 +50,14 @@ def resolve_space(family: type[Family], changes: Space) -> dict[str, Any]:
         for value in corner_values(change):
             _check_value(family, key, value, corner_values(space[key]))
     space |= changes
-    _check_products(space)
+    check_sizes(space)
     return space
-
-
-def _check_products(space: Space) -> None:
-    largest: dict[str, float] = {}
-    for key, value in space.items():
-        sizes = filter(is_number, corner_values(value))
-        largest[_stem(key)] = max([largest.get(_stem(key), 0), *sizes])
-    for keys, most in MAX_PRODUCTS.items():
-        if (product := math.prod(largest.get(key, 0) for key in keys)) > most:
-            raise CellzooError(
-                f"{' × '.join(keys)} can reach {product:.2g}, and the limit is {most:.0e}.",
-                "Such a network would not fit in memory: lower one of them.",
-            )
-
-
-def _stem(key: str) -> str:
-    return re.sub(r"_\d+$", "", key)
 
 
 def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any, ...]) -> None:
     names = valid_names(family)
     limits = {"epochs": (1, math.inf), **FILTER_LIMITS, **family.limits}
     items = value if isinstance(value, list) else [value]
-    if len(items) > MAX_LIST_ITEMS:
-        raise CellzooError(f"{key} lists {len(items):,} items.", f"The limit is {MAX_LIST_ITEMS}.")
     whole = all(type(default) is int for default in defaults)
     if key in names:
         if isinstance(value, list) != isinstance(defaults[0], list) or not items:
@@ -112,13 +71,9 @@ def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any
     elif all(map(is_number, defaults)) and not _is_like(value, whole):
         raise _unlike(key, value, defaults[0])
     low, high = limits.get(key, (-math.inf, math.inf))
-    ceiling = min(high, CEILINGS.get(_stem(key), MAX_COUNT if whole else math.inf))
-    for item in items:
-        if isinstance(item, int | float) and not low <= item <= ceiling:
-            allowed = f"at least {low:g}" if item < low else f"at most {ceiling:,.10g}"
-            if high == ceiling < math.inf:
-                allowed = f"from {low:g} to {high:,.10g}"
-            raise CellzooError(f"{key} cannot be {reprlib.repr(value)}.", f"It must be {allowed}.")
+    if any(is_number(item) and not low <= item <= high for item in items):
+        allowed = f"at least {low:g}" if high == math.inf else f"from {low:g} to {high:,.10g}"
+        raise CellzooError(f"{key} cannot be {value}.", f"It must be {allowed}.")
 
 
 def _is_like(value: Any, whole: bool) -> bool:
