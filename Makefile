@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint
+.PHONY: install demo docs lint quick test
 
 install: $(INSTALLED)
 
@@ -16,11 +16,17 @@ $(INSTALLED): pyproject.toml constraints.txt
 demo: $(INSTALLED)
 	$(BIN)/cellzoo demo
 
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build -W --keep-going -b html docs build/site
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not ray and not slow"
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder

@@ -8,7 +8,7 @@ import pytest
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.dataset import Cell, Dataset, Trace
-from cellzoo.data.scenarios import make_cases
+from cellzoo.data.scenarios import SCENARIOS, make_cases
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
@@ -62,7 +62,7 @@ def model(dataset):
 
 def test_a_counter_told_the_start_wins_the_plain_test_and_fails_the_others(model, dataset):
     scores = evaluate(model, dataset).scenarios
-    assert list(scores) == ["nominal", "join", "offset", "noise", "park"]
+    assert list(scores) == [name for name in SCENARIOS if name not in ("charge", "service", "life")]
     assert scores["nominal"].pooled.samples == scores["park"].pooled.samples == 6100
     assert scores["nominal"].pooled.max_error < 1e-6
     assert scores["join"].pooled.max_error == pytest.approx(70, abs=0.05)

@@ -1,45 +1,29 @@
 """Score a model on held-out traces, in every scenario."""
 
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from pydantic import BaseModel
 
-from cellzoo.data.columns import SOC_STD
-from cellzoo.data.dataset import Dataset, Split, Trace
-from cellzoo.data.scenarios import SCENARIOS, Case, make_cases
-from cellzoo.data.signals import Floats
+from cellzoo.data.columns import SOC_STD, SOH
+from cellzoo.data.dataset import Dataset, Split
+from cellzoo.data.scenarios import SCENARIOS, Case, History, make_cases
+from cellzoo.data.scenarios.faults import current_offsets
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.metrics import Metrics
-from cellzoo.evaluation.running import run_cases
-from cellzoo.models.estimator import INTERVAL_STDS
-from cellzoo.models.info import fingerprint
+from cellzoo.evaluation.leaks import check_unseen
+from cellzoo.evaluation.running import check_temperature, run_cases
+from cellzoo.evaluation.scores import Outcome, ScenarioScore, score_outcomes, score_soh
 from cellzoo.models.model import Model
+from cellzoo.result import Result
+
+__all__ = ["Evaluation", "Outcome", "ScenarioScore", "evaluate", "run_scenario", "score_outcomes"]
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A case and the model's estimates at its scored rows."""
+class Evaluation(Result, BaseModel):
+    """A model's errors on one split of one dataset, by scenario, and what the model costs."""
 
-    case: Case
-    estimate: Floats
-    std: Floats | None
-
-
-class ScenarioScore(BaseModel):
-    pooled: Metrics
-    #: Keyed by the nominal temperature in °C.
-    by_temperature: dict[str, Metrics]
-    by_trace: dict[str, Metrics]
-    worst_temperature: str | None
-    #: The share of samples inside the 95 % interval, for models that give an uncertainty.
-    coverage: float | None
-
-
-class Evaluation(BaseModel):
     dataset: str
     dataset_hash: str
     simulated: bool
@@ -68,28 +52,47 @@ class Evaluation(BaseModel):
 def run_scenario(
     model: Model, dataset: Dataset, scenario: str = "nominal", split: Split = "test"
 ) -> list[Outcome]:
-    task = model.info.task
-    cases = make_cases(dataset, split, scenario, task)
-    estimates = run_cases(model.estimator, cases, dataset, model.estimate_stretches)
-    return [
-        Outcome(case, found[task], found.get(SOC_STD) if task == "soc" else None)
-        for case, found in zip(cases, estimates, strict=True)
-    ]
+    """A model's estimates for each case of one scenario. Unlike `evaluate`, it checks nothing."""
+    model, dataset = _per_cell(model, dataset)
+    return _run(model, make_cases(dataset, split, scenario, model.info.task), dataset)
 
 
 def evaluate(
     model: Model, dataset: Dataset, *, split: Split = "test", scenarios: Iterable[str] = SCENARIOS
 ) -> Evaluation:
-    """Score every sample of every trace in `split`. Scenarios with no traces are left out."""
-    _check_fit(model, dataset, split)
+    """Score every sample of every trace in a split.
+
+    Args:
+        model: From `cellzoo.load`, or a run's `model()`.
+        dataset: Labelled traces, of this or another cell.
+        split: "test", or "val" while choices remain to be made.
+        scenarios: Their names; by default all. Those that have no traces are left out.
+
+    Returns:
+        The errors, in percentage points of SOC or SOH.
+
+    Raises:
+        CellzooError: A test trace trained or chose the model, or lacks one of its inputs.
+
+    Example:
+        >>> result = evaluate(model, dataset, scenarios=["nominal", "aged"])
+        >>> result.scenarios["aged"].pooled.rmse
+    """
+    model, dataset = _per_cell(model, dataset)
+    check_temperature(model.estimator, dataset, dataset.select(split))
+    if split == "test":
+        check_unseen(model.info.data, dataset)
     scores, seconds, samples = {}, 0.0, 0
     for scenario in scenarios:
+        if not (cases := make_cases(dataset, split, scenario, model.info.task)):
+            continue
         started = time.thread_time()
-        outcomes = run_scenario(model, dataset, scenario, split)
+        outcomes = _run(model, cases, dataset)
         seconds += time.thread_time() - started
-        samples += sum(len(outcome.case.signals) for outcome in outcomes)
-        if outcomes:
-            scores[scenario] = score_outcomes(outcomes)
+        samples += sum(len(case.signals) for case in cases)
+        score = scores[scenario] = score_outcomes(outcomes)
+        if score.soh:
+            score.soh_with_offset = score_soh(_run(model, _with_offsets(cases, dataset), dataset))
     if not scores:
         raise CellzooError(
             f"{dataset.name} has no {split} traces on which to score {model.info.task.upper()}.",
@@ -110,50 +113,41 @@ def evaluate(
     )
 
 
-def score_outcomes(outcomes: Sequence[Outcome]) -> ScenarioScore:
-    by_temperature = _grouped(outcomes, lambda t: "" if t.ambient_c is None else f"{t.ambient_c:g}")
-    by_temperature.pop("", None)
-    inside = [
-        np.abs(outcome.estimate - outcome.case.reference) <= INTERVAL_STDS * outcome.std
-        for outcome in outcomes
-        if outcome.std is not None
+def _run(model: Model, cases: Sequence[Case], dataset: Dataset) -> list[Outcome]:
+    is_soc = model.info.task == "soc"
+    wanted = [
+        replace(case, rows=np.union1d(case.rows, case.soh_rows))
+        if isinstance(case, History)
+        else case
+        for case in cases
     ]
-    return ScenarioScore(
-        pooled=_pooled(outcomes),
-        by_temperature=dict(sorted(by_temperature.items(), key=lambda item: float(item[0]))),
-        by_trace=_grouped(outcomes, lambda trace: trace.name),
-        worst_temperature=max(by_temperature, key=lambda t: by_temperature[t].rmse, default=None),
-        coverage=float(np.concatenate(inside).mean()) if inside else None,
+    estimates = run_cases(model.estimator, wanted, dataset, model.estimate_stretches)
+    outcomes = []
+    for case, ran, found in zip(cases, wanted, estimates, strict=True):
+        scored, soh = np.searchsorted(ran.rows, case.rows), None
+        if is_soc and SOH in found and isinstance(case, History):
+            soh = found[SOH][np.searchsorted(ran.rows, case.soh_rows)]
+        std = found[SOC_STD][scored] if is_soc and SOC_STD in found else None
+        outcomes.append(Outcome(case, found[model.info.task][scored], std, soh))
+    return outcomes
+
+
+def _with_offsets(cases: Sequence[Case], dataset: Dataset) -> list[Case]:
+    """The same logs through a biased current sensor, with only their SOH to score."""
+    return [
+        replace(case, signals=error(case.signals), rows=case.rows[:0], reference=case.reference[:0])
+        for case in cases
+        if isinstance(case, History) and len(case.soh_rows)
+        for error in current_offsets(dataset.cell.capacity_ah)
+    ]
+
+
+def _per_cell(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:
+    """A string's dataset as that of its mean cell, since faults are stated in volts a cell."""
+    if model.series == 1:
+        return model, dataset
+    traces = tuple(
+        replace(t, signals=replace(t.signals, voltage=t.signals.voltage / model.series))
+        for t in dataset.traces
     )
-
-
-def _pooled(outcomes: Sequence[Outcome]) -> Metrics:
-    return Metrics.of(
-        np.concatenate([outcome.estimate for outcome in outcomes]),
-        np.concatenate([outcome.case.reference for outcome in outcomes]),
-    )
-
-
-def _grouped(outcomes: Sequence[Outcome], key: Callable[[Trace], str]) -> dict[str, Metrics]:
-    groups = defaultdict(list)
-    for outcome in outcomes:
-        groups[key(outcome.case.trace)].append(outcome)
-    return {name: _pooled(group) for name, group in groups.items()}
-
-
-def _check_fit(model: Model, dataset: Dataset, split: Split) -> None:
-    traces = dataset.select(split)
-    if "temperature" in model.estimator.inputs:
-        for trace in traces:
-            if np.isnan(trace.signals.temperature).any():
-                raise CellzooError(
-                    f"the model needs temperature, which {trace.name} in {dataset.name} lacks.",
-                    "Add the dataset again with --temperature DEGC.",
-                )
-    seen = set(model.info.data.seen.split())
-    if split == "test" and (leaked := [t.name for t in traces if fingerprint(t) in seen]):
-        raise CellzooError(
-            f"{len(leaked)} test trace(s) of {dataset.name}, such as {leaked[0]}, trained or chose "
-            "this model, so their score would flatter it.",
-            f"Evaluate on {model.info.data.name}, or on traces that the model has not seen.",
-        )
+    return replace(model, series=1), replace(dataset, traces=traces)

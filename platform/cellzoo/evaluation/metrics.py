@@ -15,7 +15,22 @@ def rmse(estimate: Floats, reference: Floats) -> float:
     return float(100 * np.sqrt(np.mean((estimate - reference) ** 2)))
 
 
+def rest_drift(estimate: Floats, reference: Floats, time: Floats, rests_s: Floats) -> float | None:
+    """The largest rise of the absolute error within one rest, in points.
+
+    `rests_s` has a row for each rest: its first and last time. None if no rest has two samples.
+    """
+    size = np.abs(estimate - reference)
+    starts, stops = time.searchsorted(rests_s[:, 0]), time.searchsorted(rests_s[:, 1], "right")
+    rests = [
+        size[start:stop] for start, stop in zip(starts, stops, strict=True) if stop > start + 1
+    ]
+    return max((float(100 * np.max(r - np.minimum.accumulate(r))) for r in rests), default=None)
+
+
 class Metrics(BaseModel):
+    """Errors in percentage points; `mse` is in their square."""
+
     samples: int
     rmse: float
     mae: float

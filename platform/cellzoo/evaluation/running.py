@@ -1,14 +1,19 @@
-"""Run an estimator over a scenario's cases."""
+"""Run an estimator over a scenario's cases, the way that `Model.estimate` runs it over a log."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
-from cellzoo.data.dataset import Dataset
-from cellzoo.data.scenarios import Case
+from cellzoo.data.dataset import Dataset, Trace
+from cellzoo.data.resample import last_ticks, resample, unbroken_stretches
+from cellzoo.data.scenarios import Case, History
+from cellzoo.data.scenarios.case import Fault
 from cellzoo.data.signals import Rows, Signals
+from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.features import signals_with_soh
 
@@ -20,38 +25,84 @@ def run_cases(
 ) -> list[Estimates]:
     """Each case's estimates at its scored rows. `run` replaces `estimate_sequence_rows`.
 
-    An estimator that remembers meets each cell's cases in time order, and between them the cell's
-    other charges in that split, as it would in service.
+    Each case starts afresh, and is split at its long gaps. Only an estimator that `needs_history`
+    meets each cell's cases in time order, and between them the cell's other charges in that split,
+    as it would in service.
     """
-    if run is None and not estimator.remembers:
-        return [estimator.estimate_rows(_given(estimator, case), case.rows) for case in cases]
-    run = run or estimator.estimate_sequence_rows
+    run = run or partial(_run_stretches, estimator)
+    period_s = max(dataset.period_s, estimator.period_s or 0.0)
+    chained = estimator.needs_history and not any(isinstance(case, History) for case in cases)
     found: dict[int, Estimates] = {}
-    for history in _histories(cases, dataset) if estimator.remembers else [[c] for c in cases]:
-        estimates = run([_given(estimator, c) for c in history], [c.rows for c in history])
-        found.update(zip(map(id, history), estimates, strict=True))
+    for sequence in _with_history(cases, dataset) if chained else [[case] for case in cases]:
+        logs = [_split_at_gaps(estimator, case, period_s) for case in sequence]
+        stretches, rows = zip(*(stretch for log in logs for stretch in log), strict=True)
+        estimates = iter(run(stretches, rows))
+        for case, log in zip(sequence, logs, strict=True):
+            parts = zip(islice(estimates, len(log)), log, strict=True)
+            found[id(case)] = _joined([part for part, (_, wanted) in parts if len(wanted)])
     return [found[id(case)] for case in cases]
 
 
-def _given(estimator: Estimator, case: Case) -> Signals:
-    """The case's signals, with its trace's true SOH if the estimator takes that as an input."""
-    if "soh" not in estimator.inputs:
-        return case.signals
+def check_temperature(estimator: Estimator, dataset: Dataset, traces: Sequence[Trace]) -> None:
+    """Refuse traces without temperature, if the estimator reads it."""
+    if "temperature" not in estimator.inputs:
+        return
+    if lacking := [t.name for t in traces if np.isnan(t.signals.temperature).any()]:
+        others = f" (as do {len(lacking) - 1} more)" if len(lacking) > 1 else ""
+        raise CellzooError(
+            f"the model needs temperature, which {lacking[0]} in {dataset.name} lacks{others}.",
+            "Add the dataset again with --temperature DEGC, or leave that log out with --exclude.",
+        )
+
+
+def _run_stretches(
+    estimator: Estimator, stretches: Sequence[Signals], rows: Sequence[Rows]
+) -> list[Estimates]:
+    pairs = [_on_grid(*pair, estimator.period_s) for pair in zip(stretches, rows, strict=True)]
+    if estimator.remembers:
+        return estimator.estimate_sequence_rows([s for s, _ in pairs], [r for _, r in pairs])
+    return [estimator.estimate_rows(s, wanted) if len(wanted) else {} for s, wanted in pairs]
+
+
+def _on_grid(signals: Signals, rows: Rows, period_s: float | None) -> tuple[Signals, Rows]:
+    if not period_s or np.all(np.abs(np.diff(signals.time) - period_s) < 1e-6 * period_s):
+        return signals, rows
+    return resample(signals, period_s), last_ticks(signals.time, period_s)[rows]
+
+
+def _split_at_gaps(estimator: Estimator, case: Case, period_s: float) -> list[tuple[Signals, Rows]]:
+    """Each unbroken stretch, on the log's clock, and which of its rows are scored."""
+    signals = _with_true_soh(case) if "soh" in estimator.inputs else case.signals
+    stretches = unbroken_stretches(signals.time, period_s)
+    scored = np.split(case.rows, np.searchsorted(case.rows, [s.start for s in stretches[1:]]))
+    return [(signals[s], rows - s.start) for s, rows in zip(stretches, scored, strict=True)]
+
+
+def _joined(parts: Sequence[Estimates]) -> Estimates:
+    columns = parts[0] if parts else ()
+    return {column: np.concatenate([part[column] for part in parts]) for column in columns}
+
+
+def _with_true_soh(case: Case) -> Signals:
+    if isinstance(case, History):
+        return replace(case.signals, soh=case.soh)
     soh = signals_with_soh(case.trace).soh
     assert soh is not None
     return replace(case.signals, soh=soh[:1].repeat(len(case.signals)))
 
 
-def _histories(cases: Sequence[Case], dataset: Dataset) -> list[list[Case]]:
-    """For each cell, in time order: its cases, and as cases with no rows the charges between."""
-    of_trace = defaultdict(list)
+def _with_history(cases: Sequence[Case], dataset: Dataset) -> list[list[Case]]:
+    """For each cell and lasting fault, in time order: its cases, and the charges between."""
+    grouped: dict[Fault | None, dict[str, list[Case]]] = defaultdict(lambda: defaultdict(list))
     for case in cases:
-        of_trace[case.trace.name].append(case)
-    histories = defaultdict(list)
-    for trace in dataset.select(cases[0].trace.split) if cases else []:
-        if trace.name in of_trace:
-            histories[trace.cell_id].extend(of_trace[trace.name])
-        elif trace.kind == "charge":
-            unscored = Case(trace, trace.signals, np.empty(0, np.intp), np.empty(0))
-            histories[trace.cell_id].append(unscored)
-    return list(histories.values())
+        grouped[case.fault][case.trace.name].append(case)
+    sequences: dict[tuple[Fault | None, str], list[Case]] = defaultdict(list)
+    for fault, by_trace in grouped.items():
+        for trace in dataset.select(cases[0].trace.split):
+            if trace.name in by_trace:
+                sequences[fault, trace.cell_id].extend(by_trace[trace.name])
+            elif trace.kind == "charge":
+                signals = fault(trace.signals) if fault else trace.signals
+                unscored = Case(trace, signals, np.empty(0, np.intp), np.empty(0))
+                sequences[fault, trace.cell_id].append(unscored)
+    return list(sequences.values())

@@ -18,7 +18,7 @@ from cellzoo.models.family import Family, TrainingData, families
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
 from cellzoo.models.space import Params, middle
-from cellzoo.training.parameters import resolve_space
+from cellzoo.training.parameters import rename_keys, resolve_space
 from cellzoo.training.validation import Validation
 
 logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
@@ -100,9 +100,9 @@ def train(
 
     Parameters that are not given are those of the family's first trial, or else mid-range.
     """
-    family = families.get(family_name)
+    family = families.get(family_name).choose_design(params or {})
     family.check_data(dataset)
-    space = resolve_space(family, {**family.first_trial, **(params or {})})
+    space = resolve_space(family, {**family.first_trial, **rename_keys(family, params or {})})
     chosen = {key: middle(value) for key, value in space.items()}
     best: list[EpochResult] = []
 
@@ -116,5 +116,5 @@ def train(
     run_trial(family, chosen, TrainingData(dataset), validation, keep_best, seed=seed)
     data = DataSummary.of(dataset)
     return Model(
-        best[0].estimator, ModelInfo(family=family_name, task=family.task, params=chosen, data=data)
+        best[0].estimator, ModelInfo(family=family.name, task=family.task, params=chosen, data=data)
     )

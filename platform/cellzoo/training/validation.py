@@ -5,19 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.scenarios import make_cases
+from cellzoo.data.scenarios import Case, make_cases
+from cellzoo.data.scenarios.faults import SPARSE_PERIOD_S
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.metrics import rmse
-from cellzoo.evaluation.running import run_cases
+from cellzoo.evaluation.running import check_temperature, run_cases
 from cellzoo.models.estimator import Estimator
 
 #: By default, validation scores one sample in this many seconds. Neighbours say nearly the same,
 #: and scoring them all would cost a windowed network more than its training does.
 DEFAULT_EVERY_S = 10.0
 
+#: These scenarios repeat each trace many times, so validation runs about this many of their rows.
+ROW_BUDGETS = {"sensors": 150_000, "service": 600_000, "life": 600_000}
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 class Validation:
-    """RMSE on the validation traces, in each scenario of the objective that has any."""
+    """RMSE on the validation traces, in each scenario of the objective that has any.
+
+    Args:
+        dataset: Only its validation traces are read.
+        task: "soc" or "soh".
+        objective: Names of scenarios.
+        every_s: SOC is scored at one row in this many seconds.
+    """
 
     def __init__(
         self,
@@ -28,20 +41,28 @@ class Validation:
     ) -> None:
         self._dataset = dataset
         self._task = task
-        stride = max(1, round(every_s / dataset.period_s))
-        self._cases = {
-            scenario: [case.thinned(stride) for case in cases]
-            for scenario in objective
-            if (cases := make_cases(dataset, "val", scenario, task))
-        }
+        self._cases: dict[str, list[Case]] = {}
+        for scenario in objective:
+            if cases := make_cases(dataset, "val", scenario, task):
+                row_s = SPARSE_PERIOD_S if scenario == "sparse" else dataset.period_s
+                stride = max(1, round(every_s / row_s)) if task == "soc" else 1
+                kept = _within_budget(cases, ROW_BUDGETS.get(scenario))
+                self._cases[scenario] = [case.thinned(stride) for case in kept]
         if not self._cases:
             raise CellzooError(
                 f"{dataset.name} has no validation traces for {task.upper()} in the scenarios "
                 f"{', '.join(objective)}.",
                 "See `cellzoo data inspect`. SOH needs an ageing dataset, such as sample-aged.",
             )
+        # A chained log lacks temperature only where one of its traces does: name that trace.
+        scored = {case.trace.name for cases in self._cases.values() for case in cases}
+        traces = dataset.select("val")
+        is_chained = not scored <= {trace.name for trace in traces}
+        self._traces = [trace for trace in traces if is_chained or trace.name in scored]
 
     def scores(self, estimator: Estimator) -> dict[str, float]:
+        """The RMSE of each scenario, in percentage points."""
+        check_temperature(estimator, self._dataset, self._traces)
         return {
             scenario: rmse(
                 np.concatenate([e[self._task] for e in run_cases(estimator, cases, self._dataset)]),
@@ -49,3 +70,13 @@ class Validation:
             )
             for scenario, cases in self._cases.items()
         }
+
+
+def _within_budget(cases: list[Case], budget_rows: int | None) -> list[Case]:
+    """A fixed subset, spread over the list. Unlike an even stride, steps of the golden ratio
+    cannot fall in with a list's period, and keep only one of the four corners of `sensors`."""
+    if budget_rows is None:
+        return cases
+    count = max(1, round(len(cases) * budget_rows / sum(len(case.signals) for case in cases)))
+    chosen = sorted(range(len(cases)), key=lambda index: index * _GOLDEN_RATIO % 1)[:count]
+    return [cases[index] for index in sorted(chosen)]

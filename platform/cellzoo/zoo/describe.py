@@ -1,8 +1,10 @@
 """Score a run's model on the test traces, and describe it for the index."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
@@ -15,19 +17,23 @@ from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
 _MADE_OF_TRAINING_ROWS = ("knn", "svr")
 
 
-def score_model(model: Model, dataset: Dataset) -> dict[str, Score]:
+def score_model(
+    model: Model, dataset: Dataset, scenarios: Iterable[str] | None = None
+) -> dict[str, Score]:
+    """A model's test scores on its own dataset, as the index holds them; by default all."""
     if dataset.content_hash != model.info.data.content_hash:
         raise CellzooError(
             f"dataset {dataset.name} is not the one that trained this model: its hash differs.",
             "Restore that version with `git checkout` and `dvc checkout`, or search again.",
         )
+    evaluation = evaluate(model, dataset, scenarios=SCENARIOS if scenarios is None else scenarios)
     return {
         scenario: Score(
             **score.pooled.model_dump(include={"samples", "rmse", "mae", "max_error"}),
             coverage=score.coverage,
             rmse_by_temperature={key: each.rmse for key, each in score.by_temperature.items()},
         )
-        for scenario, score in evaluate(model, dataset).scenarios.items()
+        for scenario, score in evaluation.scenarios.items()
     }
 
 
