@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json
 from cellzoo.cli.reading import with_read_options
-from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
     from cellzoo.data.reader import ReadOptions
@@ -17,9 +16,6 @@ Track = Annotated[
     bool, typer.Option("--dvc/--no-dvc", help="Version it with DVC. In a dvc.yaml stage, do not.")
 ]
 
-# Each cell's logs lie in a folder of its own.
-_FOLDER_PATTERN = r"([^/]+)/[^/]*$"
-
 
 def _option(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
@@ -28,7 +24,7 @@ def _option(metavar: str, text: str) -> Any:
 @with_read_options
 def add(
     name: Annotated[str, typer.Argument(metavar="NAME")],
-    path: Annotated[Path, typer.Argument(metavar="PATH", help="A log, a folder or a zip.")],
+    path: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Logs, folders or zips.")],
     options: "ReadOptions",
     recipe: Annotated[str | None, _option("NAME|YAML", "See `cellzoo data recipe`.")] = None,
     capacity: Annotated[float | None, _option("AH", "The cell's rated capacity.")] = None,
@@ -50,61 +46,41 @@ def add(
     replace: Replace = False,
     track: Track = True,
     as_json: Json = False,
+    skip_faulty: Annotated[
+        bool, typer.Option("--skip-faulty", help="Go on without files that cannot be read.")
+    ] = False,
 ) -> None:
     """Read, label, resample and split logs, and store them as a dataset."""
     from cellzoo.cli import dataset_output as show
-    from cellzoo.data.build import build_dataset
-    from cellzoo.data.ocv import read_ocv_table
-    from cellzoo.data.recipe import load_recipe, parse_recipe
-    from cellzoo.data.store import add_dataset, check_free
-    from cellzoo.workspace import Workspace
+    from cellzoo.data.create import create_dataset
 
-    workspace = Workspace.find()
-    check_free(name, workspace, replace=replace)
-    if recipe is None and capacity is None:
-        raise CellzooError("the cell's capacity is not known.", "Pass --capacity AH or --recipe.")
-    ocv = read_ocv_table(ocv_table) if ocv_table else None
-    labelling = _given(source=label, start_soc=start_soc, end_soc=end_soc, ocv=ocv)
-    group = _given(train=train, val=val, test=test, label=labelling or None)
-    if recipe and group:
-        raise CellzooError(
-            "a recipe sets its own splits and labels.",
-            "Edit a copy: `cellzoo data recipe NAME > my.yaml`, then pass --recipe my.yaml.",
-        )
-    fields: dict[str, Any] = load_recipe(recipe).model_dump() if recipe else {"groups": [group]}
-    if ageing:
-        fields["ageing"] = fields.get("ageing") or {}
-        cell_pattern = cell_pattern or fields.get("cell_pattern") or _FOLDER_PATTERN
-    if blocks or guard is not None:
-        fields["blocks"] = (fields.get("blocks") or {}) | _given(guard_s=guard)
-    fields |= _given(period_s=period, cell_pattern=cell_pattern, simulated=simulated or None)
-    for key, more in {
-        "cell": _given(capacity_ah=capacity, name=cell_name),
-        "exclude": dict.fromkeys(exclude or [], "left out by --exclude"),
-        "read": options.model_dump(exclude_none=True),
-    }.items():
-        fields[key] = fields.get(key, {}) | more
-    chosen = parse_recipe(fields, "the options")
-
-    globs = [glob for each in (train, val, test, exclude) for glob in each or []]
-    dataset, findings = build_dataset(
-        name, path, chosen, typed_globs=globs, progress=show.reading_progress
+    created = create_dataset(
+        name,
+        path,
+        capacity_ah=capacity,
+        recipe=recipe,
+        train=train or (),
+        val=val or (),
+        test=test or (),
+        exclude=exclude or (),
+        period_s=period,
+        label=label,
+        start_soc=start_soc,
+        end_soc=end_soc,
+        ocv=ocv_table,
+        blocks=blocks,
+        guard_s=guard,
+        ageing=ageing,
+        cell_pattern=cell_pattern,
+        cell_name=cell_name,
+        simulated=simulated,
+        skip_faulty=skip_faulty,
+        replace=replace,
+        track=track,
+        progress=show.reading_progress,
+        **options.model_dump(exclude_none=True),
     )
-    made_with = {"recipe": chosen.model_dump(mode="json", exclude_defaults=True)}
-    folder = add_dataset(dataset, workspace, findings, made_with, replace=replace, track=track)
-    if as_json:
-        print_json(show.dataset_json(dataset, dataset.traces, findings) | {"folder": folder})
-        return
-    show.print_dataset(dataset)
-    if not all(group.val and group.test for group in chosen.groups) and not chosen.ageing:
-        held_out = dataset.select("val") + dataset.select("test")
-        show.print_traces(held_out, dataset.period_s, "Held out; all other traces train:")
-    show.print_dataset_findings(findings, every_one=False)
-    print(f"\nStored in {folder}. Plots and all findings: cellzoo data inspect {name}")
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {key: value for key, value in values.items() if value is not None}
+    show.print_created(created, as_json=as_json)
 
 
 def simulate(
@@ -117,16 +93,7 @@ def simulate(
 ) -> None:
     """Simulate a dataset like `sample` with PyBaMM (the `sim` extra). Takes a minute or two."""
     from cellzoo.cli import dataset_output as show
-    from cellzoo.data.simulation.plans import simulate_aged_cells, simulate_new_cell
-    from cellzoo.data.store import add_dataset, check_free
-    from cellzoo.workspace import Workspace
+    from cellzoo.data.create import simulate_dataset
 
-    workspace = Workspace.find()
-    check_free(name, workspace, replace=replace)
-    dataset = (simulate_aged_cells if aged else simulate_new_cell)(name, seed)
-    folder = add_dataset(dataset, workspace, (), {"seed": seed}, replace=replace, track=track)
-    if as_json:
-        print_json(show.dataset_json(dataset, dataset.traces, ()) | {"folder": folder})
-    else:
-        show.print_dataset(dataset)
-        print(f"\nStored in {folder}.")
+    created = simulate_dataset(name, aged=aged, seed=seed, replace=replace, track=track)
+    show.print_created(created, as_json=as_json)

@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cellzoo.cli.output import cell_text, print_table
-from cellzoo.data.dataset import Dataset, Trace
+from cellzoo.cli.output import print_json, print_table, print_text
+from cellzoo.data.dataset import SPLITS, Dataset, Trace
 from cellzoo.data.record import LogFinding
 from cellzoo.data.selection import ChosenLog
 from cellzoo.data.summary import (
@@ -13,10 +13,12 @@ from cellzoo.data.summary import (
     group_findings,
     measure_extent,
     measure_range,
+    needs_decision,
     split_extents,
 )
 
 if TYPE_CHECKING:
+    from cellzoo.data.create import CreatedDataset
     from cellzoo.data.reader import Log
 
 _FINDINGS_OF_A_KIND = 3
@@ -45,6 +47,27 @@ def dataset_json(
     }
 
 
+def print_created(created: "CreatedDataset", *, as_json: bool) -> None:
+    """What needs a decision, then the splits, then what was left out and repaired."""
+    dataset, findings, recipe = created.dataset, created.findings, created.recipe
+    if as_json:
+        print_json(dataset_json(dataset, dataset.traces, findings) | {"folder": created.folder})
+        return
+    if lines := needs_decision(findings):
+        for line in lines:
+            print_text(f"warning: {line}")
+        print()
+    print_dataset(dataset)
+    if recipe and not recipe.ageing:
+        chosen = [s for s in SPLITS[1:] if not any(getattr(group, s) for group in recipe.groups)]
+        if chosen:
+            held_out = dataset.select("val") + dataset.select("test")
+            print_traces(held_out, dataset.period_s, "Held out; all other traces train:")
+    print_dataset_findings([f for f in findings if f.severity != "warning"], every_one=False)
+    print(f"\nStored in {created.folder}.")
+    print(f"Plots and all findings: cellzoo data inspect {dataset.name}")
+
+
 def print_dataset(dataset: Dataset) -> None:
     cell = f"{dataset.cell.capacity_ah:g} Ah {dataset.cell.name}".strip()
     simulated = " (simulated)" if dataset.simulated else ""
@@ -56,7 +79,7 @@ def print_dataset(dataset: Dataset) -> None:
     rows = [[e.traces, *e.row(), ", ".join(e.cells) or None] for e in extents]
     _print_filled(["traces", *EXTENT_HEADER, "cells"], rows, title)
     if dataset.credit:
-        print(cell_text(f"Credit: {dataset.credit}"))
+        print_text(f"Credit: {dataset.credit}")
 
 
 def print_traces(traces: Sequence[Trace], period_s: float, title: str = "") -> None:
@@ -78,7 +101,7 @@ def print_dataset_findings(findings: Sequence[LogFinding], *, every_one: bool) -
         most = 1 if group[0].severity == "note" else _FINDINGS_OF_A_KIND
         shown = group if every_one or len(group) == most + 1 else group[:most]
         for finding in shown:
-            print(cell_text(f"{finding.severity}: {finding.log}: {finding.message}"))
+            print_text(str(finding))
         if len(group) > len(shown):
             print(f"  ... and {len(group) - len(shown)} more of this kind")
 
@@ -96,10 +119,12 @@ def print_log(log: "Log") -> None:
         ["column", "from", "to"], rows, f"{log.path}: {log.format}, {len(log.frame):,} rows"
     )
     for finding in log.findings:
-        print(cell_text(f"{finding.severity}: {finding.message}"))
+        print_text(f"{finding.severity}: {finding.message}")
 
 
 def _print_filled(header: list[str], rows: list[list[object]], title: str) -> None:
     """Print a table without its empty columns."""
     filled = [i for i in range(len(header)) if any(row[i] is not None for row in rows)]
-    print_table([header[i] for i in filled], ([row[i] for i in filled] for row in rows), title)
+    shown = [header[i] for i in filled]
+    optional = [name for name in ("°C", "A", "V", "ambient °C") if name in shown]
+    print_table(shown, ([row[i] for i in filled] for row in rows), title, optional=optional)

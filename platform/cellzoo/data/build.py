@@ -1,151 +1,111 @@
 """Make a dataset from logs, by a recipe."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from pathlib import Path
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
-from cellzoo.data import columns
-from cellzoo.data.ageing import find_cycles, label_lives
-from cellzoo.data.charge import LFP_BELOW_V, lowest_full_voltage
-from cellzoo.data.copies import find_copies, fingerprint
+from cellzoo.data import intake
+from cellzoo.data.ageing import find_cell_cycles, label_lives
+from cellzoo.data.copies import find_copies
 from cellzoo.data.dataset import SPLITS, Cell, Dataset, Trace
-from cellzoo.data.labels import Measured, label_log
-from cellzoo.data.pieces import Piece, cut_log
-from cellzoo.data.reader import NotALog, read_log
-from cellzoo.data.recipe import Blocks, Recipe
+from cellzoo.data.fullness import keep_really_full
+from cellzoo.data.intake import Intake, ReadLog
+from cellzoo.data.pieces import Piece
+from cellzoo.data.recipe import Ageing, Blocks, Recipe
 from cellzoo.data.record import LogFinding
-from cellzoo.data.resample import long_gap_s
+from cellzoo.data.review import review_dataset
 from cellzoo.data.selection import ChosenLog, check_globs_match, choose_logs
-from cellzoo.data.signals import Floats, Signals
-from cellzoo.data.sources import source_files
+from cellzoo.data.sources import Logs, name_logs, source_files
 from cellzoo.data.splits import split_blocks, split_whole, training_units
 from cellzoo.errors import CellzooError
 
-MAX_SAMPLES = 50_000_000
-
-_AMBIENT_WITHIN_C = 10.0
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".mat", ".mpt", ".nda", ".ndax")
+MAX_SAMPLES = intake.MAX_SAMPLES
 
 Progress = Callable[[Sequence[ChosenLog]], Iterable[ChosenLog]]
 
 
 def build_dataset(
     name: str,
-    path: Path,
+    path: Logs,
     recipe: Recipe,
     *,
     typed_globs: Sequence[str] = (),
     progress: Progress = iter,
+    skip_faulty: bool = False,
 ) -> tuple[Dataset, list[LogFinding]]:
     """Read, label, resample and split the logs at `path`. Nothing is written.
 
-    Each of `typed_globs` must match a file; a recipe's own need not, as downloads differ.
+    Each of `typed_globs` must match a file; a recipe's own need not, as downloads differ. Faulty
+    logs are refused together, once all are read, or with `skip_faulty` left out.
     """
     findings: list[LogFinding] = []
-    logs, fingerprints, pieces, cycled = [], [], [], []
+    intakes, logged_s = [], 0.0
     with source_files(path, list(recipe.exclude)) as files:
         check_globs_match(files, typed_globs)
         chosen = choose_logs(files, recipe, findings)
-        for measured in _read_all(progress(chosen), recipe, findings, alone=len(files) == 1):
-            logs.append(measured.log)
-            fingerprints.append(fingerprint(measured.signals, measured.capacity_ah))
-            if recipe.ageing:
-                cycled.append(find_cycles(measured, findings))
-            else:
-                pieces += cut_log(measured, label_log(measured, findings), findings)
-    copies = find_copies(logs, fingerprints, findings)
+        results = intake.take_in(chosen, recipe, alone=len(files) == 1)
+        for log, result in zip(progress(chosen), results, strict=True):
+            intakes.append(result)
+            findings += result.findings
+            logged_s += sum(each.logged_s for each in result.logs)
+            intake.check_samples(logged_s, recipe.period_s, log.file.shown)
+    _settle_faults(intakes, findings, skip=skip_faulty, alone=len(files) == 1)
+    logs = [log for result in intakes for log in result.logs]
+    copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
+    logs = [log for log in logs if log.log.name not in copies]
     if recipe.ageing:
-        originals = [each for each in cycled if each.log.name not in copies]
-        pieces = label_lives(originals, recipe.ageing, findings)
-    pieces = _really_full([piece for piece in pieces if piece.log.name not in copies], findings)
+        pieces = _label_cycles(logs, recipe.ageing, findings)
+    else:
+        pieces = keep_really_full([piece for log in logs for piece in log.pieces], findings)
     if not pieces:
-        raise _too_little(f"{path} gives no trace.", recipe, findings)
+        raise _too_little(f"{name_logs(path)} gives no trace.", recipe, findings)
     _check_temperature(pieces, findings)
     traces = _split(pieces, recipe, findings)
     for split in SPLITS:
         if not any(trace.split == split for trace in traces):
-            raise _too_little(f"{path} gives no trace for the {split} split.", recipe, findings)
+            cause = f"{name_logs(path)} gives no trace for the {split} split."
+            raise _too_little(cause, recipe, findings)
     cell = Cell(**recipe.cell.model_dump())
     dataset = Dataset.of(
         name, cell, recipe.period_s, traces, credit=recipe.credit, simulated=recipe.simulated
     )
-    return dataset, sorted(findings, key=lambda finding: finding.log)
+    used = {piece.log.file.path for piece in pieces}
+    return dataset, review_dataset(dataset, logs, used, findings)
 
 
-def _read_all(
-    logs: Iterable[ChosenLog], recipe: Recipe, findings: list[LogFinding], *, alone: bool
-) -> Iterator[Measured]:
-    samples = 0.0
-    for log in logs:
-        with log.file.on_disk() as path:
-            try:
-                read = read_log(path, recipe.read)
-            except CellzooError as error:
-                cause = error.cause.replace(str(path), log.file.shown)
-                expected = alone or (log.split and path.suffix.lower() in _TABLE_SUFFIXES)
-                if isinstance(error, NotALog) and not expected:
-                    reason = cause.removeprefix(log.file.shown).lstrip(": ").rstrip(".")
-                    findings.append(log.finding("not-a-log", reason))
-                    continue
-                otherwise = "" if alone else " Or leave the file out with --exclude."
-                raise CellzooError(cause, (error.fix + otherwise).strip()) from error
-        findings += [log.finding(f.code, f.message, f.severity) for f in read.findings]
-        frame = read.frame
-        basics = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
-        time, voltage, current = (frame[name].to_numpy(float) for name in basics)
-        signals = Signals(time, voltage, current, _temperature(log, frame, findings))
-        steps_s = np.diff(signals.time)
-        samples += steps_s[steps_s <= long_gap_s(recipe.period_s)].sum() / recipe.period_s
-        if samples > MAX_SAMPLES:
-            raise CellzooError(
-                f"{log.file.shown} takes the dataset to {samples:,.0f} samples; "
-                f"the limit is {MAX_SAMPLES:,}.",
-                f"Pass a --period longer than {recipe.period_s:g} s, or check the unit of time.",
-            )
-        yield Measured(log, frame, signals, recipe.cell.capacity_ah, recipe.period_s)
-
-
-def _temperature(log: ChosenLog, frame: pd.DataFrame, findings: list[LogFinding]) -> Floats:
-    """The measured temperature, else the one in the log's path, else NaN."""
-    if columns.TEMPERATURE not in frame:
-        if log.ambient_c is not None:
-            message = f"temperature was not logged; used {log.ambient_c:g} °C, by its path"
-            findings.append(log.finding("ambient", message, "repair"))
-        return np.full(len(frame), np.nan if log.ambient_c is None else log.ambient_c)
-    measured = frame[columns.TEMPERATURE].to_numpy(float)
-    if log.ambient_c is not None and np.abs(measured - log.ambient_c).min() > _AMBIENT_WITHIN_C:
-        message = (
-            f"its path says {log.ambient_c:g} °C, but it ran near {np.median(measured):.0f} °C"
+def _settle_faults(
+    intakes: list[Intake], findings: list[LogFinding], *, skip: bool, alone: bool
+) -> None:
+    faults = [(result.chosen, error) for result in intakes for error in result.faults]
+    if skip:
+        for log, error in faults:
+            reason = error.cause.removeprefix(log.file.shown).lstrip(": ")
+            findings.append(log.finding("faulty", f"{reason} {error.fix}".strip()))
+    elif len(faults) == 1:
+        error = faults[0][1]
+        otherwise = "" if alone else " Or leave the file out with --exclude or --skip-faulty."
+        raise CellzooError(error.cause, (error.fix + otherwise).strip()) from error
+    elif faults:
+        by_fix = defaultdict(list)
+        for _, error in faults:
+            by_fix[error.fix].append(error.cause)
+        lines = [line for fix, causes in by_fix.items() for line in (*causes, f"  {fix}")]
+        count = len(faults) + sum(len(result.logs) for result in intakes)
+        raise CellzooError(
+            "\n".join([f"{len(faults)} of {count} logs cannot be used:", *lines]),
+            "Mend them, leave them out with --exclude, or pass --skip-faulty to go on.",
         )
-        findings.append(log.finding("ambient", message, "warning"))
-    return measured
 
 
-def _really_full(pieces: list[Piece], findings: list[LogFinding]) -> list[Piece]:
-    """Drop the pieces whose labels rest on a cell being full at too low a voltage."""
-    surely_v = [piece.full_voltage[0] for piece in pieces if piece.full_voltage]
-    lowest_v = lowest_full_voltage(max(surely_v, default=0.0))
-    guessed = [piece for piece in pieces if piece.full_voltage and not piece.given]
-    if guessed and max(surely_v) <= LFP_BELOW_V:
-        message = f"{max(surely_v):.2f} V is taken for full, as in an LFP cell; if that is wrong, "
-        message += "give --start-soc or --ocv-table"
-        findings.append(guessed[0].log.finding("low-full", message, "warning"))
-    kept = []
-    for piece in pieces:
-        if not piece.full_voltage or piece.full_voltage[1] >= lowest_v:
-            kept.append(piece)
-            continue
-        message = f"rests near {piece.full_voltage[1]:.2f} V where it is taken for full, "
-        message += f"but a full cell has {lowest_v:.2f} V or more"
-        if piece.given:
-            kept.append(piece)
-            findings.append(piece.log.finding("not-full", message, "warning"))
-        else:
-            message = f"does not start full: it {message}; give --start-soc or --ocv-table"
-            findings.append(piece.log.finding("not-full", message))
-    return kept
+def _label_cycles(logs: list[ReadLog], ageing: Ageing, findings: list[LogFinding]) -> list[Piece]:
+    by_cell = defaultdict(list)
+    for log in logs:
+        if log.measured:
+            by_cell[log.log.cell_id].append(log.measured)
+    _check_cells_whole([log.log for log in logs])
+    lives = [find_cell_cycles(measured, findings) for measured in by_cell.values()]
+    return label_lives(lives, ageing, findings)
 
 
 def _check_temperature(pieces: list[Piece], findings: list[LogFinding]) -> None:
@@ -156,8 +116,16 @@ def _check_temperature(pieces: list[Piece], findings: list[LogFinding]) -> None:
 
 
 def _split(pieces: list[Piece], recipe: Recipe, findings: list[LogFinding]) -> list[Trace]:
-    if recipe.ageing:
-        _check_cells_whole(pieces)
+    if recipe.ageing and (cells := len({piece.log.cell_id for piece in pieces})) < len(SPLITS):
+        raise CellzooError(
+            f"SOH is tested on whole cells, which takes three; these logs give cycles of {cells}.",
+            "\n".join(
+                [
+                    *_why_left_out(findings),
+                    "Put each cell's logs in a folder of its own, or give --cell-pattern.",
+                ]
+            ),
+        )
     missing = [s for s in SPLITS[1:] if not any(getattr(group, s) for group in recipe.groups)]
     too_few = 0 < len(training_units(pieces)) <= len(missing)
     if not (recipe.blocks or too_few):
@@ -175,28 +143,28 @@ def _split(pieces: list[Piece], recipe: Recipe, findings: list[LogFinding]) -> l
     return blocks + [piece.trace for piece in pieces if piece.trace.split != "train"]
 
 
-def _check_cells_whole(pieces: list[Piece]) -> None:
+def _check_cells_whole(logs: list[ChosenLog]) -> None:
     splits: dict[str, str] = {}
-    for piece in pieces:
-        if splits.setdefault(piece.log.cell_id, piece.trace.split) != piece.trace.split:
+    for log in logs:
+        if splits.setdefault(log.cell_id, split := log.split or "train") != split:
             raise CellzooError(
-                f"{piece.log.file.shown} is in {piece.trace.split}, but other logs of its cell "
-                f"are in {splits[piece.log.cell_id]}.",
+                f"{log.file.shown} is in {split}, but other logs of its cell "
+                f"are in {splits[log.cell_id]}.",
                 "SOH is tested on whole cells. Write globs that take a cell's logs together.",
             )
-    if len(splits) < len(SPLITS):
-        raise CellzooError(
-            f"SOH is tested on whole cells, which takes three; these logs are of {len(splits)}.",
-            "Put each cell's logs in a folder of its own, or give --cell-pattern.",
-        )
 
 
-def _too_little(cause: str, recipe: Recipe, findings: list[LogFinding]) -> CellzooError:
+def _why_left_out(findings: list[LogFinding]) -> list[str]:
     left_out = [finding for finding in findings if finding.severity == "excluded"]
     left_out.sort(key=lambda finding: finding.code in ("unmatched", "not-a-log", "excluded"))
     lines = [f"{finding.log}: {finding.message}" for finding in left_out[:5]]
     if len(left_out) > len(lines):
         lines.append(f"and {len(left_out) - len(lines)} more")
+    return lines
+
+
+def _too_little(cause: str, recipe: Recipe, findings: list[LogFinding]) -> CellzooError:
+    lines = _why_left_out(findings)
     if recipe.download:
         lines.append(f"The recipe expects the files of {recipe.download}")
     else:

@@ -10,9 +10,13 @@ from cellzoo.data.signals import Floats, Rows, Signals
 REST_C = 0.002
 #: Of the common chemistries, only LFP and LTO are full below this voltage.
 LFP_BELOW_V = 3.7
+#: A full charge ends at this C-rate or less.
+CUT_OFF_C = 0.1
 
-_CUT_OFF_C = 0.1
 _SHORTEST_CHARGE_S = 120.0
+_HIGHEST_CELL_V = 5.2
+# No common chemistry ends a charge here.
+_LFP_PLATEAU_V = (3.0, 3.42)
 # A cell that was charged or drained while nothing was logged would have moved further.
 _RESTED_DRIFT_V = 0.05
 
@@ -55,7 +59,8 @@ def counted_spans(
 def full_charges(signals: Signals, capacity_ah: float) -> Rows:
     """The last row of each charge that ends at the log's top voltage, at C/10 or less."""
     time, voltage, current = signals.time, signals.voltage, signals.current
-    top_v = np.quantile(voltage, 0.99)
+    top_v = max(float(np.quantile(voltage, 0.99)), _highest_settled_voltage(signals, capacity_ah))
+    cells = cells_in_series(top_v)
     ends = []
     for run in find_runs(current > REST_C * capacity_ah):
         last = run.stop - 1
@@ -63,20 +68,45 @@ def full_charges(signals: Signals, capacity_ah: float) -> Rows:
             continue
         # The row before the last one too: the last may be a mean over the moment of switching off.
         ending = slice(max(last - 1, run.start), run.stop)
-        tapered = current[ending].max() <= _CUT_OFF_C * capacity_ah
-        held = voltage[ending].max() >= max(np.quantile(voltage[run], 0.9) - 0.01, top_v - 0.03)
-        if tapered and held:
+        tapered = current[ending].max() <= CUT_OFF_C * capacity_ah
+        end_v = voltage[ending].max()
+        held = end_v >= max(np.quantile(voltage[run], 0.9) - 0.01 * cells, top_v - 0.03 * cells)
+        if tapered and held and not _LFP_PLATEAU_V[0] < end_v < _LFP_PLATEAU_V[1]:
             ends.append(last)
     return np.array(ends, dtype=np.intp)
 
 
+def cells_in_series(full_v: float) -> float:
+    """About how many cells give this voltage, to scale a cell's tolerances by."""
+    return full_v / 4.2 if full_v > _HIGHEST_CELL_V else 1.0
+
+
+def _highest_settled_voltage(signals: Signals, capacity_ah: float) -> float:
+    """The highest voltage that the cell keeps for a minute, and three rows, at a low current.
+
+    An LFP cell leaves its top voltage so fast that no quantile of a long log shows it.
+    """
+    rows = np.flatnonzero(np.abs(signals.current) <= CUT_OFF_C * capacity_ah)
+    rows = rows[np.argsort(-signals.voltage[rows])]
+    held_s = np.minimum(np.diff(signals.time, prepend=signals.time[0])[rows], 20.0).cumsum()
+    enough = np.searchsorted(held_s, 60.0)
+    return float(signals.voltage[rows[enough]]) if enough < len(rows) else -np.inf
+
+
 def opening_rest_voltage(signals: Signals) -> tuple[float, float]:
     """The least and the most that the cell's rest voltage can have been at the first row."""
-    voltage_steps, current_steps = np.diff(signals.voltage[:2000]), np.diff(signals.current[:2000])
-    squares = current_steps @ current_steps
-    resistance_ohm = max(float(voltage_steps @ current_steps / squares), 0.0) if squares else 0.0
-    drop_v = -resistance_ohm * signals.current[0]
-    low, high = sorted(float(signals.voltage[0] + share * drop_v) for share in (0.5, 2.0))
+    voltage, current = signals.voltage[:2000], signals.current[:2000]
+
+    def overpotential(steps: NDArray[np.bool_]) -> float:
+        voltage_steps, current_steps = np.diff(voltage)[steps], np.diff(current)[steps]
+        squares = current_steps @ current_steps
+        resistance_ohm = max(float(voltage_steps @ current_steps / squares), 0) if squares else 0
+        return float(-resistance_ohm * current[0])
+
+    # Resistance is several times as high in an empty cell, so only nearby steps give the least.
+    nearby = np.abs(voltage[1:] + voltage[:-1] - 2 * voltage[0]) < 0.25 * voltage[0]
+    least, most = 0.5 * overpotential(nearby), 2.0 * overpotential(np.ones_like(nearby))
+    low, high = sorted(float(voltage[0] + drop_v) for drop_v in (least, most))
     return low, high
 
 
@@ -87,5 +117,5 @@ def lowest_full_voltage(highest_rest_v: float) -> float:
     at 3.9 V is not taken for full. LFP goes on relaxing for hours, so it gets a fixed bound.
     """
     if highest_rest_v > LFP_BELOW_V:
-        return max(highest_rest_v - 0.05, 4.05)
+        return max(highest_rest_v - 0.05 * cells_in_series(highest_rest_v), 4.05)
     return min(highest_rest_v - 0.05, 3.33)

@@ -27,10 +27,19 @@ def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
     rows = np.zeros(len(loaded), dtype=np.uint64)
     for values in (1e4 * loaded.voltage, 1e3 * loaded.current / capacity_ah, loaded.temperature):
         bins = np.floor(np.nan_to_num(values) + _BIN_OFFSET).astype(np.int64)
-        rows = (rows + bins.view(np.uint64)) * _MIXER
-        rows ^= rows >> np.uint64(29)
-    sums = np.cumsum(rows[1:][rows[1:] != rows[:-1]])
-    return np.unique(sums[_WINDOW:] - sums[:-_WINDOW]) if len(sums) > _WINDOW else sums[-1:]
+        rows = _mix(rows + bins.view(np.uint64))
+    runs, length = rows[1:][rows[1:] != rows[:-1]], 1
+    # Each round joins two neighbouring runs, the first of them mixed, so that order counts.
+    while length < _WINDOW and len(runs) > 1:
+        shift = min(length, len(runs) - 1)
+        runs = _mix(runs[:-shift]) + runs[shift:]
+        length += shift
+    return np.unique(runs)
+
+
+def _mix(hashes: Fingerprint) -> Fingerprint:
+    product = hashes * _MIXER
+    return product ^ (product >> np.uint64(29))
 
 
 def find_copies(

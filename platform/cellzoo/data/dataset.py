@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from cellzoo.data.resample import resample
 from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.result import Result
 
 Split = Literal["train", "val", "test"]
 SPLITS: tuple[Split, ...] = ("train", "val", "test")
@@ -47,6 +48,9 @@ class Trace:
     #: The number of this cycle in the cell's life, and its SOH, in ageing datasets.
     cycle: int | None = None
     soh: float | None = None
+    #: In ageing datasets: the time of the first sample, in seconds since the cell's first row.
+    #: Like the name, it is outside the content hash.
+    start_s: float | None = None
 
     def __len__(self) -> int:
         return len(self.soc)
@@ -59,8 +63,8 @@ class Trace:
         return np.where(np.isnan(table), np.float32("nan"), table + 0)
 
 
-@dataclass(frozen=True)
-class Dataset:
+@dataclass(frozen=True, repr=False)
+class Dataset(Result):
     name: str
     cell: Cell
     period_s: float

@@ -6,7 +6,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-import yaml
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -19,6 +18,7 @@ from pydantic import (
 from cellzoo.data.dataset import Cell
 from cellzoo.data.reader import ReadOptions
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.yaml_files import load_yaml
 
 _BUILT_IN = Path(__file__).with_name("recipes")
 
@@ -90,10 +90,17 @@ class Group(_Section):
     start_at_load: bool = False
     #: Leave out logs whose SOC spans less than this.
     min_soc_span: Fraction = 0.02
+    #: The group has no training logs, and takes only those that `val` and `test` match.
+    held_out_only: bool = False
+    #: Reading options for these logs, over the recipe's.
+    read: ReadOptions = ReadOptions()
+    #: The sheets or structs of each file that follow each other in one test. Charge is counted
+    #: through all of them; those marked `keep` give traces.
+    parts: dict[str, Literal["keep", "count"]] = {}
 
 
 class Ambient(_Section):
-    """Where a log's path gives its test temperature. A leading `n` or `-` means below zero."""
+    """Where a log's path gives its test temperature. A leading `n` or `-` is minus, `p` plus."""
 
     pattern: Pattern = r"(?i)(?<![\d.])((?:(?<![^/_ ])[n-])?\d{1,2}(?:\.\d)?)[ _]?(?:deg ?C|°C)"
     default_c: float | None = None
@@ -137,7 +144,10 @@ class Recipe(_Section):
             raise ValueError("the cell's capacity must be above 0 Ah")
         if self.blocks and (self.ageing or any(g.train or g.val or g.test for g in self.groups)):
             raise ValueError("blocks cannot be combined with ageing, or with train, val or test")
-        if self.ageing and any(g.label.anchors or g.label.source == "soc" for g in self.groups):
+        if self.ageing and any(
+            group.label.anchors or group.label.source == "soc" or group.parts
+            for group in self.groups
+        ):
             raise ValueError("with ageing, SOC is counted from each cycle's full charge")
         return self
 
@@ -156,10 +166,7 @@ def recipe_path(name_or_path: str) -> Path:
 
 def load_recipe(name_or_path: str) -> Recipe:
     """Read a built-in recipe or a YAML file."""
-    try:
-        fields = yaml.safe_load(recipe_path(name_or_path).read_bytes())
-    except yaml.YAMLError as error:
-        raise CellzooError(f"{name_or_path} is not valid YAML.", str(error)) from error
+    fields = load_yaml(recipe_path(name_or_path), example="cell: {capacity_ah: 2.5}")
     return parse_recipe(fields, name_or_path)
 
 

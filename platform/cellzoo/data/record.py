@@ -19,16 +19,25 @@ RECORD_FILE = "dataset.json"
 SAMPLES_FILE = "samples.parquet"
 
 _COLUMNS = [VOLTAGE, CURRENT, TEMPERATURE, SOC]
-_TRACE_FACTS = ("name", "split", "kind", "ambient_c", "cell_id", "cycle", "soh")
+_TRACE_FACTS = ("name", "split", "kind", "ambient_c", "cell_id", "cycle", "soh", "start_s")
 
 
 class LogFinding(BaseModel):
-    """Something that was noticed, repaired or left out in one log."""
+    """Something that was noticed, repaired or left out in one log, or in all if `log` is ""."""
 
     log: str
     code: str
     message: str
     severity: Literal["note", "repair", "warning", "excluded"]
+    #: For an exclusion: whether the rest of the log is in the dataset.
+    partial: bool = False
+
+    @property
+    def heading(self) -> str:
+        return "partly excluded" if self.partial else self.severity
+
+    def __str__(self) -> str:
+        return ": ".join(filter(None, (self.heading, self.log, self.message)))
 
 
 class TraceRecord(BaseModel):
@@ -40,6 +49,7 @@ class TraceRecord(BaseModel):
     cell_id: str = ""
     cycle: int | None = None
     soh: float | None = None
+    start_s: float | None = None
 
 
 class DatasetRecord(BaseModel):

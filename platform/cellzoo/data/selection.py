@@ -23,6 +23,8 @@ class ChosenLog:
     split: Split | None
     ambient_c: float | None
     cell_id: str
+    #: For one of several logs in a file, the name that the whole file would have.
+    part_of: str = ""
 
     def finding(self, code: str, message: str, severity: str = "excluded") -> LogFinding:
         return _finding(self.file, code, message, severity)
@@ -33,10 +35,11 @@ def choose_logs(
 ) -> list[ChosenLog]:
     """The logs to read, in the order of their names. Each other file gets a finding."""
     chosen: dict[str, ChosenLog] = {}
-    stems = Counter(_without_suffix(file.path) for file in files)
+    stems = Counter(file.stem for file in files)
+    names_cells = any(re.search(recipe.cell_pattern or "", file.path) for file in files)
     # Of the copies of one log, the shortest name is the cycler's own file.
     for file in sorted(files, key=lambda file: len(PurePosixPath(file.path).name)):
-        name = _short_name(file, recipe) or _without_suffix(file.path)
+        name = _short_name(file, recipe) or file.stem
         if not recipe.name_pattern and stems[name] > 1:
             name = file.path
         reasons = [why for glob, why in recipe.exclude.items() if _matches(file, name, [glob])]
@@ -46,6 +49,9 @@ def choose_logs(
             findings.append(_finding(file, "unmatched", "matches no train, val or test glob"))
         elif name in chosen:
             findings.append(_finding(file, "twin", f"is another form of {chosen[name].file.path}"))
+        elif recipe.cell_pattern and names_cells and not re.search(recipe.cell_pattern, file.path):
+            reason = f"the cell pattern {recipe.cell_pattern!r} finds no cell in its path"
+            findings.append(_finding(file, "no-cell", reason))
         else:
             ambient_c = _ambient_c(file.path, recipe.ambient)
             chosen[name] = ChosenLog(file, name, *place, ambient_c, _cell_id(file, recipe))
@@ -68,10 +74,6 @@ def _finding(file: SourceFile, code: str, message: str, severity: str = "exclude
     return LogFinding.model_validate(fields)
 
 
-def _without_suffix(path: str) -> str:
-    return path.removesuffix(PurePosixPath(path).suffix)
-
-
 def _natural_order(name: str) -> list[str | int]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
 
@@ -82,7 +84,7 @@ def _short_name(file: SourceFile, recipe: Recipe) -> str:
 
 
 def _matches(file: SourceFile, name: str, globs: Sequence[str]) -> bool:
-    forms = (file.path, _without_suffix(file.path), name)
+    forms = (file.path, file.stem, name)
     return any(form == glob or fnmatchcase(form, glob) for glob in globs for form in forms)
 
 
@@ -96,7 +98,8 @@ def _place(file: SourceFile, name: str, recipe: Recipe) -> tuple[Group, Split | 
             )
         if splits:
             return group, splits[0]
-    return next(((group, None) for group in recipe.groups if not group.train), None)
+    takes_rest = (group for group in recipe.groups if not (group.train or group.held_out_only))
+    return next(((group, None) for group in takes_rest), None)
 
 
 def _ambient_c(path: str, ambient: Ambient) -> float | None:
@@ -105,7 +108,7 @@ def _ambient_c(path: str, ambient: Ambient) -> float | None:
     if not found:
         return ambient.default_c
     try:
-        return float(found[-1].lower().replace("n", "-"))
+        return float(found[-1].lower().replace("n", "-").replace("p", "+"))
     except (ValueError, AttributeError) as error:
         raise CellzooError(
             f"{path}: the ambient pattern takes {found[-1]!r}, which is not a temperature.",

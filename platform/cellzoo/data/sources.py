@@ -1,17 +1,25 @@
-"""The files below a folder or inside a zip, zips within them included."""
+"""The logs that a user gives: files below folders or inside zips, and DataFrames."""
 
 import os
 import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
+import pandas as pd
+
 from cellzoo.errors import CellzooError
+
+AnyPath = str | os.PathLike[str]
+#: A file, a folder or a zip; several of them; a DataFrame; or any of those by name.
+Logs = (
+    AnyPath | pd.DataFrame | Sequence[AnyPath | pd.DataFrame] | Mapping[str, AnyPath | pd.DataFrame]
+)
 
 MAX_UNPACKED_BYTES = 50 * 10**9
 MAX_MEMBER_BYTES = 8 * 10**9
@@ -31,7 +39,34 @@ class SourceFile:
     path: str
     #: How messages name it.
     shown: str
-    place: Path | tuple[zipfile.ZipFile, zipfile.ZipInfo]
+    place: Path | tuple[zipfile.ZipFile, zipfile.ZipInfo] | pd.DataFrame
+    #: Whether `path` is a name that the user gave it, which has no extension.
+    named: bool = False
+
+    @property
+    def stem(self) -> str:
+        """The path without its extension."""
+        path = self.path.removesuffix(".gz")
+        return self.path if self.named else path.removesuffix(PurePosixPath(path).suffix)
+
+    @property
+    def size(self) -> int:
+        """The bytes that have to be parsed."""
+        if isinstance(self.place, Path):
+            return self.place.stat().st_size if self.place.is_file() else 0
+        return self.place[1].file_size if isinstance(self.place, tuple) else 0
+
+    def at(self, place: Path | pd.DataFrame) -> "SourceFile":
+        return replace(self, place=place)
+
+    @contextmanager
+    def opened(self) -> Iterator[Path | pd.DataFrame]:
+        """What the reader takes."""
+        if isinstance(self.place, pd.DataFrame):
+            yield self.place
+        else:
+            with self.on_disk() as path:
+                yield path
 
     @contextmanager
     def on_disk(self) -> Iterator[Path]:
@@ -39,6 +74,8 @@ class SourceFile:
         if isinstance(self.place, Path):
             yield self.place
             return
+        if isinstance(self.place, pd.DataFrame):
+            raise TypeError(f"{self.shown} is a DataFrame, not a file")
         archive, member = self.place
         with tempfile.TemporaryDirectory(prefix="cellzoo-") as folder:
             copy = Path(folder, "member" + PurePosixPath(self.path).suffix[:16])
@@ -54,23 +91,46 @@ class SourceFile:
 
 
 @contextmanager
-def source_files(path: Path, unopened: Sequence[str] = ()) -> Iterator[list[SourceFile]]:
-    """List a file, a folder or a zip. Hidden files and office lock files are passed over.
+def source_files(path: Logs, unopened: Sequence[str] = ()) -> Iterator[list[SourceFile]]:
+    """List the logs that were given. Hidden files and office lock files are passed over.
 
     An inner zip that matches one of the globs `unopened` is listed as a file.
     """
-    if not path.exists():
-        raise CellzooError(f"{path} does not exist.", "Give a log, a folder of logs or a zip.")
     with ExitStack() as open_zips:
-        listing = _Listing(open_zips, str(path), unopened)
-        if path.is_dir():
-            for file in _below(path):
-                listing.add(SourceFile(file.relative_to(path).as_posix(), str(file), file))
-        elif path.suffix.lower() == ".zip":
-            listing.add_zip(SourceFile("", str(path), path), depth=1)
-        else:
-            listing.add(SourceFile(path.name, str(path), path))
+        listing = _Listing(open_zips, name_logs(path), unopened)
+        for name, source in _by_name(path).items():
+            listing.add_given(name, source, named=isinstance(path, Mapping))
         yield sorted(listing.files, key=lambda file: file.path)
+
+
+def name_logs(logs: Logs) -> str:
+    """How messages name all that was given."""
+    if isinstance(logs, list | tuple) and len(logs) == 1:
+        return name_logs(logs[0])
+    return os.fspath(logs) if isinstance(logs, str | os.PathLike) else "the input"
+
+
+def _by_name(logs: Logs) -> dict[str, AnyPath | pd.DataFrame]:
+    """Several paths are named from the folder that holds them all."""
+    fix = "Give a path, a list of paths, or a dict from names to DataFrames or paths."
+    if isinstance(logs, str | os.PathLike | pd.DataFrame) or not isinstance(logs, Iterable):
+        logs = [logs]
+    given = dict(logs) if isinstance(logs, Mapping) else dict(enumerate(logs, start=1))
+    if not given:
+        raise CellzooError("no logs were given.", fix)
+    for source in given.values():
+        if not isinstance(source, str | os.PathLike | pd.DataFrame):
+            raise CellzooError(f"a {type(source).__name__} is not a log.", fix)
+    if isinstance(logs, Mapping):
+        return {str(name): source for name, source in given.items()}
+    paths = {
+        n: os.path.normpath(Path(p).absolute())
+        for n, p in given.items()
+        if not isinstance(p, pd.DataFrame)
+    }
+    root = os.path.commonpath(list(paths.values())) if paths else ""
+    names = {n: Path(path.removeprefix(root)).as_posix().strip("/") for n, path in paths.items()}
+    return {"" if names.get(n) == "." else names.get(n, f"log{n}"): s for n, s in given.items()}
 
 
 def _is_clutter(name: str) -> bool:
@@ -97,6 +157,23 @@ class _Listing:
         self._unopened = unopened
         self._unpacked_bytes = 0
         self._count = 0
+
+    def add_given(self, name: str, source: AnyPath | pd.DataFrame, *, named: bool) -> None:
+        """Add one thing that the user gave. What it holds is listed below `name`."""
+        if isinstance(source, pd.DataFrame):
+            self.files.append(SourceFile(name, name, source, named=True))
+            return
+        path = Path(source)
+        if not path.exists():
+            raise CellzooError(f"{path} does not exist.", "Give a log, a folder of logs or a zip.")
+        if path.is_dir():
+            for file in _below(path):
+                below = PurePosixPath(name, file.relative_to(path).as_posix())
+                self.add(SourceFile(below.as_posix(), str(file), file))
+        elif path.suffix.lower() == ".zip":
+            self.add_zip(SourceFile(f"{name}.zip" if named else name, str(path), path), depth=1)
+        else:
+            self.add(SourceFile(name or path.name, str(path), path, named))
 
     def add(self, file: SourceFile, depth: int = 0) -> None:
         self._count += 1

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cellzoo.data.dataset import Split, Trace
+from cellzoo.data.loads import describe_load, load_distances
 from cellzoo.data.pieces import MIN_SAMPLES, Piece, classify_trace
 from cellzoo.errors import CellzooError
 
@@ -18,8 +19,8 @@ _MOST_ROUNDS = 6
 
 
 def name_split_unit(piece: Piece) -> str:
-    """What a split never divides: a cell where cells are named, else a log."""
-    return piece.log.cell_id or piece.log.name
+    """What a split never divides: a cell where cells are named, else a file."""
+    return piece.log.cell_id or piece.log.part_of or piece.log.name
 
 
 def training_units(pieces: Sequence[Piece]) -> dict[str, list[Trace]]:
@@ -34,7 +35,8 @@ def split_whole(pieces: Sequence[Piece], missing: Sequence[Split]) -> list[Trace
     """Fill the `missing` splits from the units that would otherwise train.
 
     Each temperature gives about 15 % of its drives, and of its charges, to each, and keeps at
-    least one. Which ones depends on their content alone, so it is the same on every machine.
+    least one. Validation takes the drives whose load is least like the others', so that a search
+    sees how a model copes with a new one. The choice depends on content alone, not on names.
     """
     units = training_units(pieces)
     names = sorted(units, key=lambda name: _shuffled_place(units[name][0]))
@@ -49,7 +51,8 @@ def split_whole(pieces: Sequence[Piece], missing: Sequence[Split]) -> list[Trace
         by_ambient = defaultdict(list)
         for name in candidates:
             by_ambient[units[name][0].ambient_c or 0.0].append(name)
-        chosen |= _hold_out([by_ambient[key] for key in sorted(by_ambient)], missing)
+        oddness = _measure_oddness({name: units[name] for name in candidates})
+        chosen |= _hold_out([by_ambient[key] for key in sorted(by_ambient)], missing, oddness)
     return [replace(p.trace, split=chosen.get(name_split_unit(p), p.trace.split)) for p in pieces]
 
 
@@ -66,14 +69,26 @@ def _shuffled_place(trace: Trace) -> bytes:
     return hashlib.sha256(np.round(trace.soc, 3).tobytes()).digest()
 
 
-def _hold_out(strata: list[list[str]], missing: Sequence[Split]) -> dict[str, Split]:
+def _measure_oddness(units: dict[str, list[Trace]]) -> dict[str, float]:
+    """How far each unit's load is, on average, from those of all."""
+    loads = {name: describe_load(traces) for name, traces in units.items()}
+    sample = np.array(list(loads.values()))[:: len(loads) // 500 + 1]
+    return {name: float(load_distances(load, sample).mean()) for name, load in loads.items()}
+
+
+def _hold_out(
+    strata: list[list[str]], missing: Sequence[Split], oddness: dict[str, float]
+) -> dict[str, Split]:
     chosen: dict[str, Split] = {}
     for units in strata:
         count = max(1, round(_HELD_OUT_SHARE * len(units)))
         # Where there is too little for both, the split that has less so far goes first.
-        for split in sorted(missing, key=list(chosen.values()).count):
+        scarce = len(units) <= count * len(missing)
+        for split in sorted(missing, key=list(chosen.values()).count) if scarce else missing:
             for _ in range(min(count, len(units) - 1)):
-                chosen[units.pop()] = split
+                unit = max(units, key=oddness.__getitem__) if split == "val" else units[-1]
+                units.remove(unit)
+                chosen[unit] = split
     # Give up whole temperatures last, from the middle, so that training spans the range.
     left = [unit for units in strata for unit in units]
     for split in missing:

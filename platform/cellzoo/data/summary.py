@@ -82,9 +82,21 @@ def measure_extent(name: str, traces: Sequence[Trace], period_s: float) -> Exten
     )
 
 
+def needs_decision(findings: Sequence[LogFinding]) -> list[str]:
+    """A line for each kind of warning, those about the whole dataset first."""
+    groups = [group for group in group_findings(findings) if group[0].severity == "warning"]
+    return [
+        ": ".join(filter(None, (first.log, first.message)))
+        + f" (and {len(others)} more of this kind)" * bool(others)
+        for first, *others in groups
+    ]
+
+
 def group_findings(findings: Sequence[LogFinding]) -> list[list[LogFinding]]:
     """Findings of one severity and code together, the gravest first."""
     groups = defaultdict(list)
     for finding in findings:
-        groups[_WORST_FIRST.index(finding.severity), finding.code].append(finding)
+        rank = _WORST_FIRST.index(finding.severity)
+        first = finding.code != "left-out", bool(finding.log)
+        groups[rank, first, finding.partial, finding.code].append(finding)
     return [groups[key] for key in sorted(groups)]

@@ -13,15 +13,36 @@ import pandas as pd
 import pyarrow as pa
 
 from cellzoo.data.reader import cells, clock, frame, measurements
+from cellzoo.data.reader.dataframe import read_dataframe
 from cellzoo.data.reader.draft import Draft
 from cellzoo.data.reader.formats import read_table
 from cellzoo.data.reader.order import put_in_order
-from cellzoo.data.reader.records import Finding, Findings, Log, NotALog, ReadOptions
+from cellzoo.data.reader.records import (
+    Finding,
+    Findings,
+    Log,
+    MissingColumns,
+    NotALog,
+    ReadOptions,
+    SeveralLogs,
+    with_cause,
+)
 from cellzoo.data.reader.sign import settle_sign
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.errors import CellzooError, CellzooWarning
 
-__all__ = ["Finding", "Log", "NotALog", "ReadOptions", "read", "read_log"]
+__all__ = [
+    "Finding",
+    "Log",
+    "MissingColumns",
+    "NotALog",
+    "ReadOptions",
+    "SeveralLogs",
+    "read",
+    "read_log",
+]
+
+_FRAME = "DataFrame"
 
 
 def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
@@ -38,14 +59,16 @@ def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
     return draft
 
 
-def _read(path: Path, options: ReadOptions) -> Log:
-    if not path.is_file():
-        kind = "a folder" if path.is_dir() else "not a regular file"
-        raise CellzooError(
-            f"this is {kind}." if path.exists() else "no such file.", "Give the path of one log."
-        )
+def _read(source: Path | pd.DataFrame, options: ReadOptions) -> Log:
     findings = Findings()
-    table = read_table(path, options, findings)
+    if isinstance(source, pd.DataFrame):
+        table = read_dataframe(source, options, findings)
+    elif source.is_file():
+        table = read_table(source, options, findings)
+    else:
+        kind = "a folder" if source.is_dir() else "not a regular file"
+        cause = f"this is {kind}." if source.exists() else "no such file."
+        raise CellzooError(cause, "Give the path of one log.")
     format, draft = table.format, _parse(table, options, findings)
     del table
     pa.default_memory_pool().release_unused()
@@ -56,25 +79,55 @@ def _read(path: Path, options: ReadOptions) -> Log:
     clock.check_pace(draft)
     settle_sign(draft)
     frame.settle_temperature(draft)
-    return Log(path, format, frame.build_frame(draft), list(findings))
+    if isinstance(source, pd.DataFrame):
+        return Log(Path(_FRAME), format, frame.build_frame(draft), list(findings), draft.numbers)
+    return Log(source, format, frame.build_frame(draft), list(findings))
 
 
-def read_log(path: str | os.PathLike[str], options: ReadOptions | None = None) -> Log:
-    """Read one log. Raises `CellzooError` if it is faulty or ambiguous, `NotALog` if it is none."""
+def read_log(
+    path: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions | None = None
+) -> Log:
+    """Read one log, and return what was found in it beside its rows.
+
+    Args:
+        path: A cycler's export, or a DataFrame with any headers.
+        options: What detection cannot know.
+
+    Raises:
+        CellzooError: The log is faulty or ambiguous. `NotALog` if it is something else.
+    """
+    if not isinstance(path, str | os.PathLike | pd.DataFrame):
+        raise CellzooError(f"a {type(path).__name__} is not a log.", "Give a path or a DataFrame.")
+    source = path if isinstance(path, pd.DataFrame) else Path(path)
+    shown = _FRAME if isinstance(path, pd.DataFrame) else path
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            return _read(Path(path), options or ReadOptions())
+            return _read(source, options or ReadOptions())
     except CellzooError as error:
-        raise type(error)(f"{path}: {error.cause}", error.fix) from error.__cause__
+        raise with_cause(error, f"{shown}: {error.cause}") from error.__cause__
     except OSError as error:
-        raise CellzooError(f"{path}: {error.strerror or error}.", "Check the file.") from error
+        raise CellzooError(f"{shown}: {error.strerror or error}.", "Check the file.") from error
 
 
-def read(path: str | os.PathLike[str], **options: object) -> pd.DataFrame:
+def read(path: str | os.PathLike[str] | pd.DataFrame, **options: object) -> pd.DataFrame:
     """Read one log into a frame with Battery Data Format columns; positive current charges.
 
-    `options` are the fields of `ReadOptions`. Each repair, exclusion and doubt is raised as a
-    `CellzooWarning`; `read_log` returns them instead, with the notes.
+    Columns are recognised by their meaning and unit. Each repair, exclusion and doubt is raised
+    as a `CellzooWarning`; `read_log` returns them instead, with the notes.
+
+    Args:
+        path: A cycler's export (text, workbook, MATLAB, Parquet or Neware; gzipped or not), or a
+            DataFrame with any headers. Its time may be dates, in a column or in the index.
+        **options: What detection cannot know, such as `temperature_c=25`,
+            `discharge_positive=True`, `current_column="Shunt"` or `time_unit="min"`: the fields
+            of `ReadOptions`.
+
+    Returns:
+        A new frame with `test_time_second`, `voltage_volt` and `current_ampere`, and whichever
+        of `surface_temperature_celsius`, `net_capacity_ah`, `soc` and the rest the log has.
+
+    Example:
+        >>> frame = cellzoo.read("cycle.xlsx", temperature_c=25)
     """
     log = read_log(path, ReadOptions.checked(**options))
     for finding in log.findings:

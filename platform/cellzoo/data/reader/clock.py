@@ -80,6 +80,18 @@ def _settle_day_and_month(readings: list[Floats], name: str, draft: Draft) -> Fl
     return None
 
 
+def _on_one_clock(elapsed: Floats, started: Floats) -> Floats:
+    """Unix time from step time. A step that is dated before the last one ended follows it."""
+    first_rows = np.flatnonzero(np.diff(started)) + 1
+    parts, end = [], -np.inf
+    for own, start in zip(np.split(elapsed, first_rows), started[[0, *first_rows]], strict=True):
+        overlap = end - start - np.fmin.reduce(own)
+        # A change from summer time, or dates in whole minutes. Worse is for `order` to judge.
+        parts.append(start + own + (overlap if 0 < overlap < 2 * 3600 else 0))
+        end = np.fmax.reduce(parts[-1])
+    return np.concatenate(parts)
+
+
 def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
     """Set "time" and, if there are dates, "clock". Returns the role that gave the time."""
     columns, options = table.columns, draft.options
@@ -101,6 +113,8 @@ def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
             readings, elapsed = [dates + elapsed for dates in readings], None
         else:
             readings = []
+    if table.started is not None and elapsed is not None:
+        readings, elapsed = [_on_one_clock(elapsed, table.started)], None
     dates = _settle_day_and_month(readings, dated.name, draft) if readings else None
     if dates is not None:
         draft.values["clock"], draft.names["clock"] = dates, dated.name

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellzoo.data.reader.draft import Draft, last_known, typical
+from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
 
@@ -73,14 +74,19 @@ def net_capacity(draft: Draft) -> Floats | None:
     if len(current) < 2 or ("capacity" not in roles and len(roles) < 2):
         return None
     hours = np.diff(draft.values["time"])
+    # A counter may run on where nothing is logged, so a gap says nothing of its agreement.
+    gaps = np.flatnonzero(hours > long_gap_s(typical(hours)))
     hours /= 3600
     starts = np.unique(np.linspace(0, len(hours), _BLOCKS, endpoint=False).astype(int))
     before, after = current[:-1] * hours, current[1:] * hours
+    gap_reach_ah = 2 * np.maximum(np.abs(before[gaps]), np.abs(after[gaps]))
+    before[gaps] = after[gaps] = 0.0
     flowed = (np.add.reduceat(before, starts) + np.add.reduceat(after, starts)) / 2
     # Nothing says when, between two rows, the current changed.
     doubt = np.sqrt(np.add.reduceat((after - before) ** 2, starts))
     reach_ah = np.maximum(np.abs(before, out=before), np.abs(after, out=after), out=after)
     reach_ah *= 2
+    reach_ah[gaps] = gap_reach_ah
     del before
     total = np.abs(flowed).sum()
 
@@ -89,7 +95,10 @@ def net_capacity(draft: Draft) -> Floats | None:
 
     tried = []
     for reading in _readings(draft, reach_ah):
-        tried.append((reading, np.add.reduceat(reading.increments_ah, starts)))
+        counted = np.add.reduceat(reading.increments_ah, starts)
+        blocks = np.searchsorted(starts, gaps, side="right") - 1
+        np.subtract.at(counted, blocks, reading.increments_ah[gaps])
+        tried.append((reading, counted))
         if misfit(tried[-1][1], 0) < 0.005:
             break
     # Rounded, so that among readings that fit alike the plainest one wins.
@@ -121,6 +130,9 @@ def net_capacity(draft: Draft) -> Floats | None:
     np.cumsum(reading.increments_ah, out=net[1:])
     net /= scale
     _report_jumps(draft, reading.name, net, hours)
+    if (unlogged_ah := np.abs(net[gaps + 1] - net[gaps]).sum()) > 0.01 * total:
+        message = f"The counter {reading.name} runs on by {unlogged_ah:.3g} Ah across gaps."
+        draft.findings.add("note", "counter-gaps", message)
     return net
 
 

@@ -1,18 +1,14 @@
 """Tell a file's format from its content, and read the formats that store whole columns."""
 
 import fnmatch
+import gzip
 import re
 import struct
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-import pyarrow as pa
-
-from cellzoo.data.reader import headers
+from cellzoo.data.reader.matlab import read_matlab
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
 from cellzoo.data.reader.table import (
     MAX_FILE_BYTES,
@@ -21,83 +17,48 @@ from cellzoo.data.reader.table import (
     MAX_UNPACKED_BYTES,
     Table,
     check_limit,
+    damage_reported,
     from_named_columns,
 )
 from cellzoo.data.reader.text import read_text
 from cellzoo.errors import CellzooError
 
+_GZIP = b"\x1f\x8b"
+# Logs shrink 3 to 20 times. Only a file made to fill a disk does this well at this size.
+_MAX_RATIO, _RATIO_FROM_BYTES = 200, 100 * 10**6
 _EXPORT = "Export it as text from the cycler's software."
 _UNREAD_LOGS = {
     b"BIO-LOGIC MODULAR FILE": ("a BioLogic binary (.mpr) file", _EXPORT),
     b"\0\1\0\0Standard Jet": ("an Access database, such as Arbin's .res", _EXPORT),
-    b"MATLAB 7.3": ("a MATLAB 7.3 file", "Save it with save(..., '-v7')."),
     b"\x89HDF": ("an HDF5 file", "Export it as CSV or Parquet."),
-    b"\x1f\x8b": ("a gzip archive", "Unpack it first."),
 }
 _NOT_LOGS = {b"%PDF": "a PDF document", b"\x89PNG": "a picture", b"\xff\xd8\xff": "a picture"}
-
-
-@contextmanager
-def _damage_reported(kind: str) -> Iterator[None]:
-    """Parsers of binary formats raise nearly any exception on a damaged file."""
-    try:
-        yield
-    except (CellzooError, MemoryError):
-        raise
-    except Exception as error:
-        raise CellzooError(
-            f"this {kind} file is cut off or damaged ({str(error)[:120].strip()}).",
-            "Copy, download or export it again.",
-        ) from error
 
 
 def _read_parquet(path: Path, options: ReadOptions, findings: Findings) -> Table:
     import pyarrow.parquet
 
-    with _damage_reported("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
+    with damage_reported("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
         check_limit("rows", file.metadata.num_rows, MAX_ROWS)
         names = file.schema_arrow.names
         return from_named_columns("Parquet", names, lambda n: file.read([n])[0], options, findings)
 
 
-def _vectors(fields: dict[str, object]) -> dict[str, pa.ChunkedArray]:
-    vectors = {}
-    for name, value in fields.items():
-        if isinstance(value, np.ndarray) and value.ndim == 1 and not value.dtype.names:
-            if value.dtype.kind in "fiu":
-                vectors[name] = pa.chunked_array([value.astype(float)])
-            elif len(value) and all(isinstance(cell, str) for cell in value):
-                vectors[name] = pa.chunked_array([value.tolist()], pa.string())
-    # A MATLAB object, such as a datetime array, shows as a short vector of its own internals.
-    longest = max(map(len, vectors.values()), default=0)
-    return {name: cells for name, cells in vectors.items() if 2 * len(cells) > longest}
-
-
-def _read_matlab(path: Path, options: ReadOptions, findings: Findings) -> Table:
-    from scipy.io import loadmat
-
-    with _damage_reported("MATLAB"), path.open("rb") as file:
-        variables = loadmat(file, squeeze_me=True)
-    tables = {"": _vectors({k: v for k, v in variables.items() if not k.startswith("__")})}
-    for name, value in variables.items():
-        if isinstance(value, np.ndarray) and value.dtype.names and value.ndim == 0:
-            tables[name] = _vectors({field: value[field].item() for field in value.dtype.names})
-    if options.sheet in tables:
-        tables = {options.sheet: tables[options.sheet]}
-    logs = [
-        name
-        for name, vectors in tables.items()
-        if not headers.missing_roles(headers.candidates(list(vectors), options))
-    ]
-    if len(logs) > 1:
-        raise CellzooError(f"it holds several logs: {', '.join(logs)}.", "Pass --sheet NAME.")
-    vectors = tables[logs[0]] if logs else max(tables.values(), key=len)
-    if not vectors:
-        raise CellzooError(
-            "it holds no vectors, and no struct of vectors.",
-            "Save a struct with the fields Time, Voltage and Current.",
-        )
-    return from_named_columns("MATLAB", list(vectors), vectors.__getitem__, options, findings)
+def _read_gzip(path: Path, options: ReadOptions, findings: Findings) -> Table:
+    limit = min(MAX_UNPACKED_BYTES, max(_RATIO_FROM_BYTES, _MAX_RATIO * path.stat().st_size))
+    with TemporaryDirectory(prefix="cellzoo-") as folder:
+        plain = Path(folder, "log")
+        with gzip.open(path) as packed, plain.open("wb") as unpacked:
+            while True:
+                with damage_reported("gzip"):
+                    block = packed.read(1 << 22)
+                if not block:
+                    break
+                if not unpacked.tell() and (block.startswith(_GZIP) or block[257:262] == b"ustar"):
+                    raise CellzooError("this is an archive in a gzip file.", "Unpack it first.")
+                check_limit("bytes or more when unpacked", unpacked.tell() + len(block), limit)
+                unpacked.write(block)
+        return read_table(plain, options, findings)
 
 
 def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findings) -> Table:
@@ -107,7 +68,7 @@ def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findin
         raise CellzooError(
             "Neware's binary files need an extra package.", "Run: pip install 'cellzoo[neware]'"
         ) from None
-    with _damage_reported("Neware"), TemporaryDirectory() as folder:
+    with damage_reported("Neware"), TemporaryDirectory() as folder:
         if path.suffix != suffix:  # fastnda goes by the name
             link = Path(folder, f"log{suffix}")
             link.symlink_to(path.resolve())
@@ -142,8 +103,10 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
             raise NotALog(f"this is {kind}, not a log.", "Give the cycler's export.")
     if start.startswith(b"PAR1"):
         return _read_parquet(path, options, findings)
-    if start.startswith(b"MATLAB 5"):
-        return _read_matlab(path, options, findings)
+    if start.startswith(_GZIP):
+        return _read_gzip(path, options, findings)
+    if start.startswith((b"MATLAB 5", b"MATLAB 7")):
+        return read_matlab(path, options, findings)
     if start.startswith(b"NEWARE2"):
         # fastnda reads a cut-off file without a word. Version 29 states where its records end.
         if start[14:15] == b"\x1d" and len(start) == 72:
@@ -154,7 +117,7 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
                 )
         return _read_neware(path, ".nda", options, findings)
     if start.startswith(b"PK\3\4"):
-        with _damage_reported("workbook or zip"), zipfile.ZipFile(path) as archive:
+        with damage_reported("workbook or zip"), zipfile.ZipFile(path) as archive:
             sizes = {member.filename: member.file_size for member in archive.infolist()}
             check_limit("bytes when unpacked", sum(sizes.values()), MAX_UNPACKED_BYTES)
             check_limit("cells in one sheet", _largest_sheet(archive), MAX_SHEET_CELLS)

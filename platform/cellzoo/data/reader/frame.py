@@ -82,7 +82,8 @@ def _report_spacing(draft: Draft) -> None:
         )
     if (gaps := steps > long_gap_s(typical(steps))).any():
         ends = np.flatnonzero(gaps)
-        loaded = np.any((current[ends] != 0) & (current[ends - 1] != 0))
+        flows = np.abs(current[[ends - 1, ends]]) > 0.005 * np.abs(current).max()
+        loaded = flows.all(axis=0).any()
         message = f"A gap of up to {steps[gaps].max():,.0f} s comes before {draft.count(gaps)}"
         message += ", while current flows." if loaded else "."
         uncounted = loaded and "net" not in draft.values

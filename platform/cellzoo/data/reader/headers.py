@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from cellzoo.data.reader import units
-from cellzoo.data.reader.records import Findings, ReadOptions
+from cellzoo.data.reader.records import Findings, MissingColumns, ReadOptions
 from cellzoo.errors import CellzooError, unknown_name
 
 
@@ -150,6 +150,16 @@ def parse(text: str) -> Header:
     name, unit = _split_unit(" ".join(unicodedata.normalize("NFKC", text).split()))
     if re.fullmatch(r"T\d?", name.strip()) and unit is None:
         return Header(("temp",), None)
+    is_degrees = unit is None or units.find("temperature", unit)
+    if is_degrees and (probe := re.fullmatch(r"T_?([sf])_?(\d*)", name.strip())):
+        # The heat-transfer literature's surface and fluid.
+        return Header(("temp", "surface" if probe[1] == "s" else "ambient"), unit)
+    if (
+        unit
+        and units.find("charge", unit)
+        and re.fullmatch(f"{_CHARGED}|{_DISCHARGED}", name.lower())
+    ):
+        name += " capacity"
     return Header(_words(name), unit)
 
 
@@ -241,10 +251,12 @@ def choose(names: Sequence[str], options: ReadOptions, findings: Findings) -> di
     if missing := missing_roles(found):
         listed = ", ".join(repr(name[:40]) for name in names[:30] if name)
         flags = " ".join(f"--{role}-column NAME" for role in missing)
-        raise CellzooError(
+        error = MissingColumns(
             f"found no {' or '.join(missing)} column among {listed}.",
             f"If the log has it under another header, pass {flags}.",
         )
+        error.missing = len(missing)
+        raise error
     if options.capacity_column:
         found = {role: at for role, at in found.items() if role not in ("charged", "discharged")}
     for role, indexes in found.items():

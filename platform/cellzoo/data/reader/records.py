@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from cellzoo.data.reader import units
+from cellzoo.data.signals import Rows
 from cellzoo.errors import CellzooError, unknown_name
 
 Severity = Literal["note", "repair", "warning", "excluded"]
@@ -16,6 +17,33 @@ Severity = Literal["note", "repair", "warning", "excluded"]
 
 class NotALog(CellzooError):
     """The file is plainly something else, such as a readme, and not a faulty log."""
+
+
+class MissingColumns(CellzooError):
+    """The file holds a table, but not one with time, voltage and current."""
+
+    #: How many of the three it lacks.
+    missing = 3
+
+
+class SeveralLogs(CellzooError):
+    """The file holds several logs. Each of `sheets`, given as the option `sheet`, reads one."""
+
+    sheets: tuple[str, ...] = ()
+
+    @classmethod
+    def among(cls, sheets: list[str]) -> "SeveralLogs":
+        listed = ", ".join(sheets[:8]) + ", ..." * (len(sheets) > 8)
+        error = cls(f"it holds several logs: {listed}.", "Pass --sheet NAME.")
+        error.sheets = tuple(sheets)
+        return error
+
+
+def with_cause(error: CellzooError, cause: str) -> CellzooError:
+    """The same error, of the same class and with the same details, in other words."""
+    reworded = type(error)(cause, error.fix)
+    vars(reworded).update(vars(error), cause=cause)
+    return reworded
 
 
 class Finding(BaseModel):
@@ -39,6 +67,8 @@ class Log:
     format: str
     frame: pd.DataFrame
     findings: list[Finding]
+    #: If a DataFrame was read: for each row of `frame`, its position in that DataFrame.
+    rows: Rows | None = None
 
 
 class ReadOptions(BaseModel):

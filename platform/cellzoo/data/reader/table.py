@@ -1,6 +1,7 @@
 """What every file format is turned into: the columns that have a role, still as they were saved."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from cellzoo.data.reader import headers
 from cellzoo.data.reader.records import Findings, ReadOptions
-from cellzoo.data.signals import Rows
+from cellzoo.data.signals import Floats, Rows
 from cellzoo.errors import CellzooError
 
 MAX_FILE_BYTES = 4 * 10**9
@@ -36,6 +37,8 @@ class Table:
     noun: str = "row"
     #: The decimal mark of the columns that are numbers already, if they were text.
     decimal: str | None = None
+    #: Where each step has a clock from 0: the Unix time at which each row's step began.
+    started: Floats | None = None
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.numbers[row]}"
@@ -56,6 +59,20 @@ def from_named_columns(
         listed = ", ".join(f"{column.name} {len(column.cells)}" for column in columns.values())
         raise CellzooError(f"its columns differ in length: {listed}.", "Export it again.")
     return Table(format, columns, np.arange(1, lengths.pop() + 1))
+
+
+@contextmanager
+def damage_reported(kind: str) -> Iterator[None]:
+    """Parsers of binary formats raise nearly any exception on a damaged file."""
+    try:
+        yield
+    except (CellzooError, MemoryError):
+        raise
+    except Exception as error:
+        raise CellzooError(
+            f"this {kind} file is cut off or damaged ({str(error)[:120].strip()}).",
+            "Copy, download or export it again.",
+        ) from error
 
 
 def check_limit(what: str, amount: int, limit: int) -> None:

@@ -1,0 +1,204 @@
+"""Read each chosen file and label it, on all cores, and gather every fault."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from cellzoo.data import columns
+from cellzoo.data.copies import Fingerprint, fingerprint
+from cellzoo.data.labels import Measured, label_log
+from cellzoo.data.pieces import Piece, cut_log
+from cellzoo.data.reader import Log, MissingColumns, NotALog, SeveralLogs, read_log
+from cellzoo.data.reader.records import with_cause
+from cellzoo.data.recipe import Labelling, Recipe
+from cellzoo.data.record import LogFinding
+from cellzoo.data.resample import long_gap_s
+from cellzoo.data.selection import ChosenLog
+from cellzoo.data.signals import Floats, Signals
+from cellzoo.errors import CellzooError
+
+MAX_SAMPLES = 50_000_000
+
+# Less than this is read before other processes would have started.
+_PARALLEL_FROM_BYTES = 20 * 10**6
+_AMBIENT_WITHIN_C = 10.0
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".mat", ".mpt", ".nda", ".ndax")
+_ABOUT_LOGS = re.compile(
+    r"(?i)(?<![a-z])(index|summary|overview|meta_?data|manifest|readme|statistics|stats)(?![a-z])"
+)
+_CYCLE_COLUMNS = [columns.NET_CAPACITY, columns.UNIX_TIME]
+
+
+@dataclass(frozen=True)
+class ReadLog:
+    """One log with its pieces or, for ageing, with its rows, since a cycle may span logs."""
+
+    log: ChosenLog
+    fingerprint: Fingerprint
+    logged_s: float
+    pieces: list[Piece]
+    measured: Measured | None = None
+
+
+@dataclass
+class Intake:
+    """What came of one file, which may hold several logs."""
+
+    chosen: ChosenLog
+    logs: list[ReadLog] = field(default_factory=list)
+    findings: list[LogFinding] = field(default_factory=list)
+    faults: list[CellzooError] = field(default_factory=list)
+
+
+def take_in(chosen: Sequence[ChosenLog], recipe: Recipe, *, alone: bool) -> Iterator[Intake]:
+    """Each file's result, in their order. `alone` says that the user gave just this file."""
+    from joblib import Parallel, delayed
+
+    many = len(chosen) > 1 and sum(log.file.size for log in chosen) > _PARALLEL_FROM_BYTES
+    unpacked = [ExitStack() for _ in chosen]
+
+    def tasks() -> Iterator[object]:
+        # Open zips cannot be sent to another process, so each member is unpacked as its turn nears.
+        for log, stack in zip(chosen, unpacked, strict=True):
+            try:
+                place = stack.enter_context(log.file.opened())
+            except CellzooError as error:
+                yield delayed(Intake)(replace(log, file=log.file.at(Path())), faults=[error])
+            else:
+                yield delayed(_take_in)(replace(log, file=log.file.at(place)), recipe, alone)
+
+    parallel = Parallel(-1 if many else 1, return_as="generator", batch_size=1, max_nbytes=None)
+    try:
+        for intake, stack in zip(parallel(tasks()), unpacked, strict=True):
+            stack.close()
+            yield intake
+    finally:
+        for stack in unpacked:
+            stack.close()
+
+
+def check_samples(logged_s: float, period_s: float, shown: str) -> None:
+    """Refuse a dataset that would not fit in memory."""
+    if (samples := logged_s / period_s) > MAX_SAMPLES:
+        raise CellzooError(
+            f"{shown} takes the dataset to {samples:,.0f} samples; the limit is {MAX_SAMPLES:,}.",
+            f"Pass a --period longer than {period_s:g} s, or check the unit of time.",
+        )
+
+
+def _take_in(log: ChosenLog, recipe: Recipe, alone: bool) -> Intake:
+    intake = Intake(log)
+    try:
+        if log.group.parts:
+            _take_in_sequence(log, recipe, intake)
+        else:
+            _label(_measure(log, recipe, intake.findings), recipe, intake)
+    except SeveralLogs as several:
+        for sheet in several.sheets:
+            part = _part(log, sheet)
+            try:
+                _label(_measure(part, recipe, intake.findings), recipe, intake)
+            except CellzooError as error:
+                intake.faults.append(error)
+    except CellzooError as error:
+        if not alone and _is_no_log(log, error):
+            reason = error.cause.removeprefix(log.file.shown).lstrip(": ").rstrip(".")
+            intake.findings.append(log.finding("not-a-log", reason))
+        else:
+            intake.faults.append(error)
+    return intake
+
+
+def _is_no_log(log: ChosenLog, error: CellzooError) -> bool:
+    """Whether a file that cannot be read is something else, and not a faulty log."""
+    path = PurePosixPath(log.file.path)
+    if isinstance(log.file.place, pd.DataFrame):
+        return False
+    if isinstance(error, NotALog | MissingColumns) and _ABOUT_LOGS.search(path.name):
+        return True
+    asked_for = log.split and path.suffix.lower() in _TABLE_SUFFIXES
+    return not asked_for and (
+        isinstance(error, NotALog) or (isinstance(error, MissingColumns) and error.missing > 1)
+    )
+
+
+def _part(log: ChosenLog, sheet: str, label: Labelling | None = None) -> ChosenLog:
+    """One of several logs in a file. It is split with the others, as they are of one test."""
+    read = log.group.read.model_copy(update={"sheet": sheet})
+    group = log.group.model_copy(update={"read": read, "label": label or log.group.label})
+    file = replace(log.file, path=f"{log.file.path}:{sheet}", shown=f"{log.file.shown}:{sheet}")
+    return replace(log, file=file, name=f"{log.name}/{sheet}", group=group, part_of=log.name)
+
+
+def _take_in_sequence(log: ChosenLog, recipe: Recipe, intake: Intake) -> None:
+    """Each of the group's parts starts at the SOC at which the one before it ended."""
+    label = log.group.label
+    for sheet, use in log.group.parts.items():
+        findings = intake.findings if use == "keep" else []
+        measured = _measure(_part(log, sheet, label), recipe, findings)
+        spans = label_log(measured, [])
+        if use == "keep":
+            _label(measured, recipe, intake)
+        if not spans or spans[-1].rows.stop < len(measured.signals):
+            message = "SOC is unknown at its end, and so in the parts that follow it"
+            intake.findings.append(measured.log.finding("unknown-soc", message))
+            return
+        # Not validated: a cell may be taken below the 0 of its rated capacity.
+        label = Labelling.model_construct(source=label.source, start_soc=spans[-1].soc[-1])
+
+
+def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
+    log, findings = measured.log, intake.findings
+    steps_s = np.diff(measured.signals.time)
+    logged_s = float(steps_s[steps_s <= long_gap_s(recipe.period_s)].sum())
+    check_samples(logged_s, recipe.period_s, log.file.shown)
+    hashes = fingerprint(measured.signals, measured.capacity_ah)
+    if recipe.ageing:
+        rows = replace(measured, frame=measured.frame.filter(_CYCLE_COLUMNS))
+        intake.logs.append(ReadLog(log, hashes, logged_s, [], rows))
+    else:
+        pieces = cut_log(measured, label_log(measured, findings), findings)
+        intake.logs.append(ReadLog(log, hashes, logged_s, pieces))
+
+
+def _read(log: ChosenLog, recipe: Recipe) -> Log:
+    options = recipe.read.model_copy(update=log.group.read.model_dump(exclude_none=True))
+    with log.file.opened() as source:
+        try:
+            return read_log(source, options)
+        except CellzooError as error:
+            own_name = "DataFrame" if isinstance(source, pd.DataFrame) else source
+            raise with_cause(
+                error, log.file.shown + error.cause.removeprefix(str(own_name))
+            ) from error
+
+
+def _measure(log: ChosenLog, recipe: Recipe, findings: list[LogFinding]) -> Measured:
+    read = _read(log, recipe)
+    findings += [log.finding(f.code, f.message, f.severity) for f in read.findings]
+    frame = read.frame
+    basics = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
+    time, voltage, current = (frame[name].to_numpy(float) for name in basics)
+    signals = Signals(time, voltage, current, _temperature(log, frame, findings))
+    return Measured(log, frame, signals, recipe.cell.capacity_ah, recipe.period_s)
+
+
+def _temperature(log: ChosenLog, frame: pd.DataFrame, findings: list[LogFinding]) -> Floats:
+    """The measured temperature, else the one in the log's path, else NaN."""
+    if columns.TEMPERATURE not in frame:
+        if log.ambient_c is not None:
+            message = f"temperature was not logged; used {log.ambient_c:g} °C, by its path"
+            findings.append(log.finding("ambient", message, "repair"))
+        return np.full(len(frame), np.nan if log.ambient_c is None else log.ambient_c)
+    measured = frame[columns.TEMPERATURE].to_numpy(float)
+    if log.ambient_c is not None and np.abs(measured - log.ambient_c).min() > _AMBIENT_WITHIN_C:
+        message = (
+            f"its path says {log.ambient_c:g} °C, but it ran near {np.median(measured):.0f} °C"
+        )
+        findings.append(log.finding("ambient", message, "warning"))
+    return measured
