@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -35,7 +35,7 @@ def _scratch_beside(path: Path) -> Path:
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
 
 
-def write_atomically(path: Path, content: str | bytes) -> None:
+def write_atomically(path: Path, content: str | bytes, *, mode: int | None = None) -> None:
     """Replace `path` in one step: a reader, or a crash, finds the old file or the new one."""
     content = content.encode() if isinstance(content, str) else content
     if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced
@@ -45,12 +45,23 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     scratch = _scratch_beside(path)
     try:
         with scratch.open("wb") as file:
+            if mode is not None:
+                scratch.chmod(mode)
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def add_lines(path: Path, lines: Iterable[str]) -> None:
+    """Append the lines that a file such as .gitignore lacks. Its other bytes stay as they are."""
+    content = path.read_bytes() if path.exists() else b""
+    if missing := [line for line in map(str.encode, lines) if line not in content.splitlines()]:
+        end = b"\r\n" if b"\r\n" in content else b"\n"
+        content += end if content and not content.endswith(b"\n") else b""
+        write_atomically(path, content + end.join(missing) + end)
 
 
 @contextmanager
@@ -65,9 +76,12 @@ def new_folder(path: Path) -> Iterator[Path]:
         shutil.rmtree(scratch, ignore_errors=True)
 
 
-def sha256_of(path: Path) -> str:
+def hash_file(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+sha256_of = hash_file
 
 
 def write_record(path: Path, record: BaseModel) -> None:
@@ -88,6 +102,9 @@ def parse_record(content: bytes, kind: type[Record], source: str) -> Record:
     try:
         fields = json.loads(content)
     except ValueError as error:
+        if re.search(rb"^<{7}", content, re.MULTILINE):
+            restore = getattr(kind, "merge_advice", "Keep one side, with `git checkout --theirs`.")
+            raise CellzooError(f"{source} has a Git merge conflict.", restore) from error
         raise CellzooError(f"{source} is not valid JSON ({error}).", restore) from error
     if "format_version" in kind.model_fields:
         newest = kind.model_fields["format_version"].default

@@ -1,15 +1,15 @@
 """A workspace: the Git and DVC repository that holds datasets, runs and a zoo."""
 
 import os
-import subprocess
-import sys
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock
 
 from cellzoo.errors import CellzooError
-from cellzoo.storage import write_atomically
+from cellzoo.programs import find_git_root, run_program
+from cellzoo.storage import add_lines, write_atomically
 
 WORKSPACE_VARIABLE = "CELLZOO_WORKSPACE"
 
@@ -20,11 +20,27 @@ _DVC_CONFIG = """\
     remote = store
 ['remote "store"']
     url = ../zoo/store
+[parsing]
+    list = append
 """
+#: How Git merges the files to which every clone adds; `zoo/merging.py` has the two drivers.
+MERGE_RULES = (
+    "/datasets/.gitignore merge=union",
+    "/zoo/index.json merge=cellzoo-index",
+    "/zoo/README.md merge=cellzoo-leaderboard",
+)
 
 
 @dataclass(frozen=True)
 class Workspace:
+    """A folder with `datasets/`, `runs/`, `reports/` and `zoo/`, under Git and DVC.
+
+    Example:
+        >>> workspace = Workspace.create("my-cells")
+        >>> Workspace.find(workspace.runs) == workspace
+        True
+    """
+
     root: Path
 
     @property
@@ -62,49 +78,59 @@ class Workspace:
         )
 
     @classmethod
-    def create(cls, root: Path) -> "Workspace":
-        """Make `root` a workspace. What is already there, Git or DVC settings too, is kept."""
-        workspace = cls(root.resolve())
+    def create(cls, root: Path | str) -> "Workspace":
+        """Make a workspace, or finish one whose making failed. Existing settings are kept.
+
+        Args:
+            root: Its folder. Inside a Git repository, the workspace joins that repository,
+                unless the repository ignores the folder.
+        """
+        workspace = cls(Path(root).resolve())
         workspace.root.mkdir(parents=True, exist_ok=True)
-        if not (workspace.root / ".git").exists():
+        if not workspace._is_under_git():
             workspace.git("init", "--quiet")
-        if not (workspace.root / ".dvc").exists():
-            workspace._run("dvc", "init", "--quiet")
-            write_atomically(workspace.root / ".dvc" / "config", _DVC_CONFIG)
-        ignore = workspace.root / ".gitignore"
-        lines = ignore.read_text().splitlines() if ignore.exists() else []
-        lines += [line for line in ("/runs/", "/reports/") if line not in lines]
-        write_atomically(ignore, "\n".join(lines) + "\n")
+        dvc = workspace.root / ".dvc"
+        if not dvc.exists():
+            below = ["--subdir"] * (find_git_root(workspace.root) != workspace.root)
+            try:
+                run_program("dvc", ("init", *below), workspace.root)
+            except BaseException:
+                shutil.rmtree(dvc, ignore_errors=True)
+                raise
+        if not ((dvc / "config").exists() and (dvc / "config").read_bytes().strip()):
+            add_lines(dvc / ".gitignore", ["/config.local", "/tmp", "/cache"])
+            write_atomically(dvc / "config", _DVC_CONFIG)
+        add_lines(workspace.root / ".gitignore", ["/runs/", "/reports/"])
+        add_lines(workspace.root / ".gitattributes", MERGE_RULES)
         return workspace
 
     def git(self, *arguments: str) -> str:
-        return self._run("git", *arguments)
+        return run_program("git", arguments, self.root)
 
     def dvc(self, *arguments: str) -> str:
-        """Run DVC here, after any other cellzoo process: DVC fails if its own lock is held."""
+        """Run DVC here, after any other cellzoo process."""
         with self.lock("dvc"):
-            return self._run("dvc", *arguments)
+            # DVC empties this list of its locks before it writes it, and fails on an empty one.
+            locks = self.root / ".dvc" / "tmp" / "rwlock"
+            if locks.exists() and not locks.stat().st_size:
+                locks.unlink()
+            return run_program("dvc", arguments, self.root)
 
     def lock(self, name: str) -> FileLock:
         """A lock between processes, which the system frees when its holder dies."""
         return FileLock(self.root / ".dvc" / "tmp" / f"cellzoo-{name}.lock", is_singleton=True)
 
-    def _run(self, tool: str, *arguments: str) -> str:
-        program = [sys.executable, "-m", "dvc"] if tool == "dvc" else [tool]
+    def _is_under_git(self) -> bool:
+        outer = find_git_root(self.root)
+        if outer is None:
+            return False
         try:
-            done = subprocess.run(
-                [*program, *arguments],
-                cwd=self.root,
-                env={**os.environ, "DVC_NO_ANALYTICS": "1"},
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                text=True,
-            )
-        except FileNotFoundError as error:
-            raise CellzooError(f"{tool} is not installed.", f"Install {tool}.") from error
-        if done.returncode:
-            raise CellzooError(
-                f"`{tool} {arguments[0]}` failed in {self.root}:",
-                (done.stderr or done.stdout).strip(),
-            )
-        return done.stdout
+            self.git("rev-parse", "--git-dir")
+        except CellzooError as error:
+            if "safe.directory" in error.fix or outer == self.root:
+                raise
+            return False  # Git does not look beyond a mount point or GIT_CEILING_DIRECTORIES.
+        try:
+            return outer == self.root or not self.git("check-ignore", ".dvc/")
+        except CellzooError:  # Git's answer for a path that it does not ignore is a failure.
+            return True

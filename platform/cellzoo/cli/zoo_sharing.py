@@ -80,6 +80,11 @@ def remote(
     ] = None,
     with_datasets: WithDatasets = True,
     as_json: Json = False,
+    region: Annotated[str | None, typer.Option(help="The bucket's region.")] = None,
+    sse: Annotated[
+        str | None, typer.Option(metavar="AES256|aws:kms", help="Server-side encryption.")
+    ] = None,
+    sse_kms_key_id: Annotated[str | None, typer.Option(metavar="KEY", help="For aws:kms.")] = None,
 ) -> None:
     """Show the remote, or check a new one, switch to it and push. Keys never go into Git."""
     from cellzoo.workspace import Workspace
@@ -87,12 +92,15 @@ def remote(
     from cellzoo.zoo.sharing import set_remote
 
     workspace = Workspace.find()
-    if url:
-        set_remote(workspace, url, endpoint, profile)
+    options = {"region": region, "sse": sse, "sse_kms_key_id": sse_kms_key_id}
+    if url or any(value is not None for value in [endpoint, profile, *options.values()]):
+        set_remote(workspace, url or Remote.of(workspace).url, endpoint, profile, **options)
         return push(with_datasets, as_json)
     current = Remote.of(workspace)
     endpoint = current.settings.get("endpointurl")
+    shown = {key: current.settings[key] for key in options if key in current.settings}
     if as_json:
-        print_json({"remote": current.place, "endpoint": endpoint})
-    else:
-        print(current.place + (f" at {endpoint}" if endpoint else ""))
+        return print_json({"remote": current.place, "endpoint": endpoint, **shown})
+    print(current.place + (f" at {endpoint}" if endpoint else ""))
+    for key, value in shown.items():
+        print(f"{key}: {value}")

@@ -4,18 +4,22 @@ Some servers ignore conditional writes, so no shared file is ever read, changed 
 Each version has its own object under `entries/`; `index.json` and the leaderboard only mirror them.
 """
 
+import json
 import random
 import time
 import uuid
+import warnings
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import count
 from typing import Any
 
 from cellzoo import s3
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.storage import parse_record
 from cellzoo.zoo import cards
-from cellzoo.zoo.index import INDEX_FILE, WEIGHTS_FILE, Entry, Files, Index
+from cellzoo.zoo.dvc_files import bundle_listing
+from cellzoo.zoo.index import INDEX_FILE, MANIFEST_FILE, Entry, Files, Index
 
 
 class Bucket:
@@ -24,8 +28,10 @@ class Bucket:
         self.uri = uri
         self._name, folder = s3.split_uri(uri)
         self._prefix = f"{folder}/" if folder else ""
+        #: Settings that the bucket's policy turned out to demand of every write.
+        self.demands: dict[str, str] = {}
         with s3.explained(uri):
-            self._client = s3.client(settings)
+            self._client = s3.client(settings, lambda sse: self.demands.update(sse=sse))
 
     def check(self, *, write: bool = False) -> None:
         """Fail at once, and clearly, where DVC would retry for long."""
@@ -34,17 +40,13 @@ class Bucket:
         if write:
             probe = f"probe-{uuid.uuid4().hex}"
             self._put(probe, b"")
-            with s3.explained(self.uri):
+            with suppress(CellzooError), s3.explained(self.uri):  # A zoo never deletes.
                 self._client.delete_object(Bucket=self._name, Key=self._prefix + probe)
 
     def index(self) -> Index:
         keys = [key for key in self._sizes("entries/") if key.endswith(".json")]
         with ThreadPoolExecutor(8) as pool:
-            contents = list(pool.map(self._get, keys))
-        parts = [
-            parse_record(content, Index, f"{self.uri}/{key}")
-            for key, content in zip(keys, contents, strict=True)
-        ]
+            parts = list(pool.map(self._read_entry, keys))
         return Index().merged(entry for part in parts for entry in part.models)
 
     def files(self, entry: Entry) -> Files:
@@ -55,9 +57,10 @@ class Bucket:
 
     def mend(self, entry: Entry, files: Files) -> None:
         """Replace what a dying server kept only part of: DVC trusts any object that exists."""
-        for name, file in entry.files.items():
-            if self._sizes(file.store_key).get(file.store_key) != file.size_bytes:
-                self._put(file.store_key, files[name])
+        objects = [(file.store_key, files[name]) for name, file in entry.files.items()]
+        for key, content in [*objects, bundle_listing(entry)]:
+            if self._sizes(key).get(key) != len(content):
+                self._put(key, content)
 
     def reserve(self, entry: Entry) -> Entry:
         """`entry` with the first version, from its own up, that nobody else is publishing."""
@@ -91,15 +94,29 @@ class Bucket:
         mirrored = None
         while (index := self.index()) != mirrored:
             self._put_index(INDEX_FILE, index)
-            self._put(cards.LEADERBOARD_FILE, cards.leaderboard(index).encode())
+            self._put(cards.LEADERBOARD_FILE, cards.leaderboard(index.without_retired()).encode())
             mirrored = index
 
     def _claim(self, entry: Entry) -> bool:
         """Each rival writes its claim before it looks, so at most one finds itself alone."""
         folder = f"claims/{entry.name}/v{entry.version}/"
-        claim = folder + entry.files[WEIGHTS_FILE].sha256
+        claim = folder + entry.files[MANIFEST_FILE].sha256  # which covers the weights too
         self._put(claim, b"")
         return set(self._sizes(folder)) <= {claim}
+
+    def _read_entry(self, key: str) -> Index:
+        """Some servers show an object while it is written, and keep the part of a killed upload."""
+        for pause_s in (0, 0.2, 1):
+            time.sleep(pause_s)
+            with suppress(ValueError):
+                json.loads(content := self._get(key))
+                return parse_record(content, Index, f"{self.uri}/{key}")
+        warnings.warn(
+            f"{self.uri}/{key} is incomplete. Its publisher can mend it with `cellzoo zoo push`.",
+            CellzooWarning,
+            stacklevel=2,
+        )
+        return Index()
 
     def _sizes(self, start: str) -> dict[str, int]:
         with s3.explained(self.uri):

@@ -39,7 +39,8 @@ class Zoo:
 
     def copies(self, entry: Entry, name: str) -> list[Path]:
         """Where one file of a bundle is on this machine: pulled, in the folder store, or both."""
-        pulled = self.path("models", entry.name, f"v{entry.version}", name)
+        # DVC may make this one a link into its cache. It is only read, and its hash is checked.
+        pulled = self.bundle_folder(entry) / name
         stored = self.path("store", entry.files[name].store_key)
         return [path for path in (pulled, stored) if path.is_file()]
 

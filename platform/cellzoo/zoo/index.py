@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_validator
 
@@ -54,6 +54,15 @@ class Score(BaseModel):
     #: The share of samples inside the 95 % interval, if the model gives one.
     coverage: float | None = None
     rmse_by_temperature: dict[str, float] = {}
+    #: The mean of the standard deviation that the model states.
+    mean_std: float | None = None
+    #: The most that the absolute error grows within one rest.
+    rest_drift: float | None = None
+    soh_mae: float | None = None
+    soh_max_error: float | None = None
+    soh_mae_with_offset: float | None = None
+    #: The dataset had no start times, which its hash does not cover.
+    gaps_assumed: bool | None = None
 
 
 class TrainingSet(BaseModel):
@@ -83,14 +92,28 @@ class Origin(BaseModel):
     fine_tuned_from: str | None = None
 
 
+class Retirement(BaseModel):
+    """The last decision to hide a version or to bring it back. In a merge, the later one holds."""
+
+    retired: bool
+    since: AwareDatetime
+    reason: str = ""
+
+
+def _now_or_after(times: Iterable[datetime]) -> datetime:
+    """Later than all of `times`, even if another machine's clock is ahead."""
+    return max([datetime.now(UTC), *(time + timedelta(microseconds=1) for time in times)])
+
+
 class Entry(BaseModel):
-    """One version. Nothing but `default_since` changes once it is published."""
+    """One version. Only `default_since` and `retirement` change once it is published."""
 
     name: Annotated[str, AfterValidator(_safe_name)]
     version: int = Field(ge=1)
     #: Of a model's versions, the one with the latest such time is its default. Unlike a flag,
     #: this lets two copies of an index be merged.
     default_since: AwareDatetime | None = None
+    retirement: Retirement | None = None
     published: AwareDatetime
     note: str = ""
     task: Literal["soc", "soh"]
@@ -138,6 +161,26 @@ class Entry(BaseModel):
         }
         return [caveat for caveat, applies in flags.items() if applies]
 
+    @property
+    def is_retired(self) -> bool:
+        return bool(self.retirement and self.retirement.retired)
+
+    @property
+    def retirement_note(self) -> str:
+        """When and why the version was retired. Empty if it is not."""
+        if not (self.retirement and self.is_retired):
+            return ""
+        return ": ".join(
+            filter(None, [f"{self.retirement.since:%Y-%m-%d}", self.retirement.reason])
+        )
+
+    def with_retirement(self, retired: bool, reason: str = "") -> "Entry":
+        if retired == self.is_retired and not reason:
+            return self
+        since = _now_or_after([self.retirement.since] if self.retirement else [])
+        decision = Retirement(retired=retired, since=since, reason=reason)
+        return self.model_copy(update={"retirement": decision})
+
     def rmse(self, scenario: str) -> float | None:
         return self.scores[scenario].rmse if scenario in self.scores else None
 
@@ -153,6 +196,8 @@ class Entry(BaseModel):
 
 
 class Index(BaseModel):
+    merge_advice: ClassVar[str] = "Run `cellzoo zoo rebuild`, which keeps both sides' models."
+
     format_version: int = 1
     models: list[Entry] = []
 
@@ -165,7 +210,13 @@ class Index(BaseModel):
 
     def default(self, name: str) -> Entry:
         never = datetime.min.replace(tzinfo=UTC)
-        return max(self.versions(name), key=lambda e: (e.default_since or never, e.version))
+        return max(
+            self.versions(name),
+            key=lambda entry: (not entry.is_retired, entry.default_since or never, entry.version),
+        )
+
+    def without_retired(self) -> "Index":
+        return Index(models=[entry for entry in self.models if not entry.is_retired])
 
     def is_default(self, entry: Entry) -> bool:
         return self.default(entry.name).version == entry.version
@@ -185,10 +236,9 @@ class Index(BaseModel):
         return versions[version]
 
     def as_default(self, entry: Entry) -> Entry:
-        """A copy that takes over as the default, even if another machine's clock is ahead."""
+        """A copy that takes over as the default."""
         taken = [e.default_since for e in self.versions(entry.name) if e.default_since]
-        since = max([datetime.now(UTC), *(time + timedelta(microseconds=1) for time in taken)])
-        return entry.model_copy(update={"default_since": since})
+        return entry.model_copy(update={"default_since": _now_or_after(taken)})
 
     def merged(self, entries: Iterable[Entry]) -> "Index":
         """This index with `entries` too. A version that means two bundles is refused."""
@@ -199,8 +249,13 @@ class Index(BaseModel):
                 raise CellzooError(
                     f"two different models are called {entry.label}: one from run "
                     f"{known.search.run}, the other from run {entry.search.run}.",
-                    "A version never changes. Give one of them another name, with --name.",
+                    "Pull the other under another name, with --name. If it is in this workspace's "
+                    "bucket, `cellzoo zoo rebuild` gives yours the next number.",
                 )
             since = max(filter(None, (known.default_since, entry.default_since)), default=None)
-            merged[entry.name, entry.version] = known.model_copy(update={"default_since": since})
+            decisions = filter(None, (known.retirement, entry.retirement))
+            decision = max(decisions, key=lambda each: each.since, default=None)
+            merged[entry.name, entry.version] = known.model_copy(
+                update={"default_since": since, "retirement": decision}
+            )
         return Index(models=[merged[key] for key in sorted(merged)])

@@ -8,7 +8,9 @@ from typing import Any
 
 from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.errors import unknown_name
+from cellzoo.workspace import Workspace
 from cellzoo.zoo.cards import league
+from cellzoo.zoo.folder import Zoo, visible_zoos
 from cellzoo.zoo.index import Entry, Index
 
 _ORDERS: dict[str, Callable[[Entry], Any]] = {
@@ -40,6 +42,8 @@ class Filter:
     max_flops: float = math.inf
     max_size_bytes: float = math.inf
     all_versions: bool = False
+    #: Retired versions too.
+    retired: bool = False
 
     def accepts(self, listed: Listed) -> bool:
         entry = listed.entry
@@ -53,7 +57,7 @@ class Filter:
         seen_c = [*entry.data.temperatures_c, *entry.data.ranges.get("temperature", ())]
         coldest, hottest = min(seen_c, default=math.inf), max(seen_c, default=-math.inf)
         return (
-            (listed.is_default or self.all_versions)
+            (self.retired if entry.is_retired else listed.is_default or self.all_versions)
             and all(fnmatchcase(text.lower(), f"*{wanted.lower()}*") for wanted, text in texts)
             and (self.temperature_c is None or coldest <= self.temperature_c <= hottest)
             and entry.flops <= self.max_flops
@@ -73,3 +77,46 @@ def select(indexes: dict[str, Index], wanted: Filter, order: str = "name") -> li
         raise unknown_name("order", order, known)
     key = _ORDERS.get(order, lambda entry: (league(entry), entry.rmse(scenario) or math.inf))
     return sorted(filter(wanted.accepts, listed), key=lambda each: key(each.entry))
+
+
+def list_models(
+    workspace: Workspace | None,
+    wanted: Filter | None = None,
+    order: str = "name",
+    repo: str | None = None,
+    endpoint: str | None = None,
+) -> list[Listed]:
+    """The models of a workspace and those that ship with cellzoo, or those of another zoo.
+
+    Args:
+        workspace: None leaves only the shipped models.
+        wanted: By default, each model's default version.
+        order: "name", "size", "flops", "parameters", "newest", "rmse" or a scenario.
+        repo: Another zoo: a Git URL or s3://BUCKET/FOLDER.
+        endpoint: The server of an S3-compatible `repo`.
+
+    Example:
+        >>> [each.entry.label for each in list_models(None, Filter(family="ekf"), "join")]
+    """
+    if repo:
+        from cellzoo.zoo.sources import open_source
+
+        with open_source(repo, endpoint, workspace) as source:
+            indexes = {repo: source.index()}
+    else:
+        zoos = visible_zoos(workspace)
+        indexes = {"shipped" if z == Zoo.shipped() else "workspace": z.index() for z in zoos}
+    return select(indexes, wanted or Filter(), order)
+
+
+def find_model(
+    reference: str,
+    workspace: Workspace | None,
+    repo: str | None = None,
+    endpoint: str | None = None,
+) -> tuple[Entry, Index]:
+    """The entry of `name` or `name@version` among those of `list_models`, and all of those."""
+    everything = Filter(all_versions=True, retired=True)
+    listed = list_models(workspace, everything, "name", repo, endpoint)
+    index = Index(models=[each.entry for each in listed])
+    return index.find(reference), index

@@ -1,5 +1,6 @@
 """Publish a model. Each step is safe to repeat, and the index is written last."""
 
+import shutil
 import warnings
 from statistics import fmean
 
@@ -14,6 +15,7 @@ from cellzoo.zoo.datasets import Transfer, push_datasets
 from cellzoo.zoo.describe import describe
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
+from cellzoo.zoo.merging import register_drivers
 from cellzoo.zoo.remote import Remote
 
 
@@ -40,12 +42,24 @@ def publish(
 ) -> Publication:
     """Add a run's best trial, or `trial`, to the workspace's zoo as the next version of `name`.
 
-    The workspace's own datasets are pushed too, as a plain `dvc pull` in a clone asks for them.
+    Args:
+        run: A finished or interrupted search, of this workspace or another.
+        name: The model's name. Publishing the very same bundle again adds no version.
+        workspace: Whose zoo and remote receive it.
+        trial: A trial's number; by default, the best on validation.
+        note: A line for the model's card.
+        make_default: Make it the default even if it validates worse than the present one.
+        with_datasets: Push the workspace's datasets too, which a plain `dvc pull` asks for.
+
+    Example:
+        >>> publish(run, "my-cell", Workspace.find()).model.label
+        'my-cell@1'
     """
     check_name("model", name)
     remote = Remote.of(workspace)
     if bucket := remote.bucket:
         bucket.check()
+    Zoo(workspace.zoo).index()  # An index in conflict fails here, before the long scoring.
     entry, files = describe(run, trial, name, note, workspace)
     if entry.holds_measurements:
         warnings.warn(
@@ -59,12 +73,13 @@ def publish(
         if same:
             entry = same[0]
             held_back = "" if known.is_default(entry) else "it was published before"
+            held_back = "it is retired" if entry.is_retired else held_back
         else:
             held_back = _reason_to_hold_back(entry, known.default(name)) if known.models else ""
             entry.version += max((other.version for other in known.models), default=0)
             entry = bucket.reserve(entry) if bucket else entry
         if make_default or not (same or held_back):
-            entry, held_back = known.as_default(entry), ""
+            entry, held_back = known.as_default(entry.with_retirement(False)), ""
         datasets = push_datasets(workspace) if with_datasets else Transfer()
         add_version(entry, files, remote, announce=True)
     return Publication(
@@ -96,6 +111,8 @@ def _reason_to_hold_back(entry: Entry, default: Entry) -> str:
             f"{default.name} estimates {default.task.upper()}; this model, {entry.task.upper()}.",
             "Publish it under another name.",
         )
+    if default.is_retired:
+        return ""
     shared = sorted(entry.validation.keys() & default.validation.keys())
     if entry.data.content_hash != default.data.content_hash or not shared:
         return "its validation data or objective differs, so the scores cannot be compared"
@@ -112,12 +129,30 @@ def add_version(entry: Entry, files: Files, remote: Remote, *, announce: bool) -
     remote.add(entry, files)
     if announce and (bucket := remote.bucket):
         bucket.announce([entry])
+    save_index(remote.workspace, index)
+
+
+def save_index(workspace: Workspace, index: Index) -> None:
+    """Write a workspace's index, fit to be committed and merged. The caller holds the lock."""
+    zoo = Zoo(workspace.zoo)
+    for pattern in (".*.tmp", "cards/*/.*.tmp", "models/*/.*.tmp", "store/files/md5/*/.*.tmp"):
+        for scratch in zoo.root.glob(pattern):  # of a process that was killed
+            if not scratch.resolve().is_relative_to(zoo.root.resolve()):
+                continue
+            if scratch.is_dir():
+                shutil.rmtree(scratch, ignore_errors=True)
+            else:
+                scratch.unlink(missing_ok=True)
+    register_drivers(workspace)
     write_index(zoo, index)
 
 
 def write_index(zoo: Zoo, index: Index) -> None:
     """Write the index, and the pages that are made from it."""
     write_record(zoo.path(INDEX_FILE), index)
-    for entry in index.models:
-        write_atomically(zoo.path(cards.card_path(entry)), cards.card(entry))
-    write_atomically(zoo.path(cards.LEADERBOARD_FILE), cards.leaderboard(index))
+    pages = {cards.card_path(entry): cards.card(entry) for entry in index.models}
+    pages[cards.LEADERBOARD_FILE] = cards.leaderboard(index.without_retired())
+    for name, text in pages.items():
+        path = zoo.path(name)
+        if not (path.is_file() and path.read_bytes().replace(b"\r\n", b"\n") == text.encode()):
+            write_atomically(path, text)

@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import tempfile
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -9,13 +11,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from dvc.config import Config, ConfigError
-
-from cellzoo.errors import CellzooError
-from cellzoo.storage import sha256_of, write_atomically
+from cellzoo import s3
+from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.storage import hash_file, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import write_bundle
+from cellzoo.zoo.dvc_files import (
+    PRIVATE,
+    SHARED,
+    bundle_listing,
+    dvc_config,
+    edit_config,
+    read_config,
+    remote_section,
+)
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Checksum, Entry, Files
 
@@ -68,27 +78,17 @@ class Remote:
         """
         zoo = Zoo(self.workspace.zoo)
         folder, pointer = zoo.bundle_folder(entry), zoo.pointer(entry)
-        staging = Workspace(self.workspace.root / ".dvc" / "tmp" / "cellzoo-staging")
-        shutil.rmtree(staging.root, ignore_errors=True)
-        try:
+        with self._staging() as staging:
             write_bundle(staging.root / folder.name, files)
-            (staging.root / ".dvc").mkdir()
-            with (
-                dvc_config(staging) as config,
-                config.edit() as new,
-            ):
-                new["core"] = {"no_scm": True, "check_update": False, "remote": self.name}
-                new["cache"] = {"dir": str(self._cache)}
-                new["remote"] = {self.name: self.settings}
-            staging.dvc("add", "--quiet", folder.name)
+            staging.dvc("add", folder.name)
             self._transfer("push", [staging.root / pointer.name], staging)
             self.mend(entry, files)
             write_atomically(zoo.path("models", entry.name, ".gitignore"), "/v*/\n")
             write_atomically(pointer, (staging.root / pointer.name).read_bytes())
+        pulled = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
+        if pulled != files:
             shutil.rmtree(folder, ignore_errors=True)
             write_bundle(folder, files)
-        finally:
-            shutil.rmtree(staging.root, ignore_errors=True)
 
     def fetch(self, entry: Entry) -> Files:
         """Pull one bundle, over any damaged copy of it."""
@@ -103,10 +103,29 @@ class Remote:
         """Replace damaged copies on the remote: DVC trusts any object that exists."""
         if bucket := self.bucket:
             bucket.mend(entry, files)
-        for name, file in entry.files.items():
-            if "://" not in self.url and _is_damaged(path := Path(self.url, file.store_key), file):
-                path.unlink()  # it may be a link, which a write would follow
-                write_atomically(path, files[name])
+        objects = [(file.store_key, files[name]) for name, file in entry.files.items()]
+        for key, content in [*objects, bundle_listing(entry)]:
+            if "://" not in self.url and _is_damaged(Path(self.url, key), Checksum.of(content)):
+                Path(self.url, key).unlink()  # it may be a link, which a write would follow
+                write_atomically(Path(self.url, key), content)
+
+    @contextmanager
+    def _staging(self) -> Iterator[Workspace]:
+        """Each has a folder of its own: the DVC of a killed publish may still be at work."""
+        parent = self.workspace.root / ".dvc" / "tmp"
+        parent.mkdir(exist_ok=True)
+        for abandoned in parent.glob("cellzoo-staging*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix="cellzoo-staging-", dir=parent) as folder:
+            staging = Workspace(Path(folder))
+            with dvc_config(self.workspace) as own, edit_config(staging, SHARED) as config:
+                config["core"] = {"no_scm": True, "check_update": False, "remote": self.name}
+                config["core"]["site_cache_dir"] = str(staging.root / ".dvc" / "site")
+                config["cache"] = {"dir": str(self._cache), "type": "copy"}
+                if shared := own["cache"].get("shared"):
+                    config["cache"]["shared"] = shared
+                config[remote_section(self.name)] = self.settings
+            yield staging
 
     @property
     def _cache(self) -> Path:
@@ -125,22 +144,49 @@ class Remote:
             # Git must not convert line ends in files that are found by their hash.
             write_atomically(attributes, "* -text\n")
         try:
-            project.dvc(command, *options, *map(str, pointers))
+            # DVC takes a colon or an @ in a path for part of its own syntax.
+            project.dvc(command, *options, *(os.path.relpath(p, project.root) for p in pointers))
         except CellzooError as error:
+            if command == "push" and self._adopt_demands(project):
+                return self._transfer(command, pointers, project, *options)
             detail = next((line for line in error.fix.splitlines() if "ERROR" in line), error.fix)
             raise CellzooError(
                 f"{self.place}: the {command} did not finish. DVC says: {detail}",
                 "Nothing is lost. Check the remote, then run the same command again.",
             ) from error
 
+    def _adopt_demands(self, project: Workspace) -> bool:
+        """Find out whether the bucket wants a setting that the remote lacks, and add it."""
+        if not self.bucket:
+            return False
+        probe = Bucket(self.url, **self.settings)
+        probe.check(write=True)
+        section = remote_section(self.name)
+        for each in {self.workspace, project} if probe.demands else ():
+            file = SHARED if section in read_config(each, SHARED) else PRIVATE
+            with each.lock("dvc"), edit_config(each, file) as config:
+                config.setdefault(section, {}).update(probe.demands)
+        self.settings.update(probe.demands)
+        for key, value in probe.demands.items():
+            message = f"{self.url} demands {key} = {value}, which DVC's settings now have."
+            warnings.warn(message, CellzooWarning, stacklevel=2)
+        return bool(probe.demands)
+
+
+def bucket_settings(uri: str, workspace: Workspace | None) -> dict[str, str]:
+    """What a DVC remote in the bucket of `uri` says about that bucket. Nothing in it is secret."""
+    if workspace is None or not uri.startswith("s3://"):
+        return {}
+    wanted = {"region", "sse", "sse_kms_key_id", "acl"}
+    if not any(name in os.environ for name in ("AWS_ENDPOINT_URL", "AWS_ENDPOINT_URL_S3")):
+        wanted.add("endpointurl")
+    with dvc_config(workspace) as config:
+        remotes = config["remote"]
+        for name in sorted(remotes, key=lambda name: name != config["core"].get("remote")):
+            if f"{remotes[name]['url']}/".startswith(f"s3://{s3.split_uri(uri)[0]}/"):
+                return {key: str(value) for key, value in remotes[name].items() if key in wanted}
+    return {}
+
 
 def _is_damaged(path: Path, checksum: Checksum) -> bool:
-    return path.is_file() and sha256_of(path) != checksum.sha256
-
-
-@contextmanager
-def dvc_config(workspace: Workspace) -> Iterator[Config]:
-    try:
-        yield Config(str(workspace.root / ".dvc"))
-    except ConfigError as error:
-        raise CellzooError(f"{workspace.root}/.dvc/config: {error}.", "Correct it.") from error
+    return path.is_file() and hash_file(path) != checksum.sha256

@@ -24,6 +24,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     if workspace and name in (index := own.index()).names:
         entry = index.find(text)
         _warn_of_hidden_run(workspace.runs / text, entry)
+        warn_if_retired(entry)
         return unpack(own.files(entry), entry.label)
 
     run, colon, trial = text.rpartition(":")
@@ -40,6 +41,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     shipped = Zoo.shipped()
     if name in (index := shipped.index()).names:
         entry = index.find(text)
+        warn_if_retired(entry)
         return unpack(shipped.files(entry), entry.label)
 
     if not name or Path(text).name != text:
@@ -51,6 +53,12 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
 
     known = {*own.index().names, *index.names, *run_names(workspace)}
     raise unknown_name("model", run.partition("@")[0], known, "See `cellzoo zoo list`.")
+
+
+def warn_if_retired(entry: Entry) -> None:
+    if entry.is_retired:
+        message = f"{entry.label} is retired ({entry.retirement_note})."
+        warnings.warn(message, CellzooWarning, stacklevel=3)
 
 
 def _warn_of_hidden_run(folder: Path, entry: Entry) -> None:

@@ -1,80 +1,22 @@
 """Move published models between a workspace, its remote and other people's zoos."""
 
-import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Protocol
 
 from cellzoo.errors import CellzooError, CellzooWarning
-from cellzoo.storage import check_name, write_atomically
+from cellzoo.storage import check_name
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import unpack, write_bundle
 from cellzoo.zoo.datasets import find_pointers
 from cellzoo.zoo.folder import Zoo, find_entry
-from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
-from cellzoo.zoo.publish import add_version, known_versions, write_index
+from cellzoo.zoo.index import Entry
+from cellzoo.zoo.publish import add_version, known_versions, save_index
 from cellzoo.zoo.remote import Remote
-from cellzoo.zoo.remote_setup import check_remote, write_remotes
-
-
-class Source(Protocol):
-    def index(self) -> Index: ...
-
-    def files(self, entry: Entry) -> Files: ...
-
-
-class _Clone:
-    """Another repository's zoo. Files are checked out, and so downloaded, only when asked for."""
-
-    def __init__(self, url: str, folder: Path) -> None:
-        self._workspace = Workspace(folder)
-        self._zoo = Zoo(self._workspace.zoo)
-        address = str(Path(url).resolve()) if Path(url).exists() else url
-        options = ["--depth=1", "--filter=blob:none", "--no-checkout", "-c", "core.symlinks=false"]
-        try:
-            self._workspace.git("clone", "--quiet", *options, "--", address, ".")
-        except CellzooError as error:
-            raise CellzooError(f"{url} could not be cloned.", error.fix) from error
-        try:
-            self._check_out(self._zoo.path(INDEX_FILE))
-        except CellzooError as error:
-            raise CellzooError(
-                f"{url} has no zoo/{INDEX_FILE} in its last commit.",
-                "Publish a model there, and commit.",
-            ) from error
-
-    def index(self) -> Index:
-        return self._zoo.index()
-
-    def files(self, entry: Entry) -> Files:
-        with suppress(CellzooError):
-            self._check_out(*(self._zoo.path("store", f.store_key) for f in entry.files.values()))
-        if not self._zoo.has(entry):
-            dvc = self._workspace.root / ".dvc"
-            self._check_out(dvc / "config", self._zoo.pointer(entry))
-            # The other repository's settings must not choose where files are written.
-            write_atomically(dvc / "config.local", "[cache]\ndir = cache\n")
-            return Remote.of(self._workspace).fetch(entry)
-        return self._zoo.files(entry)
-
-    def _check_out(self, *paths: Path) -> None:
-        self._workspace.git("checkout", "HEAD", "--", *map(str, paths))
-
-
-@contextmanager
-def open_source(url: str, endpoint: str | None, workspace: Workspace | None) -> Iterator[Source]:
-    """The zoo at an s3:// address or a Git URL. The workspace's own bucket needs no endpoint."""
-    if url.startswith("s3://"):
-        url, settings = url.rstrip("/"), {"endpointurl": endpoint}
-        if workspace and not endpoint and (own := Remote.of(workspace)).url == url:
-            settings = own.settings
-        yield Bucket(url, **settings)
-    else:
-        with tempfile.TemporaryDirectory(prefix="cellzoo-") as folder:
-            yield _Clone(url, Path(folder).resolve())
+from cellzoo.zoo.remote_setup import check_remote, read_settings, write_remotes
+from cellzoo.zoo.resolve import warn_if_retired
+from cellzoo.zoo.sources import Source as Source
+from cellzoo.zoo.sources import open_source
+from cellzoo.zoo.versions import set_default as set_default
 
 
 def pull(
@@ -88,7 +30,20 @@ def pull(
 ) -> tuple[Entry, Path]:
     """Fetch one model into the workspace's zoo or, with `out` or no workspace, as a bundle folder.
 
-    It comes from `repo`, or else from the workspace's remote, or else from the shipped zoo.
+    Args:
+        reference: `name` or `name@version`.
+        workspace: Whose zoo receives it, if any.
+        repo: A Git URL or s3://BUCKET/FOLDER. By default the model comes from the workspace's
+            remote, or else from the shipped zoo.
+        endpoint: The server of an S3-compatible `repo`.
+        name: Keep it under this name.
+        out: Write a bundle folder here.
+
+    Returns:
+        Its entry, and the folder that now holds it.
+
+    Example:
+        >>> entry, folder = pull("my-cell@2", None, "s3://team/cells", out=Path("gauge"))
     """
     if repo:
         with open_source(repo, endpoint, workspace) as source:
@@ -100,7 +55,9 @@ def pull(
         zoo, entry = find_entry(pulled.label if pulled else reference, workspace)
         index, files = zoo.index(), zoo.files(entry)
         if pulled and not (name or out):
+            warn_if_retired(entry)
             return entry, zoo.bundle_folder(entry)
+    warn_if_retired(entry)
     unpack(files, entry.label)
     relatives = [each.files for each in index.versions(entry.name)]
     entry = entry.model_copy(update={"name": check_name("model", name or entry.name)})
@@ -132,8 +89,11 @@ def _pull_from_remote(reference: str, workspace: Workspace) -> Entry | None:
             add_version(entry, bucket.files(entry), remote, announce=False)
         else:
             remote.fetch(entry)
-            if entry not in own.models:
-                write_index(zoo, own.merged([entry]))
+        # A colleague may have retired a version that is here, or made another the default.
+        own = zoo.index()
+        labels = {each.label for each in own.models}
+        if (index := own.merged(e for e in known.models if e.label in labels)) != own:
+            save_index(workspace, index)
     return entry
 
 
@@ -151,24 +111,44 @@ def push(workspace: Workspace) -> list[Entry]:
     return entries
 
 
-def set_default(reference: str, workspace: Workspace) -> Entry:
-    zoo, remote = Zoo(workspace.zoo), Remote.of(workspace)
-    with workspace.lock("zoo"):
-        index = zoo.index()
-        entry = index.find(reference)
-        entry = known_versions(entry.name, remote).as_default(entry)
-        bucket = remote.bucket
-        if bucket and entry.label in {each.label for each in bucket.index().models}:
-            bucket.announce([entry])
-        write_index(zoo, index.merged([entry]))
-    return entry
-
-
 def set_remote(
-    workspace: Workspace, url: str, endpoint: str | None = None, profile: str | None = None
+    workspace: Workspace,
+    url: str,
+    endpoint: str | None = None,
+    profile: str | None = None,
+    *,
+    region: str | None = None,
+    sse: str | None = None,
+    sse_kms_key_id: str | None = None,
 ) -> None:
-    """Check a new remote, fetch what only the old one holds, and switch. A push must follow."""
-    check_remote(url, endpoint, profile)
+    """Check a new remote, fetch what only the old one holds, and switch. A `push` must follow.
+
+    A setting that is None stays as it is, but another bucket has no endpoint or profile unless it
+    is given one. An empty text removes a setting.
+
+    Args:
+        workspace: Whose remote changes.
+        url: s3://BUCKET/FOLDER, or a folder.
+        endpoint: An S3-compatible server, as https://HOST:PORT.
+        profile: An AWS profile. Unlike the other settings, it is kept out of Git.
+        region: The bucket's region.
+        sse: "AES256" or "aws:kms". A bucket that demands AES256 is noticed without this.
+        sse_kms_key_id: The key for "aws:kms".
+
+    Example:
+        >>> set_remote(Workspace.find(), "s3://team/cells", region="eu-central-1")
+    """
+    given = {"region": region, "sse": sse, "sse_kms_key_id": sse_kms_key_id}
+    changes = {key: value for key, value in given.items() if value is not None}
+    if sse_kms_key_id and sse is None:
+        changes["sse"] = "aws:kms"
+    if sse in ("", "AES256"):
+        changes.setdefault("sse_kms_key_id", "")
+    old = read_settings(workspace) if url.startswith("s3://") else {}
+    if old.get("url", "").split("/")[:3] == url.split("/")[:3]:
+        endpoint = old.get("endpointurl") if endpoint is None else endpoint
+        profile = old.get("profile") if profile is None else profile
+    changes |= check_remote(url, endpoint, profile, old | changes)
     zoo = Zoo(workspace.zoo)
     with workspace.lock("zoo"):
         pointers = [*map(zoo.pointer, zoo.index().models), *find_pointers(workspace)]
@@ -181,4 +161,4 @@ def set_remote(
                     CellzooWarning,
                     stacklevel=2,
                 )
-        write_remotes(workspace, url, endpoint, profile)
+        write_remotes(workspace, url, endpoint, profile, changes)

@@ -1,6 +1,7 @@
 """Check a published model against its entry: its hashes and, given the dataset, its scores."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel
@@ -11,7 +12,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import unpack
 from cellzoo.zoo.describe import score_model
-from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.folder import Zoo, find_entry, visible_zoos
 from cellzoo.zoo.index import Entry, Score
 
 # In percentage points. Other processors round 32-bit sums differently.
@@ -27,6 +28,29 @@ class Verdict(BaseModel):
     detail: str = ""
 
 
+def verify_models(
+    references: Sequence[str], workspace: Workspace | None, data: str | None = None
+) -> list[Verdict]:
+    """Check models' hashes and, where their dataset is at hand, recompute their scores.
+
+    Args:
+        references: Each `name` or `name@version`. None at all means the workspace's whole zoo or,
+            if that is empty, the shipped one.
+        workspace: Where the models and datasets are looked for.
+        data: The models' dataset, if it has another name here.
+
+    Example:
+        >>> [verdict.hashes for verdict in verify_models(["lg-hg2-fusion"], None)]
+        ['ok']
+    """
+    if references:
+        chosen = [find_entry(reference, workspace) for reference in references]
+    else:
+        contents = ([(zoo, e) for e in zoo.index().models] for zoo in visible_zoos(workspace))
+        chosen = next(filter(None, contents), [])
+    return [verify(zoo, entry, workspace, data) for zoo, entry in chosen]
+
+
 def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None = None) -> Verdict:
     """Scores are recomputed on `data`, or on the model's own dataset if the workspace has it."""
     verdict = Verdict(model=entry.label)
@@ -39,8 +63,20 @@ def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None
         verdict.hashes = "ok"
         if dataset:
             verdict.scores = "failed"
-            verdict.detail = _difference(entry.scores, score_model(model, dataset))
+            found = score_model(model, dataset, list(entry.scores))
+            apart = [
+                name
+                for name, score in entry.scores.items()
+                if name in found and bool(score.gaps_assumed) != bool(found[name].gaps_assumed)
+            ]
+            recorded = {name: score for name, score in entry.scores.items() if name not in apart}
+            verdict.detail = _difference(recorded, found)
             verdict.scores = "failed" if verdict.detail else "ok"
+            if apart and not verdict.detail:
+                verdict.detail = (
+                    f"{', '.join(apart)} was not checked: only one copy of the dataset has start "
+                    "times. Add the dataset again if it is this one that lacks them"
+                )
     except CellzooError as error:
         verdict.detail = f"{error.cause} {error.fix}"
     return verdict
@@ -63,7 +99,9 @@ def _find_dataset(
 def _figures(scores: dict[str, Score]) -> dict[str, float]:
     figures: dict[str, float] = {}
     for scenario, score in scores.items():
-        pooled = score.model_dump(exclude={"rmse_by_temperature"}, exclude_none=True)
+        pooled = score.model_dump(
+            exclude={"rmse_by_temperature", "gaps_assumed"}, exclude_none=True
+        )
         figures |= {f"{scenario} {metric}": value for metric, value in pooled.items()}
         figures |= {f"{scenario} rmse at {t} °C": v for t, v in score.rmse_by_temperature.items()}
     return figures

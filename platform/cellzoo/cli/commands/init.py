@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cellzoo.cli.output import Json, print_json
+from cellzoo.errors import CellzooError
 
 
 def register(app: typer.Typer) -> None:
@@ -17,11 +18,24 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Make a workspace: a Git and DVC repository for datasets, runs and a zoo."""
+    from cellzoo.programs import find_borrowed_root, find_git_root, trust_command
     from cellzoo.workspace import Workspace
+    from cellzoo.zoo.merging import register_drivers
+    from cellzoo.zoo.remote import Remote
 
     workspace = Workspace.create(folder)
+    register_drivers(workspace)
+    repository = find_git_root(workspace.root)
     if as_json:
-        print_json({"workspace": workspace.root})
-    else:
-        print(f"Workspace ready in {workspace.root}")
-        print("Next: cellzoo data add NAME PATH --capacity AH, or cellzoo search --data sample")
+        return print_json({"workspace": workspace.root, "repository": repository})
+    print(f"Workspace ready in {workspace.root}")
+    if repository != workspace.root:
+        print(f"It is part of the Git repository {repository}.")
+    if borrowed := find_borrowed_root(workspace.root):
+        print("The folder has another owner. For `git` and `dvc` themselves to work here, run:")
+        print(f"  {trust_command(borrowed)}")
+    try:
+        Remote.of(workspace)
+    except CellzooError as error:
+        print(f"Before you publish: {error}")
+    print("Next: cellzoo data add NAME PATH --capacity AH, or cellzoo search --data sample")

@@ -1,4 +1,4 @@
-"""`cellzoo zoo`: publish, browse and verify. `cli/zoo_sharing.py` adds the remote's commands."""
+"""`cellzoo zoo`: publish, browse and verify. `cli/zoo_sharing.py` and `zoo_upkeep.py` add more."""
 
 import json
 import math
@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellzoo.cli import zoo_sharing
+from cellzoo.cli import zoo_sharing, zoo_upkeep
 from cellzoo.cli.dataset_sharing import print_pushed
-from cellzoo.cli.output import Json, cell_text, print_json, print_table
+from cellzoo.cli.output import Json, print_json, print_table, print_text
 from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
+from cellzoo.cli.zoo_upkeep import default as default
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
-    from cellzoo.zoo.index import Entry, Index
+    from cellzoo.zoo.index import Entry
 
 
 def register(app: typer.Typer) -> None:
@@ -22,9 +23,9 @@ def register(app: typer.Typer) -> None:
     zoo.command()(publish)
     zoo.command("list")(list_models)
     zoo.command()(show)
-    zoo.command()(default)
     zoo.command()(verify)
     zoo_sharing.register(zoo)
+    zoo_upkeep.register(zoo)
     app.add_typer(zoo, name="zoo")
 
 
@@ -79,24 +80,10 @@ def publish(
     print(f"\n{verb} {entry.label}, in {done.remote}.")
     print(f"Card: {workspace.zoo / cards.card_path(entry)}")
     if done.held_back:
-        print(f"The default stays version {done.default_version}: {done.held_back}.")
+        print_text(f"The default stays version {done.default_version}: {done.held_back}.")
         print(f"  To switch: cellzoo zoo default {entry.label}")
     print_pushed(done.datasets)
     print("To share it: git add -A && git commit")
-
-
-def _indexes(repo: str | None, endpoint: str | None) -> "dict[str, Index]":
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.folder import Zoo, visible_zoos
-
-    workspace = Workspace.nearest()
-    if repo:
-        from cellzoo.zoo.sharing import open_source
-
-        with open_source(repo, endpoint, workspace) as source:
-            return {repo: source.index()}
-    zoos = visible_zoos(workspace)
-    return {"shipped" if zoo == Zoo.shipped() else "workspace": zoo.index() for zoo in zoos}
 
 
 def list_models(
@@ -117,14 +104,16 @@ def list_models(
     repo: Repo = None,
     endpoint: Endpoint = None,
     as_json: Json = False,
+    retired: Annotated[bool, typer.Option("--retired", help="Retired versions too.")] = False,
 ) -> None:
     """List the models of this workspace and those that ship with cellzoo."""
-    from cellzoo.zoo.listing import Filter, select
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.listing import Filter, list_models
 
     wanted = Filter(
-        name, task, family, cell, data, temperature, max_flops, max_kb * 1000, all_versions
+        name, task, family, cell, data, temperature, max_flops, max_kb * 1000, all_versions, retired
     )
-    found = select(_indexes(repo, endpoint), wanted, sort)
+    found = list_models(Workspace.nearest(), wanted, sort, repo, endpoint)
     if as_json:
         extras = [{"default": each.is_default, "source": each.source} for each in found]
         entries = [each.entry.model_dump(mode="json") for each in found]
@@ -137,47 +126,36 @@ def list_models(
     rows = []
     for each in found:
         entry = each.entry
-        notes = ["default"] * (all_versions and each.is_default) + entry.caveats
+        state = ["retired"] * entry.is_retired or ["default"] * (all_versions and each.is_default)
+        notes = state + entry.caveats
         facts = [entry.label, entry.task, entry.family, entry.data.name]
         costs = [entry.flops, math.ceil(entry.size_bytes / 1000)]
         rows.append([*facts, *map(entry.rmse, scenarios), *costs, "; ".join(notes)])
     header = ["model", "task", "family", "data", *scenarios, "FLOPs", "kB", "notes"]
-    print_table(header, rows, "Test RMSE by scenario, in percentage points")
+    sorted_by = {"size": "kB", "flops": "FLOPs"}.get(sort, sort)
+    optional = [n for n in ["kB", "data", "family", "FLOPs", "task", "offset"] if n != sorted_by]
+    print_table(header, rows, "Test RMSE by scenario, in percentage points", optional=optional)
 
 
 def show(
     reference: Reference, repo: Repo = None, endpoint: Endpoint = None, as_json: Json = False
 ) -> None:
     """Show a model's card."""
+    from cellzoo.workspace import Workspace
     from cellzoo.zoo.cards import list_facts
-    from cellzoo.zoo.index import Index
-    from cellzoo.zoo.listing import Filter, select
+    from cellzoo.zoo.listing import find_model
 
-    visible = select(_indexes(repo, endpoint), Filter(all_versions=True))
-    index = Index(models=[each.entry for each in visible])
-    entry = index.find(reference)
+    entry, index = find_model(reference, Workspace.nearest(), repo, endpoint)
     if as_json:
         return print_json(entry.model_dump(mode="json") | {"default": index.is_default(entry)})
     print_scores(entry)
     versions = [
-        f"{each.version}{' (default)' * index.is_default(each)}"
+        f"{each.version}{' (default)' * index.is_default(each)}{' (retired)' * each.is_retired}"
         for each in index.versions(entry.name)
     ]
     print()
     for key, value in {**list_facts(entry), "Versions": ", ".join(versions)}.items():
-        print(cell_text(f"{key + ':':17} {value}"))
-
-
-def default(reference: Reference, as_json: Json = False) -> None:
-    """Choose the version that a bare name means."""
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.sharing import set_default
-
-    entry = set_default(reference, Workspace.find())
-    if as_json:
-        print_json({"name": entry.name, "default_version": entry.version})
-    else:
-        print(f"{entry.name} now means version {entry.version}.")
+        print_text(f"{key + ':':17} {value}", indent=18 if len(key) < 17 else 0)
 
 
 def verify(
@@ -192,16 +170,9 @@ def verify(
 ) -> None:
     """Check the hashes and, where the dataset is at hand, recompute the scores."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.folder import find_entry, visible_zoos
-    from cellzoo.zoo.verify import verify
+    from cellzoo.zoo.verify import verify_models
 
-    workspace = Workspace.nearest()
-    if references:
-        chosen = [find_entry(reference, workspace) for reference in references]
-    else:
-        contents = ([(zoo, e) for e in zoo.index().models] for zoo in visible_zoos(workspace))
-        chosen = next(filter(None, contents), [])
-    verdicts = [verify(zoo, entry, workspace, data) for zoo, entry in chosen]
+    verdicts = verify_models(references or [], Workspace.nearest(), data)
     if as_json:
         print_json(verdicts)
     else:

@@ -1,0 +1,65 @@
+"""`cellzoo zoo default`, `retire` and `rebuild`."""
+
+from typing import Annotated
+
+import typer
+
+from cellzoo.cli.output import Json, print_json, print_text
+from cellzoo.cli.zoo_sharing import Reference
+
+
+def register(zoo_app: typer.Typer) -> None:
+    zoo_app.command()(default)
+    zoo_app.command()(retire)
+    zoo_app.command()(rebuild)
+
+
+def default(reference: Reference, as_json: Json = False) -> None:
+    """Choose the version that a bare name means."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.versions import set_default
+
+    entry = set_default(reference, Workspace.find())
+    if as_json:
+        print_json({"name": entry.name, "default_version": entry.version})
+    else:
+        print(f"{entry.name} now means version {entry.version}.")
+
+
+def retire(
+    reference: Annotated[str, typer.Argument(metavar="NAME@VERSION")],
+    reason: Annotated[str, typer.Option(help="Shown to anyone who loads it.")] = "",
+    undo: Annotated[bool, typer.Option("--undo", help="Bring a retired version back.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Hide a version from lists. It can still be pulled and loaded."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.folder import Zoo
+    from cellzoo.zoo.versions import retire
+
+    workspace = Workspace.find()
+    entry = retire(reference, workspace, reason=reason, undo=undo)
+    meant = Zoo(workspace.zoo).index().default(entry.name)
+    if as_json:
+        facts = {"name": entry.name, "version": entry.version, "retired": entry.is_retired}
+        return print_json({**facts, "default_version": meant.version})
+    state = "listed again" if undo else "retired: hidden from lists, but still pullable"
+    print_text(f"{entry.label} is {state}.")
+    print_text(f"{entry.name} means version {meant.version}{', retired' * meant.is_retired}.")
+    print("To share this: git add -A && git commit")
+
+
+def rebuild(as_json: Json = False) -> None:
+    """Rebuild the index after a Git conflict, keeping both sides' models."""
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo.rebuild import rebuild_index
+
+    done = rebuild_index(Workspace.find())
+    if as_json:
+        return print_json(done)
+    print(f"The index lists {len(done.models)} version(s).")
+    for new, old in done.renumbered.items():
+        print_text(f"Two models were called {old}. One is now {new}; check the default.")
+    for pointer in done.unlisted:
+        print_text(f"No index lists {pointer}. Publish that model again, or delete the file.")
+    print("Next: git add -A && git commit (in a rebase: git rebase --continue)")
