@@ -50,7 +50,6 @@ MODULES = {
     "search.comparison.statistics": "runs.comparison.statistics",
     "search.comparison.verdict": "runs.comparison.verdict",
     "search.preflight": "search.backend.preflight",
-    "search.reaper": "search.backend.reaper",
     "search.record": "runs.record",
     "search.spec": "runs.spec",
     "search.tuning": "search.backend.tuning",

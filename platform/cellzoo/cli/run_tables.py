@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-from cellzoo.cli.output import cell_text, print_table
+from cellzoo.cli.output import print_table, print_text
 from cellzoo.cli.progress import searched_params
 from cellzoo.runs.record import Run, TrialRecord, pareto_front, ranked
+from cellzoo.runs.spec import describe_memory
 
 
 def summarise_run(run: Run) -> dict[str, Any]:
@@ -19,6 +20,7 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "models": record.spec.model,
         "searcher": record.spec.searcher_name,
         "seed": record.spec.seed,
+        "memory": record.memory,
         "trials": len(run.trials),
         "failed": sum(trial.best is None for trial in run.trials),
         "cpu_s": run.cpu_s,
@@ -44,6 +46,7 @@ def _print_trials(run: Run, trials: Sequence[TrialRecord], title: str) -> None:
             for trial in trials
         ],
         title,
+        optional=["bytes", "FLOPs", "CPU s", "epoch"],
     )
 
 
@@ -60,5 +63,27 @@ def print_run(run: Run, most: int | None = None) -> None:
     if trade_off := record.spec.trade_off:
         title = f"Pareto front of error and {trade_off.cost}; name a trial as {run.name}:TRIAL."
         _print_trials(run, pareto_front(run.trials, trade_off.cost), title)
-    for trial in failed if most is None else []:
-        print(cell_text(f"trial {trial.number} failed: {trial.error}"))
+    if most is None:
+        if record.memory:
+            print_text(describe_memory(record.memory))
+        for trial in failed:
+            print_text(f"trial {trial.number} failed: {trial.error}")
+
+
+def print_runs(runs: Sequence[Run]) -> None:
+    if not runs:
+        return print_text("There are no runs yet. Try: cellzoo search --data sample")
+    print_table(
+        ["run", "status", "data", "models", "searcher", "trials", "CPU s", "val RMSE"],
+        [
+            [
+                run["name"],
+                run["status"],
+                run["data"] + (" (simulated)" if run["simulated"] else ""),
+                ", ".join(run["models"]),
+                *(run[key] for key in ("searcher", "trials", "cpu_s", "score")),
+            ]
+            for run in map(summarise_run, runs)
+        ],
+        optional=["CPU s", "searcher", "models"],
+    )

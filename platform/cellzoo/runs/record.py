@@ -1,5 +1,6 @@
 """The run record: runs/NAME/run.json, a file for each trial, and the checkpoints worth keeping."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,11 +8,13 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.models.estimator import from_checkpoint
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
-from cellzoo.runs.spec import Cost, SearchSpec
+from cellzoo.result import Result
+from cellzoo.runs.live import has_driver
+from cellzoo.runs.spec import Cost, Remembered, SearchSpec
 from cellzoo.storage import read_record
 from cellzoo.workspace import Workspace
 
@@ -68,6 +71,8 @@ class RunRecord(BaseModel):
     spec: SearchSpec
     #: Each family's whole space, written as in a spec.
     spaces: dict[str, dict[str, Any]]
+    #: The earlier winners that it started from.
+    memory: list[Remembered] = []
     task: Literal["soc", "soh"]
     data: DataSummary
     versions: dict[str, str]
@@ -94,8 +99,16 @@ def ranked(trials: Iterable[TrialRecord]) -> list[TrialRecord]:
     return [trial for _, trial in sorted(keys, key=lambda item: item[0])]
 
 
-@dataclass
-class Run:
+@dataclass(repr=False)
+class Run(Result):
+    """One search: its record, its finished trials, and the models that it has kept.
+
+    Example:
+        >>> run = cellzoo.search({"data": "sample", "model": "lstm", "trials": 4})
+        >>> run.best.score  # validation RMSE, in points
+        >>> run.model().predict(frame)
+    """
+
     folder: Path
     record: RunRecord
     #: In the order in which they finished.
@@ -103,8 +116,14 @@ class Run:
 
     @classmethod
     def read(cls, folder: Path) -> "Run":
+        """Read a run's folder. A run whose driver has died is `interrupted`."""
         record = read_record(folder / RECORD_FILE, RunRecord)
+        if record.status == "running" and not has_driver(folder):
+            # The driver may have finished in the meantime.
+            record = read_record(folder / RECORD_FILE, RunRecord)
+            record.status = "finished" if record.status == "finished" else "interrupted"
         trials = [read_record(path, TrialRecord) for path in (folder / "trials").glob("*.json")]
+        record.wall_s = max([record.wall_s, *(trial.finished_s for trial in trials)])
         return cls(folder, record, sorted(trials, key=lambda t: (t.finished_s, t.number)))
 
     @property
@@ -156,6 +175,18 @@ class Run:
 def run_names(workspace: Workspace | None) -> list[str]:
     found = workspace.runs.glob(f"[!.]*/{RECORD_FILE}") if workspace else []
     return sorted(path.parent.name for path in found)
+
+
+def read_runs(workspace: Workspace) -> list[Run]:
+    """Every run, by name. One that is damaged is left out, with a warning."""
+    runs = []
+    for name in run_names(workspace):
+        try:
+            runs.append(Run.read(workspace.runs / name))
+        except CellzooError as error:
+            if name in run_names(workspace):  # and not removed just now
+                warnings.warn(f"run {name} is left out: {error}", CellzooWarning, stacklevel=2)
+    return runs
 
 
 def open_run(name: str, workspace: Workspace | None) -> Run:

@@ -1,33 +1,39 @@
-"""Run searches: check everything, start or join Ray, and keep the record."""
+"""Run searches: check everything, start or join Ray, and keep the record.
+
+Importing this module loads neither torch nor Ray, so that Ray can start while they load.
+"""
 
 import hashlib
 import shlex
 import socket
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
-
-from filelock import Timeout
+from typing import TYPE_CHECKING, Any
 
 from cellzoo.errors import CellzooError
-from cellzoo.runs.record import RECORD_FILE, Run, run_names
+from cellzoo.runs.live import LIVE_FILE
+from cellzoo.runs.record import RECORD_FILE, Run
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search import folders
-from cellzoo.search.backend.cluster import ray_session
-from cellzoo.search.backend.preflight import check_cluster
-from cellzoo.search.backend.tuning import OnUpdate, run_trials
+from cellzoo.search.backend.cluster import head_start, ray_session
 from cellzoo.search.checkpoints import CheckpointStore, open_store
-from cellzoo.search.ledger import Ledger
-from cellzoo.search.plan import Plan
+from cellzoo.search.ledger import Ledger, OnUpdate
+from cellzoo.search.monitor import Monitor
+from cellzoo.search.signals import stop_on_signals
+from cellzoo.search.tracking import log_trials, parse_destination
 from cellzoo.storage import write_record
 from cellzoo.workspace import Workspace
+
+if TYPE_CHECKING:
+    from cellzoo.search.claims import Claim
+    from cellzoo.search.plan import Plan
 
 Spec = SearchSpec | Mapping[str, Any] | Path | str
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. The message is the command that resumes it."""
+    """Ctrl-C, a signal or `cellzoo stop` ended a search. The message is the resume command."""
 
 
 def search(spec: Spec, **options: Any) -> Run:
@@ -44,64 +50,97 @@ def search_all(
     resume: bool = False,
     replace: bool = False,
     on_update: OnUpdate | None = None,
+    log_to: Sequence[str] | str = (),
+    own_process: bool = False,
 ) -> list[Run]:
-    """Run searches one after another on one Ray. All are checked before the first starts.
+    """Run searches one after another on one Ray.
+
+    All are checked, and their names claimed, before the first starts.
 
     Args:
+        specs: Each a YAML file, a dict or a SearchSpec.
+        workspace: By default the one that holds the current folder.
         address: A Ray cluster to join. By default a private Ray is started on this machine.
         storage: A shared folder or s3:// address for checkpoints. By default the run's folder.
         resume: Continue runs that exist, and start those that do not.
         replace: Discard earlier runs of the same names.
-        on_update: Called with the run's ledger whenever a trial starts, reports or ends.
+        on_update: Called with the run's ledger whenever a trial starts, reports or ends, and about
+            once a second. `ledger.snapshot()` says where the run stands.
+        log_to: Where else to log trials: `tensorboard`, `tensorboard:FOLDER`, `mlflow` or
+            `mlflow:URI`.
+        own_process: This process is cellzoo's command and has done nothing else, so a private
+            Ray's workers may be forked from it.
+
+    Example:
+        >>> specs = [{"data": "sample", "model": "lstm", "seed": seed} for seed in range(3)]
+        >>> runs = search_all(specs, log_to="tensorboard")
     """
     if resume and replace:
         raise CellzooError("a run cannot be both resumed and replaced.", "Pass one of the two.")
     if not isinstance(workspace, Workspace):
         workspace = Workspace.find(Path(workspace) if workspace else None)
-    plans: dict[str, Plan] = {}
-    for spec in specs:
-        plan = Plan.of(SearchSpec.of(spec), workspace)
-        taken = [*plans, *([] if resume or replace else run_names(workspace))]
-        name = plan.spec.name or folders.default_name(plan, taken)
-        if name in plans:
-            raise CellzooError(f"two searches are named {name}.", "Give each its own name.")
-        folders.check_free(name, workspace, replace=resume or replace)
-        if resume and name in run_names(workspace):
-            folders.check_unchanged(Run.read(workspace.runs / name), plan)
-        plans[name] = plan
-    stores = {name: _open_run_store(workspace.runs / name, storage) for name in plans}
-    for name, store in stores.items():
-        with _sole_driver(name, workspace):
-            store.check()
-            store.clear()
-    flags = {"--address": address, "--storage": storage}
-    given = [word for flag, value in flags.items() if value for word in (flag, value)]
-    with ray_session(address):
+    parsed = [SearchSpec.of(spec) for spec in specs]
+    log_to = [log_to] if isinstance(log_to, str) else log_to
+    destinations = [parse_destination(text) for text in dict.fromkeys(log_to)]
+    flags = [("--address", address), ("--storage", storage), *(("--log", to) for to in log_to)]
+    given = [word for flag, value in flags if value for word in (flag, value)]
+    families = sorted({name for spec in parsed for name in spec.model or []})
+    with (
+        stop_on_signals(),
+        head_start(address, families, share_imports=own_process),
+        ExitStack() as stack,
+    ):
+        from cellzoo.search.backend.preflight import check_cluster
+
+        claims, holds = _claim_all(parsed, workspace, stack, resume=resume, replace=replace)
+        stores = {name: _open_run_store(name, storage, workspace) for name in claims}
+        stack.enter_context(ray_session(address, families))
         runs = []
-        for name, plan in plans.items():
+        for name, claim in claims.items():
+            slots = check_cluster(claim.plan.spec, stores[name])
+            run = claim.resumed or folders.create_run(name, claim.plan, workspace)
             command = shlex.join(["cellzoo", "search", "--resume", "--name", name, *given])
-            with _sole_driver(name, workspace):
-                slots = check_cluster(plan.spec, stores[name])
-                if resume and name in run_names(workspace):
-                    run = Run.read(workspace.runs / name)
-                else:
-                    run = folders.create_run(name, plan, workspace)
-                with _resumable(run, command):
-                    _drive(run, plan, stores[name], slots, on_update or (lambda ledger: None))
+            with _resumable(run, command), log_trials(run, destinations, workspace) as log:
+                monitor = Monitor(workspace, holds, [log, *([on_update] if on_update else [])])
+                _drive(run, claim.plan, stores[name], slots, monitor)
+            holds.pop(name).close()
             runs.append(run)
         return runs
 
 
-def _open_run_store(folder: Path, storage: str | None) -> CheckpointStore:
+def _claim_all(
+    specs: Sequence[SearchSpec], workspace: Workspace, stack: ExitStack, **options: bool
+) -> tuple[dict[str, "Claim"], dict[str, ExitStack]]:
+    """By name, each search's claim and what releases it."""
+    from cellzoo.search.claims import claim_search
+
+    claims: dict[str, Claim] = {}
+    holds = {}
+    for spec in specs:
+        hold = stack.enter_context(ExitStack())
+        claim = claim_search(spec, workspace, hold, ours=claims, **options)
+        claims[claim.name], holds[claim.name] = claim, hold
+    return claims, holds
+
+
+def _open_run_store(name: str, storage: str | None, workspace: Workspace) -> CheckpointStore:
     if storage is None:
-        return open_store(str(folder.parent), f".{folder.name}.checkpoints")
-    # Runs of the same name, from other workspaces or machines, may share the storage.
-    origin = hashlib.sha256(f"{socket.gethostname()}:{folder}".encode()).hexdigest()[:8]
-    return open_store(storage, f"{folder.name}-{origin}")
+        store = open_store(str(workspace.runs), f".{name}.checkpoints")
+    else:
+        # Runs of the same name, from other workspaces or machines, may share the storage.
+        place = f"{socket.gethostname()}:{workspace.runs / name}"
+        origin = hashlib.sha256(place.encode(errors="replace")).hexdigest()[:8]
+        store = open_store(storage, f"{name}-{origin}", workspace)
+    store.check()
+    store.clear()
+    return store
 
 
-def _drive(run: Run, plan: Plan, store: CheckpointStore, slots: int, on_update: OnUpdate) -> None:
+def _drive(run: Run, plan: "Plan", store: CheckpointStore, slots: int, on_update: OnUpdate) -> None:
+    from cellzoo.search.backend.tuning import run_trials
+
     record = run.record
+    record.name = run.folder.name
     record.spec = plan.spec.model_copy(update={"name": run.name})
     record.workers = plan.spec.workers or slots
     ledger = Ledger(run, plan, store)
@@ -117,22 +156,11 @@ def _drive(run: Run, plan: Plan, store: CheckpointStore, slots: int, on_update: 
         with suppress(OSError, CellzooError):
             ledger.close()
         raise
-    ledger.close()
-
-
-@contextmanager
-def _sole_driver(name: str, workspace: Workspace) -> Iterator[None]:
-    lock = workspace.lock(f"run-{name}")
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise CellzooError(
-            f"another process is running {name}.", "Wait for it, or stop it with Ctrl-C."
-        ) from None
-    try:
-        yield
+    else:
+        ledger.close()
     finally:
-        lock.release()
+        with suppress(OSError):
+            (run.folder / LIVE_FILE).unlink(missing_ok=True)
 
 
 @contextmanager

@@ -1,26 +1,28 @@
-"""Make a run's folder, or find the one to resume."""
+"""Make a run's folder, or check that the one there can be resumed."""
 
 import itertools
 import platform
-import shutil
 from datetime import UTC, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import cellzoo
 from cellzoo.errors import CellzooError
 from cellzoo.models.info import DataSummary
 from cellzoo.models.space import write_range
+from cellzoo.runs.control import discard_folder
 from cellzoo.runs.record import RECORD_FILE, Run, RunRecord, run_names
 from cellzoo.runs.spec import RESOURCE_KEYS, name_stem
-from cellzoo.search.plan import Plan
 from cellzoo.storage import new_folder, write_record
 from cellzoo.workspace import Workspace
+
+if TYPE_CHECKING:
+    from cellzoo.search.plan import Plan
 
 _LIBRARIES = ("torch", "lightning", "ray", "optuna", "scikit-learn", "numpy", "pandas")
 
 
-def default_name(plan: Plan, taken: list[str]) -> str:
+def default_name(plan: "Plan", taken: list[str]) -> str:
     stem = name_stem(plan.spec, plan.spec.searcher_name)
     names = itertools.chain([stem], (f"{stem}-{count}" for count in itertools.count(2)))
     return next(name for name in names if name not in taken)
@@ -38,19 +40,20 @@ def check_free(name: str, workspace: Workspace, *, replace: bool) -> None:
         raise CellzooError(f"{folder} exists and is not a run.", "Pass another --name.")
 
 
-def _written_spaces(plan: Plan) -> dict[str, dict[str, Any]]:
+def _written_spaces(plan: "Plan") -> dict[str, dict[str, Any]]:
     return {
         family: {key: write_range(value) for key, value in space.items()}
         for family, space in plan.spaces.items()
     }
 
 
-def create_run(name: str, plan: Plan, workspace: Workspace) -> Run:
+def create_run(name: str, plan: "Plan", workspace: Workspace) -> Run:
     """Start a run's folder, in place of any earlier run of that name."""
     record = RunRecord(
         name=name,
         spec=plan.spec.model_copy(update={"name": name}),
         spaces=_written_spaces(plan),
+        memory=list(plan.memory),
         task=plan.task,
         data=DataSummary.of(plan.dataset),
         versions={
@@ -63,12 +66,12 @@ def create_run(name: str, plan: Plan, workspace: Workspace) -> Run:
     folder = workspace.runs / name
     with new_folder(folder) as scratch:
         write_record(scratch / RECORD_FILE, record)
-        shutil.rmtree(folder, ignore_errors=True)
+        discard_folder(folder)
     return Run(folder, record)
 
 
-def check_unchanged(run: Run, plan: Plan) -> None:
-    """Refuse to resume with another spec or other data."""
+def list_changes(record: RunRecord, plan: "Plan") -> list[str]:
+    """How a plan's spec and data differ from a run's, budgets and resources aside."""
 
     def facts(spec: Any, spaces: dict[str, dict[str, Any]], data_hash: str) -> dict[str, Any]:
         return {
@@ -77,15 +80,18 @@ def check_unchanged(run: Run, plan: Plan) -> None:
             "the dataset's hash": data_hash[:16],
         }
 
-    record = run.record
     before = facts(record.spec, record.spaces, record.data.content_hash)
     now = facts(plan.spec, _written_spaces(plan), plan.dataset.content_hash)
-    differences = [
+    return [
         f"  {key}: was {before.get(key)}, now {now.get(key)}"
         for key in {**before, **now}
         if before.get(key) != now.get(key)
     ]
-    if differences:
+
+
+def check_unchanged(run: Run, plan: "Plan") -> None:
+    """Refuse to resume with another spec or other data."""
+    if differences := list_changes(run.record, plan):
         raise CellzooError(
             "\n".join(
                 [f"run {run.name} cannot be resumed, because this has changed:", *differences]

@@ -5,20 +5,30 @@ trials are saved with each proposal. So a driver that dies at any point can be r
 that have a file are told to the searcher, and the others run again.
 """
 
+import os
+import socket
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import BaseModel
-from ray.tune.search import Searcher
 
 from cellzoo.errors import CellzooError
-from cellzoo.runs.record import RECORD_FILE, CurvePoint, Run, TrialRecord, pareto_front, ranked
-from cellzoo.search.backend.worker import Report, build_result
+from cellzoo.runs.live import RunningTrial, Snapshot
+from cellzoo.runs.record import RECORD_FILE, CurvePoint, Run, TrialRecord
 from cellzoo.search.checkpoints import CheckpointStore
-from cellzoo.search.plan import Plan
-from cellzoo.storage import read_record, write_atomically, write_record
+from cellzoo.search.compute import ComputeBudget
+from cellzoo.search.filing import TrialFiler
+from cellzoo.search.reports import Report, build_result, replay_results
+from cellzoo.search.scheduling import EarlyStopping
+from cellzoo.storage import read_record, write_record
+
+if TYPE_CHECKING:
+    from cellzoo.search.plan import Plan
+
+OnUpdate = Callable[["Ledger"], None]
 
 # So many failures, with no success before them, mean that something is wrong with every trial.
 _HOPELESS_FAILURES = 5
@@ -45,19 +55,35 @@ class OpenTrial:
     attempts: int = 0
     curve: list[CurvePoint] = field(default_factory=list)
     latest: Report | None = None
+    #: A worker has taken it.
+    started: bool = False
+
+    def describe(self) -> RunningTrial:
+        return RunningTrial(
+            **self.proposal.model_dump(exclude={"searcher_s"}),
+            started=self.started,
+            epoch=len(self.curve),
+            score=self.curve[-1].score if self.curve else None,
+        )
 
 
 class Ledger:
-    def __init__(self, run: Run, plan: Plan, store: CheckpointStore) -> None:
+    """Decides which trial starts, goes on or stops. A back end runs them and tells it the rest."""
+
+    def __init__(self, run: Run, plan: "Plan", store: CheckpointStore) -> None:
         self.run = run
         self.plan = plan
         self.store = store
         self.open: dict[int, OpenTrial] = {}
+        #: Set by the back end while trials wait for workers that may never come.
+        self.notice = ""
         self._waiting: deque[int] = deque()
         self._searcher = plan.new_searcher()
+        self._stopping = EarlyStopping(plan.new_scheduler())
+        self._filer = TrialFiler(run, plan.spec, store)
+        self._compute = ComputeBudget(plan.spec)
         self._proposed = 0
         self._space_used_up = False
-        self._kept = self._worth_keeping(run.trials)
         self._state = run.folder / "resume"
         self._clock_at_start_s = max([run.record.wall_s, *(t.finished_s for t in run.trials)])
         self._started = time.monotonic()
@@ -77,17 +103,36 @@ class Ledger:
 
     @property
     def is_over(self) -> bool:
+        """Past the budget, trials that find no worker stay open, for a larger budget."""
+        if self._is_spent and self.run.trials:
+            handed_out = (t for number, t in self.open.items() if number not in self._waiting)
+            return not any(trial.started or not self.notice for trial in handed_out)
         return not self.open and not self._may_propose()
 
+    @property
+    def _is_spent(self) -> bool:
+        running_cpu_s = sum(trial.latest.cpu_s for trial in self.open.values() if trial.latest)
+        return self.out_of_time or self._compute.is_spent(running_cpu_s=running_cpu_s)
+
     def _may_propose(self) -> bool:
-        counted_out = self._proposed >= (self.plan.spec.trials or float("inf"))
-        return not (counted_out or self._space_used_up or (self.out_of_time and self._proposed))
+        if self._space_used_up or self._proposed >= (self.plan.spec.trials or float("inf")):
+            return False
+        affordable = not self._is_spent and self._compute.affords_trial(running=len(self.open))
+        return affordable or not self._proposed
+
+    def snapshot(self) -> Snapshot:
+        """Where the run stands, for a display."""
+        snapshot = Snapshot.from_run(self.run, self.clock_s, self._compute.share or 0.0)
+        snapshot.host, snapshot.pid = socket.gethostname(), os.getpid()
+        snapshot.notice = self.notice
+        snapshot.running = [trial.describe() for trial in self.open.values()]
+        return snapshot
 
     def next_trial(self) -> Proposal | None:
         """The next trial to start, if there is one now."""
         if not self._waiting and self._may_propose():
             self._propose()
-        if not self._waiting:
+        if not self._waiting or (self._is_spent and self.run.trials):
             return None
         trial = self.open[self._waiting.popleft()]
         trial.attempts += 1
@@ -96,14 +141,13 @@ class Ledger:
     def _propose(self) -> None:
         number, started = self._proposed, time.thread_time()
         suggestion: Any = self._searcher.suggest(str(number))
-        if suggestion is None or suggestion == Searcher.FINISHED:
+        if suggestion is None or isinstance(suggestion, str):  # Tune's word for "no more"
             self._space_used_up = suggestion is not None or not self.open
             return
         family, params = self.plan.decode_suggestion(suggestion)
         cost_s = time.thread_time() - started
         proposal = Proposal(number=number, family=family, params=params, searcher_s=cost_s)
-        self.open[number] = OpenTrial(proposal)
-        self._waiting.append(number)
+        self._open(proposal)
         self._proposed += 1
         self._state.mkdir(exist_ok=True)
         self._searcher.save(str(self._state / "searcher.new"))
@@ -111,29 +155,46 @@ class Ledger:
         progress = _Progress(proposed=self._proposed, open=[t.proposal for t in self.open.values()])
         write_record(self._state / "progress.json", progress)
 
+    def _open(self, proposal: Proposal) -> None:
+        self.open[proposal.number] = OpenTrial(proposal)
+        self._waiting.append(proposal.number)
+        self._stopping.add(proposal.number, proposal.params)
+
     def _restore(self) -> None:
         progress = read_record(self._state / "progress.json", _Progress)
         self._searcher.restore(str(self._state / "searcher"))
         self._proposed = progress.proposed
         finished = {trial.number: trial for trial in self.run.trials}
-        for proposal in progress.open:
-            if proposal.number in finished:
-                self._tell_searcher(finished[proposal.number])
-            else:
-                self.open[proposal.number] = OpenTrial(proposal)
-                self._waiting.append(proposal.number)
+        were_open = {proposal.number: proposal for proposal in progress.open}
+        for number in sorted({*finished, *were_open}):
+            if (trial := finished.get(number)) is None:
+                self._open(were_open[number])
+                continue
+            self._compute.add(trial)
+            self._stopping.replay(trial, self.plan.spec)
+            if number in were_open:
+                for result in replay_results(trial, self.plan.spec):
+                    self._searcher.on_trial_result(str(number), result)
+                self._tell_searcher(trial)
 
-    def record_epoch(self, number: int, report: Report) -> None:
+    def record_start(self, number: int) -> None:
+        self.open[number].started = True
+
+    def record_epoch(self, number: int, report: Report) -> bool:
+        """Take a worker's report, and return whether its trial should go on."""
         if report.storage_failed:
             raise CellzooError(
                 f"a worker cannot write to {self.store}: {report.error}", "Make room, or mend it."
             )
         trial = self.open[number]
-        trial.latest = report
-        if report.point and report.best:
-            trial.curve.append(report.point)
-            result = build_result(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
-            self._searcher.on_trial_result(str(number), result)
+        trial.latest, trial.started = report, True
+        if not (report.point and report.best):
+            return False
+        trial.curve.append(report.point)
+        result = build_result(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
+        self._searcher.on_trial_result(str(number), result)
+        stop = self._stopping.should_stop(number, result, is_last=report.is_last)
+        return not (stop or report.is_last or self._is_spent)
 
     def lose_worker(self, number: int, cause: str) -> None:
         trial = self.open[number]
@@ -165,31 +226,13 @@ class Ledger:
         started = time.thread_time()
         self._tell_searcher(record)
         record.searcher_s += time.thread_time() - started
-        self._file(record, report.key)
+        self._stopping.close(number, failed=bool(error))
+        self._filer.file(record, report.key)
+        self._compute.add(record)
         del self.open[number]
+        if report.key:
+            self.store.delete(report.key)
         self._abort_if_all_failed()
-
-    def _file(self, record: TrialRecord, key: str) -> None:
-        candidates = [*self._kept.values(), record]
-        kept = self._worth_keeping(candidates)
-        if record.number in kept:
-            write_atomically(self.run.checkpoint_path(record.number), self.store.read(key))
-        write_record(self.run.trial_path(record.number), record)
-        self.run.trials.append(record)
-        for number in self._kept.keys() - kept.keys():
-            self.run.checkpoint_path(number).unlink(missing_ok=True)
-        self._kept = kept
-        if key:
-            self.store.delete(key)
-
-    def _worth_keeping(self, trials: list[TrialRecord]) -> dict[int, TrialRecord]:
-        """Each family's best, causal and offline apart, and the Pareto front of a trade-off."""
-        spec, best_first = self.plan.spec, ranked(trials)
-        if spec.keep == "all":
-            return {trial.number: trial for trial in best_first}
-        leaders = {(t.family, t.best and t.best.offline): t for t in reversed(best_first)}
-        front = pareto_front(trials, spec.trade_off.cost) if spec.trade_off else []
-        return {trial.number: trial for trial in [*leaders.values(), *front]}
 
     def _tell_searcher(self, trial: TrialRecord) -> None:
         if trial.best is None:
@@ -200,7 +243,7 @@ class Ledger:
 
     def _abort_if_all_failed(self) -> None:
         trials = self.run.trials
-        if not self._kept and (len(trials) >= _HOPELESS_FAILURES or self.is_over):
+        if not self._filer.kept and (len(trials) >= _HOPELESS_FAILURES or self.is_over):
             raise CellzooError(
                 f"the first {len(trials)} trial(s) all failed, so the search stopped. "
                 f"The last one: {trials[-1].error}",

@@ -16,6 +16,7 @@ from cellzoo.models.model import Model
 from cellzoo.runs.record import RunRecord
 from cellzoo.runs.spec import Component, Remembered, SearchSpec
 from cellzoo.search.memory import recall
+from cellzoo.search.reports import METRIC
 from cellzoo.search.spaces import (
     Families,
     build_spaces,
@@ -35,8 +36,6 @@ if TYPE_CHECKING:
 DEFAULT_FAMILY = "fusion"
 DEFAULT_TRIALS = 16
 
-#: The key under which searchers and schedulers see the best objective so far.
-METRIC = "objective"
 _FAMILY_KEY = "model"
 
 

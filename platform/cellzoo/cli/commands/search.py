@@ -1,15 +1,17 @@
 """`cellzoo search`."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
 
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_text
 
 if TYPE_CHECKING:
+    from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
 
 
@@ -26,11 +28,13 @@ def search(
     searcher: Annotated[
         list[str] | None, Option(help="A searcher. Repeat it for one run with each.")
     ] = None,
-    scheduler: Annotated[str | None, Option(help="Early stopping: asha or none.")] = None,
+    scheduler: Annotated[
+        str | None, Option(help="Early stopping; see `cellzoo searchers`.")
+    ] = None,
     trials: Annotated[int | None, Option(help="Stop after so many trials.")] = None,
     time_budget: Annotated[str | None, Option(help="Stop after a time, such as 15m.")] = None,
     seed: int | None = None,
-    seeds: Annotated[int, Option(min=1, help="Repeat the run with so many seeds.")] = 1,
+    seeds: Annotated[int, Option(min=1, max=1000, help="Repeat the run with so many seeds.")] = 1,
     name: Annotated[str | None, Option(help="The run's name.")] = None,
     settings: Annotated[
         list[str] | None,
@@ -49,11 +53,23 @@ def search(
     resume: Annotated[bool, Option("--resume", help="Continue the run of this name.")] = False,
     replace: Annotated[bool, Option("--replace", help="Discard a run of this name.")] = False,
     as_json: Json = False,
+    compute: Annotated[
+        str | None,
+        Option(help="Stop after so many full trainings, such as 16, or CPU time, such as 20m."),
+    ] = None,
+    memory: Annotated[
+        list[str] | None,
+        Option(help="Start from these winners: shipped (default), zoo, runs, a name, or none."),
+    ] = None,
+    log_to: Annotated[
+        list[str] | None,
+        Option("--log", help="Also log to tensorboard[:FOLDER] or mlflow[:URI]. Repeatable."),
+    ] = None,
 ) -> None:
     """Search for the model that does best on a dataset's validation traces."""
-    from cellzoo.cli.run_tables import print_run, summarise_run
     from cellzoo.runs.record import open_run
     from cellzoo.runs.spec import SearchSpec, parse_settings
+    from cellzoo.search.repeats import repeat_spec
     from cellzoo.workspace import Workspace
 
     workspace = Workspace.find()
@@ -67,6 +83,8 @@ def search(
         "scheduler": scheduler,
         "trials": trials,
         "time_budget": time_budget,
+        "compute": compute,
+        "memory": memory or None,
         "seed": seed,
         "trade_off": trade_off,
         "from": from_model,
@@ -77,53 +95,44 @@ def search(
     }
     base = SearchSpec.of(source, **changes)
     base.space = {**base.space, **parse_settings(settings or [])}
-    specs = _repeats(base, searcher or [], seeds)
+    runs = _run(
+        repeat_spec(base, searcher or [], seeds),
+        workspace=workspace,
+        address=address,
+        storage=storage,
+        resume=resume,
+        replace=replace,
+        log_to=log_to or (),
+    )
+    _print_results(runs, as_json)
 
+
+def _run(specs: list["SearchSpec"], **options: Any) -> list["Run"]:
     from cellzoo.cli.progress import live_progress
     from cellzoo.search.driver import SearchInterrupted, search_all
 
     try:
         with live_progress() as on_update:
-            runs = search_all(
-                specs,
-                workspace=workspace,
-                address=address,
-                storage=storage,
-                resume=resume,
-                replace=replace,
-                on_update=on_update,
-            )
-    except SearchInterrupted as stop:
-        how = stop if len(specs) == 1 else "the same command and --resume"
-        print(f"Stopped. Finished trials are saved. Continue with: {how}", file=sys.stderr)
+            return search_all(specs, on_update=on_update, own_process=True, **options)
+    except KeyboardInterrupt as stop:
+        is_one_run = isinstance(stop, SearchInterrupted) and len(specs) == 1
+        how = stop if is_one_run else "the same command and --resume"
+        if options["replace"] and not is_one_run:
+            how = f"{how}, in place of --replace"
+        with suppress(OSError):  # after SIGHUP there may be no terminal
+            print(f"Stopped. Finished trials are saved. Continue with: {how}", file=sys.stderr)
         raise typer.Exit(130) from None
+
+
+def _print_results(runs: list["Run"], as_json: bool) -> None:
+    from cellzoo.cli.run_tables import print_run, summarise_run
+
     if as_json:
         summaries = [summarise_run(run) for run in runs]
-        print_json(summaries if len(runs) > 1 else summaries[0])
-        return
+        return print_json(summaries if len(runs) > 1 else summaries[0])
     for run in runs:
         print_run(run, most=5 if len(runs) == 1 else 1)
     if len(runs) > 1:
         print(f"Next: cellzoo compare {' '.join(run.name for run in runs)}")
     else:
-        print(f"Next: cellzoo evaluate {runs[0].name}, or cellzoo zoo publish {runs[0].name}")
-
-
-def _repeats(base: "SearchSpec", searchers: list[str], seeds: int) -> list["SearchSpec"]:
-    """One spec for each searcher and seed, named NAME-SEARCHER-sSEED as far as those vary."""
-    from cellzoo.runs.spec import SearchSpec, name_stem
-
-    specs = []
-    for seed in range(base.seed, base.seed + seeds):
-        for searcher in searchers or [base.searcher_name]:
-            suffixes = [searcher] * (len(searchers) > 1) + [f"s{seed}"] * (seeds > 1)
-            stem = base.name or name_stem(base, searcher if len(searchers) <= 1 else "")
-            specs.append(
-                SearchSpec.of(
-                    base,
-                    seed=seed,
-                    searcher=None if searcher == base.searcher_name else searcher,
-                    name="-".join([stem, *suffixes]) if suffixes else None,
-                )
-            )
-    return specs
+        print_text(f"Next: cellzoo evaluate {runs[0].name}, or cellzoo zoo publish {runs[0].name}")

@@ -2,26 +2,20 @@
 
 import logging
 import os
-import secrets
-import site
 import socket
-import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 from urllib.parse import urlsplit
 
-import psutil
-
 from cellzoo.errors import CellzooError
+from cellzoo.search.backend import private
+from cellzoo.search.backend.local import HOME_VARIABLE, LocalRay, private_ray_variables  # noqa: F401
+from cellzoo.search.signals import handlers_restored
 
-#: Holds the user's home folder for workers, which inherit the stand-in that Ray is started with.
-HOME_VARIABLE = "CELLZOO_USER_HOME"
-
-_QUIET: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+# The private Ray of this process, while there is one.
+_local: list[LocalRay] = []
 
 
 @contextmanager
@@ -39,101 +33,104 @@ def environment(**values: str) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def private_ray_variables(home: Path) -> dict[str, str]:
-    """The environment in which Ray's processes contact nothing outside their cluster.
+@contextmanager
+def head_start(
+    address: str | None, families: Sequence[str] = (), *, share_imports: bool = False
+) -> Iterator[None]:
+    """Begin to start the Ray that a `ray_session` in this block needs, while imports go on here.
 
-    Ray asks the cloud metadata addresses at every start, even with its statistics off, unless its
-    home folder has a ray_bootstrap_config.yaml. The user's must not get one, so `home` stands in.
+    It does nothing if those are done, or a cluster is to be joined. See `LocalRay` for the rest.
     """
-    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
-    return {
-        "HOME": str(home),
-        HOME_VARIABLE: str(Path.home()),
-        "PYTHONUSERBASE": site.getuserbase(),
-        "RAY_USAGE_STATS_ENABLED": "0",
-    }
+    if address or _is_submitted_job() or "lightning" in sys.modules or _is_connected():
+        yield
+    else:
+        with _local_ray(LocalRay(families, share_imports=share_imports)):
+            yield
 
 
 @contextmanager
-def ray_session(address: str | None = None) -> Iterator[None]:
+def ray_session(
+    address: str | None = None, families: Sequence[str] = (), *, fork_workers: bool = True
+) -> Iterator[None]:
     """Be connected to Ray for a block. A connection that is already open is used, and left open.
 
-    With no address, this starts a Ray that listens on loopback only; inside `ray job submit` it
-    joins the job's cluster.
+    With no address, this starts a `LocalRay`; inside `ray job submit` it joins the job's cluster.
     """
-    import ray
-
-    if ray.is_initialized():
+    if _is_connected():
         yield
         return
-    if address is None and "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ:
-        address = "auto"
     with ExitStack() as stack:
-        if address is None:
-            home = stack.enter_context(tempfile.TemporaryDirectory(prefix="cellzoo-ray-"))
-            stack.enter_context(_private_token())
-            before = set(psutil.Process().children(recursive=True))
-            reaping = stack.enter_context(ExitStack())
-            stack.callback(ray.shutdown)
-            _start_locally(Path(home))
-            reaping.enter_context(_reaper(set(psutil.Process().children(recursive=True)) - before))
+        if address or _is_submitted_job():
+            _join(address or "auto", stack)
         else:
-            stack.callback(ray.shutdown)
-            _join(address)
+            wanted = LocalRay(families, fork_workers=fork_workers)
+            _join_local(stack.enter_context(_local_ray(wanted)), stack)
         yield
 
 
-def _reaper(processes: set[psutil.Process]) -> "subprocess.Popen[bytes]":
-    script = Path(__file__).with_name("reaper.py")
-    return subprocess.Popen(
-        [sys.executable, "-P", script, *(str(process.pid) for process in processes)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+def keep_logs() -> str:
+    """Say where Ray's logs are, and see that they stay."""
+    return _local[0].keep_logs() if _local else "See Ray's logs on the cluster's head."
+
+
+def find_scratch() -> Path | None:
+    """The private Ray's folder, which goes even if this process is killed."""
+    return _local[0].folder if _local else None
+
+
+def _is_connected() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _is_submitted_job() -> bool:
+    return "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
 
 
 @contextmanager
-def _private_token() -> Iterator[None]:
-    """Keep other users of this machine out of a local Ray, with a token that is never stored."""
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
+def _local_ray(wanted: LocalRay) -> Iterator[LocalRay]:
+    """The one that has had a head start, or else `wanted`."""
+    with ExitStack() as stack:
+        if not _local:
+            _local.append(stack.enter_context(wanted))
+            stack.callback(_local.clear)
+        yield _local[0]
 
+
+def _join_local(local: LocalRay, stack: ExitStack) -> None:
+    stack.enter_context(private.loopback_only())
+    private.forget_token()
+    stack.callback(private.forget_token)
+    stack.enter_context(environment(RAY_AUTH_TOKEN=local.token))
+    address = local.wait_for_address()
     try:
-        with environment(RAY_AUTH_TOKEN=secrets.token_hex(32)):
-            AuthenticationTokenLoader.instance().reset_cache()
-            yield
-    finally:
-        AuthenticationTokenLoader.instance().reset_cache()
+        _connect(address, stack)
+    except Exception as error:
+        raise CellzooError(
+            f"Ray did not start: {error}", f"If the machine is busy, try again. {keep_logs()}"
+        ) from error
 
 
-def _start_locally(home: Path) -> None:
-    import ray
-    from ray._private import ray_constants
-
-    # Ray reads the variable once, on import; its child processes read it afresh.
-    ray_constants.ENABLE_RAY_CLUSTER = False
-    with environment(**private_ray_variables(home), RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0"):
-        try:
-            ray.init("local", include_dashboard=False, **_QUIET)
-        except Exception as error:  # Ray raises a bare Exception when its node is slow to start
-            raise CellzooError(
-                f"Ray did not start: {error}",
-                "If the machine is busy, try again. Ray's logs are under ray/session_latest in "
-                "the temporary folder.",
-            ) from error
-
-
-def _join(address: str) -> None:
+def _join(address: str, stack: ExitStack) -> None:
     import ray
 
     fix = "Give the head's HOST:PORT, or `auto` on one of the cluster's machines."
     if address != "auto":
         _check_listening(address, fix)
     try:
-        ray.init(address, **_QUIET)
+        _connect(address, stack)
     except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         raise CellzooError(f"cannot join Ray at {address}: {error}", fix) from error
+
+
+def _connect(address: str, stack: ExitStack) -> None:
+    import ray
+
+    stack.callback(ray.shutdown)
+    with handlers_restored(), private.no_stack_dump():
+        try:
+            ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+        except SystemExit:  # Ray's own answer to SIGTERM, for as long as this call lasts
+            raise KeyboardInterrupt from None
 
 
 def _check_listening(address: str, fix: str) -> None:

@@ -33,6 +33,11 @@ def check_cluster(spec: SearchSpec, store: CheckpointStore) -> int:
     return sum(slots.values())
 
 
+def count_slots(spec: SearchSpec) -> int:
+    """How many trials the nodes that are up now can run at once."""
+    return sum(_slots(node["Resources"], spec) for node in ray.nodes() if node["Alive"])
+
+
 def _slots(resources: dict[str, float], spec: SearchSpec) -> int:
     count = math.floor(resources.get("CPU", 0) / spec.cpus_per_trial + 1e-9)
     if spec.gpus_per_trial:

@@ -7,8 +7,8 @@ import threading
 import time
 import traceback
 import uuid
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 import ray
 import torch
@@ -21,11 +21,15 @@ from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import Family, TrainingData
 from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
-from cellzoo.search.backend.cluster import HOME_VARIABLE
+from cellzoo.search.backend.local import HOME_VARIABLE
 from cellzoo.search.checkpoints import CheckpointStore
-from cellzoo.search.plan import METRIC
+from cellzoo.search.reports import Report, build_result  # noqa: F401
+from cellzoo.training.parameters import upgrade_params
 from cellzoo.training.trial import EpochResult, run_trial
 from cellzoo.training.validation import Validation
+
+if TYPE_CHECKING:
+    from cellzoo.search.plan import Plan
 
 REPORT = "report"
 
@@ -41,34 +45,15 @@ class Job:
     store: CheckpointStore
     start_from: bytes | None
 
-
-@dataclass(frozen=True)
-class Report:
-    """A worker's word to the driver, after an epoch or a failure."""
-
-    cpu_s: float
-    wall_s: float
-    worker: str
-    point: CurvePoint | None = None
-    is_last: bool = True
-    #: The best epoch so far, and its key in the checkpoint store.
-    best: Checkpoint | None = None
-    key: str = ""
-    error: str = ""
-    #: The error is the storage's, not the trial's: the search must stop and keep the trial open.
-    storage_failed: bool = False
+    @classmethod
+    def from_plan(cls, plan: "Plan", store: CheckpointStore) -> "Job":
+        traces = tuple(trace for trace in plan.dataset.traces if trace.split != "test")
+        weights = to_checkpoint(plan.start_from.estimator) if plan.start_from else None
+        return cls(plan.spec, replace(plan.dataset, traces=traces), plan.families, store, weights)
 
 
 class TrialOverran(Exception):
     """Raised, not reported, so that Ray replaces the worker: its training cannot be stopped."""
-
-
-def build_result(best: Checkpoint, spec: SearchSpec, epoch: int, cpu_s: float) -> dict[str, Any]:
-    """What the searcher and the scheduler are told after an epoch."""
-    objective = best.score
-    if spec.trade_off:
-        objective *= max(getattr(best, spec.trade_off.cost), 1) ** spec.trade_off.weight
-    return {METRIC: objective, "training_iteration": epoch, "cpu_s": cpu_s}
 
 
 def _threads(spec: SearchSpec) -> int:
@@ -94,9 +79,10 @@ class _Training:
         job, spec = self.job, self.job.spec
         torch.set_num_threads(_threads(spec))
         try:
+            family = job.families[self.config["family"]]
             run_trial(
-                job.families[self.config["family"]],
-                self.config["params"],
+                family,
+                upgrade_params(family, self.config["params"]),
                 self.data,
                 self.validation,
                 self._on_epoch,
@@ -177,11 +163,7 @@ class TrialWorker(tune.Trainable):
             report = training.reports.get(timeout=left_s)
         except queue.Empty:
             raise TrialOverran from None
-        result = {REPORT: report, "done": report.is_last}
-        # A family that fits in one go must not set the bar for the others' first epoch.
-        if report.best and not (report.is_last and self.iteration == 0):
-            result |= build_result(report.best, self._job.spec, self.iteration + 1, report.cpu_s)
-        return result
+        return {REPORT: (self.config["number"], report), "done": report.is_last}
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
         if self._running:
