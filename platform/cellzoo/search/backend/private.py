@@ -16,6 +16,7 @@ TESTED_RELEASES = ("2.61",)
 
 _CONSTANTS = "ray._private.ray_constants"
 _CLASS_CACHE = "ray.tune.execution.class_cache"
+_TUNE_USAGE = "ray.air._internal.usage"
 _WORKER_MODULE = "ray._private.workers.default_worker"
 _SECRETS = ("AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN", "AWS_SECURITY_TOKEN")
 
@@ -84,6 +85,13 @@ def plain_workers() -> AbstractContextManager[None]:
     if any(name in os.environ for name in _SECRETS):
         raise _unsupported("keep your S3 keys from the workers", "ENV_VARS_TO_PROPAGATE")
     return nullcontext()
+
+
+def no_usage_tags() -> AbstractContextManager[None]:
+    """Keep Tune from importing MLflow, Weights & Biases and Comet just to count their callbacks."""
+    if _find(_TUNE_USAGE, "tag_callbacks") is None:
+        return nullcontext()
+    return _patched(_TUNE_USAGE, tag_callbacks=lambda callbacks: False)
 
 
 def count_container_cpus() -> int:

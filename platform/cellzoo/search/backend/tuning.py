@@ -75,6 +75,7 @@ def run_trials(ledger: Ledger, workers: int, on_update: OnUpdate) -> None:
         signals.deferring(),
         _quiet_driver(),
         private.plain_workers(),
+        private.no_usage_tags(),
         tempfile.TemporaryDirectory(prefix="cellzoo-tune-", dir=find_scratch()) as scratch,
     ):
         session = Session(ledger, on_update, signals)
