@@ -20,14 +20,20 @@ services:
     build:
       context: ..
       dockerfile: infra/Dockerfile
-    command: ray start --head --block --num-cpus=0 --port=6379 --dashboard-host=0.0.0.0
-    networks: [cluster, host-side]
+    # Left to itself, Ray advertises the head's address on host-side, which workers cannot reach.
+    command: >-
+      ray start --head --block --num-cpus=0 --port=6379 --dashboard-host=0.0.0.0
+      --node-ip-address=${CELLZOO_NETWORK:-10.213.0}.2
+    networks:
+      cluster:
+        ipv4_address: ${CELLZOO_NETWORK:-10.213.0}.2
+      host-side: {}
     ports:
       - 127.0.0.1:8265:8265
     volumes:
       - ${CELLZOO_WORKSPACE:?set it to your workspace's folder}:/workspace
     healthcheck:
-      test: [CMD, ray, health-check, --address=head:6379]
+      test: [CMD, ray, health-check, "--address=${CELLZOO_NETWORK:-10.213.0}.2:6379"]
       interval: 10s
       start_period: 30s
     depends_on: [s3]
@@ -56,6 +62,10 @@ services:
 networks:
   cluster:
     internal: true
+    ipam:
+      config:
+        - subnet: ${CELLZOO_NETWORK:-10.213.0}.0/24
+          ip_range: ${CELLZOO_NETWORK:-10.213.0}.128/25
   host-side: {}
 
 volumes:

@@ -1,6 +1,8 @@
 # For `ray up` on AWS. See docs/clusters.md. Fill in the values in capitals.
 cluster_name: cellzoo
 max_workers: 4
+# `ray up` makes a token in ~/.ray/auth_token if there is none, and sends it to every node.
+auth_mode: token
 
 provider:
   type: aws
@@ -17,11 +19,18 @@ docker:
   container_name: cellzoo
   run_options:
     - --env=RAY_AUTH_MODE=token
-    - --env=RAY_AUTH_TOKEN_PATH=/run/ray/auth_token
+    - --volume=/mnt/workspace:/workspace
 
-# Make the token first: ray get-auth-token --generate
-file_mounts:
-  /run/ray/auth_token: ~/.ray/auth_token
+# The workspace is on an EFS file system, so runs outlive `ray down`.
+# If the registry is private, add its `docker login` here.
+initialization_commands:
+  - >-
+    mountpoint --quiet /mnt/workspace || {
+    sudo apt-get -o DPkg::Lock::Timeout=600 update &&
+    sudo apt-get -o DPkg::Lock::Timeout=600 install --yes nfs-common &&
+    sudo mkdir --parents /mnt/workspace &&
+    sudo mount -t nfs4 -o nfsvers=4.1,hard,noresvport EFS-DNS-NAME:/ /mnt/workspace &&
+    sudo chown 1000:1000 /mnt/workspace; }
 
 head_node_type: head
 available_node_types:
@@ -33,6 +42,8 @@ available_node_types:
       # opens SSH to everybody.
       SecurityGroupIds: [SECURITY-GROUP]
       SubnetIds: [PRIVATE-SUBNET]
+      # A role with ray-head-policy.json. Ray's default role may not give workers their profile.
+      IamInstanceProfile: {Name: HEAD-PROFILE}
   worker:
     min_workers: 2
     max_workers: 4
@@ -40,10 +51,11 @@ available_node_types:
     node_config:
       <<: *machine
       InstanceType: c7a.2xlarge
-      # A role that may use the checkpoint bucket.
-      IamInstanceProfile: {Name: INSTANCE-PROFILE}
+      # Of WORKER-ROLE, which may use the checkpoint bucket.
+      IamInstanceProfile: {Name: WORKER-PROFILE}
 
 setup_commands: []
+head_setup_commands: []
 head_start_ray_commands:
   - ray stop
   - >-

@@ -1,0 +1,116 @@
+#!/usr/bin/env bash
+# A search over a SLURM allocation. See docs/clusters.md. Submit it from a workspace that every
+# node mounts, with cellzoo's environment active. Its arguments are those of `cellzoo search`:
+#
+#     sbatch --nodes=4 --cpus-per-task=16 infra/search.sbatch spec.yaml --name my-run
+#
+# Two minutes before its time limit, the job stops the search and requeues itself. Whenever it is
+# requeued, by itself or by SLURM, the search resumes.
+#SBATCH --job-name=cellzoo
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=1
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=2G
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+set -euo pipefail
+
+max_restarts=${CELLZOO_MAX_RESTARTS:-20}
+scratch=$(mktemp -d /tmp/cellzoo-ray-XXXXXX) # short, as the paths of Ray's sockets must be
+ray_processes=() search='' out_of_time=''
+
+finish() {
+  local status=$?
+  trap '' TERM USR1
+  if ((${#ray_processes[@]})); then kill "${ray_processes[@]}" 2>/dev/null || true; fi
+  wait
+  rm -rf "$scratch"
+  if [[ $out_of_time && $status != 0 ]] && ((${SLURM_RESTART_COUNT:-0} < max_restarts)); then
+    echo "Out of time. Job $SLURM_JOB_ID will resume the search."
+    scontrol requeue "$SLURM_JOB_ID"
+  fi
+  exit "$status"
+}
+stop_search() {
+  if [[ $search ]]; then kill -TERM "$search" 2>/dev/null || true; else exit 130; fi
+}
+trap finish EXIT
+trap stop_search TERM
+trap 'out_of_time=yes; stop_search' USR1
+
+# Without ray_bootstrap_config.yaml in its home, Ray asks the cloud metadata addresses at start.
+run_ray_node() {
+  local folder=$1 node
+  shift
+  mkdir -p -m 700 "$folder"
+  echo '{}' >"$folder/ray_bootstrap_config.yaml"
+  PYTHONUSERBASE=$(python -m site --user-base || true)
+  export PYTHONUSERBASE CELLZOO_USER_HOME=$HOME
+  # Ports are left to the system, since other jobs may share the node.
+  HOME=$folder ray start --block --disable-usage-stats --temp-dir="$folder/ray" \
+    --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000 \
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" >/dev/null &
+  node=$!
+  trap 'kill "$node" 2>/dev/null' TERM
+  while kill -0 "$node" 2>/dev/null; do wait "$node" || true; done
+  if [[ $1 != --head ]]; then rm -rf "$folder"; fi
+}
+
+start_ray() {
+  local workers=$((SLURM_JOB_NUM_NODES - 1)) other head port
+  RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
+  export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+
+  # Of this node's addresses, the one from which it reaches another node of the job.
+  other=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | grep -Fvx -m 1 "$SLURMD_NODENAME")
+  other=$(scontrol show node "$other" | grep -o 'NodeAddr=[^ ]*')
+  read -r head port < <(python - "${other#*=}" <<'PYTHON'
+import socket, sys
+with socket.socket(type=socket.SOCK_DGRAM) as route, socket.create_server(("", 0)) as free:
+    route.connect((sys.argv[1], 9))
+    print(route.getsockname()[0], free.getsockname()[1])
+PYTHON
+  )
+  export RAY_ADDRESS=$head:$port
+
+  run_ray_node "$scratch" --head --node-ip-address="$head" --port="$port" \
+    --include-dashboard=false --ray-client-server-port=0 &
+  ray_processes+=($!)
+  srun --nodes="$workers" --ntasks="$workers" --exclude="$SLURMD_NODENAME" --export=ALL \
+    --cpus-per-task="$SLURM_CPUS_PER_TASK" --no-kill --kill-on-bad-exit=0 \
+    bash -c "$(declare -f run_ray_node)"'; run_ray_node "$@"' - \
+    "$scratch-worker" --address="$RAY_ADDRESS" &
+  ray_processes+=($!)
+
+  python - <<'PYTHON' &
+import os, sys, time
+import ray
+wanted, deadline = int(os.environ["SLURM_JOB_NUM_NODES"]), time.monotonic() + 300
+while time.monotonic() < deadline:
+    try:
+        ray.init(ignore_reinit_error=True, logging_level="ERROR")
+        if sum(node["Alive"] for node in ray.nodes()) >= wanted:
+            sys.exit()
+    except (ConnectionError, RuntimeError):
+        pass
+    time.sleep(1)
+sys.exit(f"Ray did not start on all {wanted} nodes within five minutes.")
+PYTHON
+  ray_processes+=($!)
+  wait $!
+  unset 'ray_processes[-1]'
+}
+
+options=(--resume --name "slurm-$SLURM_JOB_ID")
+if ((SLURM_JOB_NUM_NODES > 1)); then
+  start_ray
+  options+=(--address "$RAY_ADDRESS")
+fi
+
+# A later --name, among the user's arguments, wins.
+cellzoo search "${options[@]}" "$@" &
+search=$!
+while kill -0 "$search" 2>/dev/null; do wait "$search" || true; done
+wait "$search"
