@@ -17,6 +17,7 @@ from cellzoo.evaluation.running import check_temperature, run_cases
 from cellzoo.evaluation.scores import Outcome, ScenarioScore, score_outcomes, score_soh
 from cellzoo.models.model import Model
 from cellzoo.result import Result
+from cellzoo.workspace import Workspace
 
 __all__ = ["Evaluation", "Outcome", "ScenarioScore", "evaluate", "run_scenario", "score_outcomes"]
 
@@ -58,7 +59,12 @@ def run_scenario(
 
 
 def evaluate(
-    model: Model, dataset: Dataset, *, split: Split = "test", scenarios: Iterable[str] = SCENARIOS
+    model: Model,
+    dataset: Dataset,
+    *,
+    split: Split = "test",
+    scenarios: Iterable[str] = SCENARIOS,
+    workspace: Workspace | None = None,
 ) -> Evaluation:
     """Score every sample of every trace in a split.
 
@@ -67,6 +73,7 @@ def evaluate(
         dataset: Labelled traces, of this or another cell.
         split: "test", or "val" while choices remain to be made.
         scenarios: Their names; by default all. Those that have no traces are left out.
+        workspace: Where to look for the traces that the model saw; by default the current one.
 
     Returns:
         The errors, in percentage points of SOC or SOH.
@@ -81,7 +88,7 @@ def evaluate(
     model, dataset = _per_cell(model, dataset)
     check_temperature(model.estimator, dataset, dataset.select(split))
     if split == "test":
-        check_unseen(model.info.data, dataset)
+        check_unseen(model.info, dataset, workspace)
     scores, seconds, samples = {}, 0.0, 0
     for scenario in scenarios:
         if not (cases := make_cases(dataset, split, scenario, model.info.task)):

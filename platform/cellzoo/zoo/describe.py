@@ -7,18 +7,23 @@ from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.evaluate import evaluate
+from cellzoo.evaluation.evaluate import ScenarioScore, evaluate
 from cellzoo.models.model import Model
 from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import pack, unpack
 from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
+from cellzoo.zoo.lineage import with_lineage
 
 _MADE_OF_TRAINING_ROWS = ("knn", "svr")
 
 
 def score_model(
-    model: Model, dataset: Dataset, scenarios: Iterable[str] | None = None
+    model: Model,
+    dataset: Dataset,
+    scenarios: Iterable[str] | None = None,
+    *,
+    workspace: Workspace | None = None,
 ) -> dict[str, Score]:
     """A model's test scores on its own dataset, as the index holds them; by default all."""
     if dataset.content_hash != model.info.data.content_hash:
@@ -26,15 +31,24 @@ def score_model(
             f"dataset {dataset.name} is not the one that trained this model: its hash differs.",
             "Restore that version with `git checkout` and `dvc checkout`, or search again.",
         )
-    evaluation = evaluate(model, dataset, scenarios=SCENARIOS if scenarios is None else scenarios)
-    return {
-        scenario: Score(
-            **score.pooled.model_dump(include={"samples", "rmse", "mae", "max_error"}),
-            coverage=score.coverage,
-            rmse_by_temperature={key: each.rmse for key, each in score.by_temperature.items()},
-        )
-        for scenario, score in evaluation.scenarios.items()
-    }
+    wanted = SCENARIOS if scenarios is None else scenarios
+    evaluation = evaluate(model, dataset, scenarios=wanted, workspace=workspace)
+    return {scenario: _summarise(score) for scenario, score in evaluation.scenarios.items()}
+
+
+def _summarise(score: ScenarioScore) -> Score:
+    soh, with_offset = score.soh, score.soh_with_offset
+    return Score(
+        **score.pooled.model_dump(include={"samples", "rmse", "mae", "max_error"}),
+        coverage=score.coverage,
+        rmse_by_temperature={key: each.rmse for key, each in score.by_temperature.items()},
+        mean_std=score.mean_std,
+        rest_drift=score.rest_drift,
+        soh_mae=soh.mae if soh else None,
+        soh_max_error=soh.max_error if soh else None,
+        soh_mae_with_offset=with_offset.mae if with_offset else None,
+        gaps_assumed=score.gaps_assumed or None,
+    )
 
 
 def describe(
@@ -42,11 +56,12 @@ def describe(
 ) -> tuple[Entry, Files]:
     """A trial's bundle, and its entry as version 1. The dataset is that of the run's workspace."""
     trial = run.best if number is None else run.trial(number)
-    files = pack(run.model(trial.number))
+    workspace = Workspace.nearest(run.folder) or workspace
+    files = pack(with_lineage(run.model(trial.number), workspace))
     # The scores must be those of the bundle, so they come from its bytes.
     model = unpack(files, name)
     spec, data, estimator = run.record.spec, model.info.data, model.estimator
-    dataset = open_dataset(spec.data, Workspace.nearest(run.folder) or workspace)
+    dataset = open_dataset(spec.data, workspace)
     assert trial.best
     entry = Entry(
         name=name,
@@ -76,7 +91,7 @@ def describe(
             fine_tuned_from=spec.from_model,
         ),
         validation=trial.best.scores,
-        scores=score_model(model, dataset),
+        scores=score_model(model, dataset, workspace=workspace),
         parameters=estimator.parameter_count,
         flops=estimator.flops,
         files={file: Checksum.of(content) for file, content in files.items()},

@@ -145,7 +145,7 @@ def life_logs(dataset: Dataset, split: Split) -> Iterator[History]:
 
 def _recorded_pauses_s(parts: Sequence[Trace]) -> list[float]:
     """The times between traces. There are none unless every trace has its start time."""
-    starts_s = np.array([getattr(part, "start_s", None) for part in parts], float)
+    starts_s = np.array([part.start_s for part in parts], float)
     ends_s = starts_s + [np.ptp(part.signals.time) for part in parts]
     return [] if np.isnan(starts_s).any() else (starts_s[1:] - ends_s[:-1]).clip(0).tolist()
 
