@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from data.made_up import TIME, VOLTAGE, build, cc_cv, found, log_of, write
+from data.made_up import TIME, VOLTAGE, build, cc_cv, log_of, write
 
 from cellzoo.errors import CellzooError
 
@@ -54,10 +54,10 @@ def test_faulty_and_worn_cycles_are_left_out_and_counted(tmp_path):
     ageing = {"reference_cycles": 1, "min_soh": 0.7}
     dataset, findings = build(tmp_path, **SETTINGS | {"ageing": ageing})
     assert [trace.cycle for trace in life_of(dataset)] == [1, 1, 3, 3]
-    assert [finding.message for finding in found(findings, "cycles")] == [
-        "left out 1 of 5 cycles: no constant-voltage phase",
-        "left out 1 of 5 cycles: SOH of 70 % or less",
-        "left out 1 of 5 cycles: no full discharge",
+    assert [finding.message for finding in findings if finding.partial] == [
+        "left out cycle 2 of 5: no constant-voltage phase",
+        "left out cycle 4 of 5: SOH of 70 % or less",
+        "left out cycle 5 of 5: no full discharge, to 3.15 V or less",
     ]
 
 

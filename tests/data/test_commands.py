@@ -27,7 +27,8 @@ def test_add_prints_the_split_that_it_chose_and_list_shows_the_dataset(cli, work
     added = cli("data", "add", "mine", logs, "--capacity", 2)
     assert added.code == 0
     assert (workspace.datasets / "mine.dvc").exists()
-    assert f"{open_dataset('mine', workspace).select('test')[0].name}   test" in added.out
+    held_out = open_dataset("mine", workspace).select("test")[0].name
+    assert [held_out, "test"] in [line.split()[:2] for line in added.out.splitlines()]
     listed = json.loads(cli("data", "list", "--json").out)
     assert [(row["name"], row["note"]) for row in listed] == [
         ("sample", "simulated"),

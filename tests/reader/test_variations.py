@@ -190,7 +190,7 @@ def test_a_file_without_a_header_is_read_by_position(tmp_path):
 
 
 def test_a_given_encoding(tmp_path):
-    content = as_text({"时间": T.t, "电压": T.v, "电流": T.i}).encode("gbk")
+    content = as_text({"时间": T.t, "U": T.v, "电流": T.i}).encode("gbk")
     with pytest.raises(CellzooError):
         load(tmp_path, content)
     assert_true(load(tmp_path, content, encoding="gbk"))

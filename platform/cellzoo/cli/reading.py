@@ -40,6 +40,7 @@ _FLAGS: dict[str, tuple[type, str | None, str]] = {
     "decimal": (str, ".|,", "The decimal mark of numbers like 1,234."),
     "encoding": (str, "NAME", "The text's encoding, such as gbk."),
     "sheet": (str, "NAME", "Read only this sheet, or this MATLAB struct."),
+    "channel": (str, "NAME", "Read only the rows of this channel, test or cell."),
     "allow_cut_off": (bool, None, "Read a file that ends in the middle of a row."),
 }
 _SPELLINGS = {

@@ -1,5 +1,8 @@
 """Column names: those of the Battery Data Format (positive current charges), and ours."""
 
+import re
+from collections.abc import Iterable
+
 TIME = "test_time_second"
 VOLTAGE = "voltage_volt"
 CURRENT = "current_ampere"
@@ -8,6 +11,9 @@ TEMPERATURE = "surface_temperature_celsius"
 #: The cycler's own count of net charge since the log's first row, with its resets undone.
 NET_CAPACITY = "net_capacity_ah"
 CYCLE = "cycle_count"
+#: The step of the test plan.
+STEP_ID = "step_id"
+#: The same values, under Arbin's name. Battery Data Format gives this name to a count of rows.
 STEP = "step_index"
 UNIX_TIME = "unix_time_second"
 
@@ -16,3 +22,21 @@ SOC = "soc"
 SOH = "soh"
 #: One standard deviation of the SOC estimate, from estimators that give one.
 SOC_STD = "soc_std"
+
+#: The lowest and the highest cell of a pack, as its BMS reports them.
+MIN_CELL_VOLTAGE = "min_cell_voltage_volt"
+MAX_CELL_VOLTAGE = "max_cell_voltage_volt"
+
+
+def cell_voltage(number: int) -> str:
+    """The column of one cell in a pack, whose own voltage is `VOLTAGE`."""
+    return f"cell_{number}_voltage_volt"
+
+
+def cell_voltage_columns(names: Iterable[object]) -> dict[str, str]:
+    """The columns of a pack's cells by their numbers, or else those of "min" and "max"."""
+    texts = list(map(str, names))
+    numbered = (re.fullmatch(r"cell_(\d+)_voltage_volt", name) for name in texts)
+    cells = {found[1]: found[0] for found in numbered if found}
+    extremes = {"min": MIN_CELL_VOLTAGE, "max": MAX_CELL_VOLTAGE}
+    return cells or {label: name for label, name in extremes.items() if name in texts}

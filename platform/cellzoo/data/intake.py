@@ -100,36 +100,38 @@ def _take_in(log: ChosenLog, recipe: Recipe, alone: bool) -> Intake:
             _label(_measure(log, recipe, intake.findings), recipe, intake)
     except SeveralLogs as several:
         for sheet in several.sheets:
-            part = _part(log, sheet)
+            part = _part(log, sheet, several.option)
             try:
                 _label(_measure(part, recipe, intake.findings), recipe, intake)
             except CellzooError as error:
                 intake.faults.append(error)
     except CellzooError as error:
-        if not alone and _is_no_log(log, error):
-            reason = error.cause.removeprefix(log.file.shown).lstrip(": ").rstrip(".")
-            intake.findings.append(log.finding("not-a-log", reason))
+        if not alone and (finding := _pass_over(log, error)):
+            intake.findings.append(finding)
         else:
             intake.faults.append(error)
     return intake
 
 
-def _is_no_log(log: ChosenLog, error: CellzooError) -> bool:
-    """Whether a file that cannot be read is something else, and not a faulty log."""
+def _pass_over(log: ChosenLog, error: CellzooError) -> LogFinding | None:
+    """A finding if the file is something else, such as an index, and not a faulty log."""
     path = PurePosixPath(log.file.path)
-    if isinstance(log.file.place, pd.DataFrame):
-        return False
-    if isinstance(error, NotALog | MissingColumns) and _ABOUT_LOGS.search(path.name):
-        return True
-    asked_for = log.split and path.suffix.lower() in _TABLE_SUFFIXES
-    return not asked_for and (
-        isinstance(error, NotALog) or (isinstance(error, MissingColumns) and error.missing > 1)
-    )
+    if isinstance(log.file.place, pd.DataFrame) or not isinstance(error, NotALog | MissingColumns):
+        return None
+    reason = error.cause.removeprefix(log.file.shown).lstrip(": ").rstrip(".")
+    if _ABOUT_LOGS.search(path.name):
+        return log.finding("not-a-log", "is an index or a summary, not a log")
+    if log.split and path.suffix.lower() in _TABLE_SUFFIXES:
+        return None
+    if isinstance(error, NotALog):
+        return log.finding("not-a-log", reason)
+    # It may yet be a log, under headers that are not known, so it is counted as a loss.
+    return log.finding("no-columns", f"{reason}. {error.fix}") if error.missing > 1 else None
 
 
-def _part(log: ChosenLog, sheet: str, label: Labelling | None = None) -> ChosenLog:
+def _part(log: ChosenLog, sheet: str, option: str, label: Labelling | None = None) -> ChosenLog:
     """One of several logs in a file. It is split with the others, as they are of one test."""
-    read = log.group.read.model_copy(update={"sheet": sheet})
+    read = log.group.read.model_copy(update={option: sheet})
     group = log.group.model_copy(update={"read": read, "label": label or log.group.label})
     file = replace(log.file, path=f"{log.file.path}:{sheet}", shown=f"{log.file.shown}:{sheet}")
     return replace(log, file=file, name=f"{log.name}/{sheet}", group=group, part_of=log.name)
@@ -140,7 +142,7 @@ def _take_in_sequence(log: ChosenLog, recipe: Recipe, intake: Intake) -> None:
     label = log.group.label
     for sheet, use in log.group.parts.items():
         findings = intake.findings if use == "keep" else []
-        measured = _measure(_part(log, sheet, label), recipe, findings)
+        measured = _measure(_part(log, sheet, "sheet", label), recipe, findings)
         spans = label_log(measured, [])
         if use == "keep":
             _label(measured, recipe, intake)

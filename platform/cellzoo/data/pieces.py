@@ -71,16 +71,27 @@ def cut_log(
     wanted = _wanted_rows(measured, findings)
     for span in spans:
         soc = np.where(wanted[span.rows], span.soc, np.nan)
-        if not _is_plausible(soc, log, findings):
-            continue
-        for run in usable_runs(measured, span.rows, soc):
+        found: list[LogFinding] = []
+        is_plausible = _is_plausible(soc, log, found)
+        runs = usable_runs(measured, span.rows, soc) if is_plausible else []
+        for run in runs:
             rows = slice(span.rows.start + run.start, span.rows.start + run.stop)
             trace = make_trace(measured, rows, soc[run], log.name)
             pieces.append(Piece(log, trace, span.full_voltage, span.given))
-        if not pieces:
+        if is_plausible and not runs:
             message = f"has no {MIN_SAMPLES} labelled samples in a row without a long gap"
-            findings.append(log.finding("too-short", message))
+            found.append(log.finding("too-short", message))
+        findings += [_about_part(finding, measured, span.rows) for finding in found]
     return _numbered(_without_fragments(pieces, findings), findings)
+
+
+def _about_part(finding: LogFinding, measured: Measured, rows: slice) -> LogFinding:
+    """Say which rows a finding is about, unless it is about all."""
+    if rows.stop - rows.start == len(measured.signals):
+        return finding
+    start_s, end_s = measured.signals.time[[rows.start, rows.stop - 1]]
+    message = f"from {start_s:,.0f} s to {end_s:,.0f} s: {finding.message}"
+    return finding.model_copy(update={"message": message})
 
 
 def _wanted_rows(measured: Measured, findings: list[LogFinding]) -> np.ndarray:

@@ -44,12 +44,15 @@ def _left_out(
 ) -> LogFinding | None:
     lost = [f for f in findings if f.severity == "excluded" and f.code not in _NO_LOSS]
     whole, partly = ({f.log for f in lost if f.partial == partial} for partial in (False, True))
-    faulty = {finding.log for finding in lost if finding.code == "faulty"}
+    faulty = {finding.log for finding in lost if finding.code in ("faulty", "no-columns")}
     logged_h = sum(log.logged_s for log in logs) / 3600
     lost_h = max(logged_h - sum(map(len, dataset.traces)) * dataset.period_s / 3600, 0.0)
     emptied = any(f.code == "below-empty" and f.severity == "warning" for f in findings)
     if not (whole or ((partly or emptied) and lost_h > _NOTABLE_LOSS * logged_h)):
         return None
+    if whole == faulty and not (partly or emptied):
+        files = f"{len(faulty)} of {len(faulty) + len(logs)} files"
+        return _warning("left-out", f"left out {files}, which could not be read as logs")
     message = (
         f"{100 * lost_h / logged_h:.0f} % of the data that was read is left out ({lost_h:,.1f} of "
         f"{logged_h:,.1f} h): {len(whole - faulty)} of {len(logs)} logs whole, and "

@@ -82,7 +82,8 @@ class SourceFile:
             try:
                 with archive.open(member) as packed, copy.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
-            except _ZIP_FAULTS as error:
+            # Some packages swap the decompressor for one with errors of its own.
+            except Exception as error:
                 raise CellzooError(
                     f"{self.shown} cannot be unpacked ({error}).",
                     "Download the zip again, or unpack it yourself and give the folder.",

@@ -7,12 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.record import RECORD_FILE, LogFinding, read_dataset, write_dataset
+from cellzoo.data.record import (
+    RECORD_FILE,
+    LogFinding,
+    read_dataset,
+    read_description,
+    write_dataset,
+)
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.storage import check_name, new_folder
 from cellzoo.workspace import Workspace
 
 EMBEDDED = ("sample", "sample-aged")
+LISTED = ("name", "cell", "capacity_ah", "period_s", "traces", "hours", "hash", "note")
 
 _EMBEDDED_FOLDER = Path(__file__).with_name("embedded")
 
@@ -24,6 +31,25 @@ def dataset_names(workspace: Workspace | None) -> list[str]:
     names = {path.stem for path in workspace.datasets.glob("[!.]*.dvc")}
     names |= {path.parent.name for path in workspace.datasets.glob(f"[!.]*/{RECORD_FILE}")}
     return [*EMBEDDED, *sorted(names.difference(EMBEDDED))]
+
+
+def list_datasets(workspace: Workspace | None) -> list[dict[str, Any]]:
+    """A row for each dataset, with the keys `LISTED`. One that cannot be opened has a note."""
+    rows = []
+    for name in dataset_names(workspace):
+        try:
+            record = read_description(dataset_folder(name, workspace))
+        except CellzooError as error:
+            rows.append(
+                dict.fromkeys(LISTED) | {"name": name, "note": f"{error.cause} {error.fix}"}
+            )
+            continue
+        hours = sum(trace.rows for trace in record.traces) * record.period_s / 3600
+        sizes = [record.cell.capacity_ah, record.period_s, len(record.traces), hours]
+        note = "simulated" if record.simulated else ""
+        values = [name, record.cell.name, *sizes, record.content_hash[:12], note]
+        rows.append(dict(zip(LISTED, values, strict=True)))
+    return rows
 
 
 def dataset_folder(name: str, workspace: Workspace | None) -> Path:

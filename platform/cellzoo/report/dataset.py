@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +12,13 @@ from cellzoo.data import columns
 from cellzoo.data.dataset import SPLITS, Dataset, Trace
 from cellzoo.data.record import LogFinding
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.data.summary import EXTENT_HEADER, group_findings, measure_extent, split_extents
+from cellzoo.data.summary import (
+    EXTENT_HEADER,
+    group_findings,
+    measure_extent,
+    needs_decision,
+    split_extents,
+)
 from cellzoo.report.page import Block, Facts, Figure, Note, Page, Section, colour
 from cellzoo.report.table import Table
 
@@ -19,6 +26,7 @@ if TYPE_CHECKING:
     from cellzoo.data.reader import Log
 
 _TRACES_A_FIGURE = 30
+_LONGEST_OVER_SHORTEST = 5
 _PANEL_HEIGHT = 150
 _LOG_PANELS = {
     columns.VOLTAGE: "V",
@@ -40,6 +48,7 @@ def dataset_page(dataset: Dataset, traces: Sequence[Trace], findings: Sequence[L
     }
     splits = [[extent.traces, *extent.row()] for extent in split_extents(dataset)]
     overview: list[Block] = [Facts(facts), Table("splits", ["traces", *EXTENT_HEADER], splits)]
+    overview[:0] = [Note(f"Warning: {line}") for line in needs_decision(findings)]
     if dataset.simulated:
         overview.insert(0, Note("This dataset is simulated. It says nothing of a real cell."))
     if any(trace.soh is not None for trace in dataset.traces):
@@ -68,7 +77,7 @@ def log_page(log: "Log") -> Page:
 
 
 def _findings_table(findings: Sequence[LogFinding]) -> Block:
-    rows = [[f.severity, f.log, f.message] for group in group_findings(findings) for f in group]
+    rows = [[f.heading, f.log, f.message] for group in group_findings(findings) for f in group]
     return Table("findings", ["severity", "log", "finding"], rows) if rows else "None."
 
 
@@ -90,7 +99,8 @@ def _trace_figures(traces: Sequence[Trace]) -> list[Block]:
         "Training traces are blue, validation traces orange and test traces green. "
         "Double-click a name to see one trace alone."
     ]
-    for title, group in groups.items():
+    alike = [part for title, group in groups.items() for part in _by_length(title, group)]
+    for title, group in alike:
         picks = np.linspace(0, len(group) - 1, min(len(group), _TRACES_A_FIGURE)).round()
         has_temperature = any(np.isfinite(trace.signals.temperature[0]) for trace in group)
         units = ["V", "A", "°C", "SOC"] if has_temperature else ["V", "A", "SOC"]
@@ -103,6 +113,23 @@ def _trace_figures(traces: Sequence[Trace]) -> list[Block]:
         caption = f"{len(picks)} of {len(group)} traces; --trace GLOB chooses others."
         figures.append(_stacked(lines, units, title, caption if len(picks) < len(group) else ""))
     return figures
+
+
+def _by_length(title: str, traces: list[Trace]) -> list[tuple[str, list[Trace]]]:
+    """Figures in which no trace is squeezed into a corner of the time axis by a longer one."""
+    longest: list[int] = []
+    for rows in sorted(map(len, traces), reverse=True):
+        if not longest or rows * _LONGEST_OVER_SHORTEST < longest[-1]:
+            longest.append(rows)
+    if len(longest) == 1:
+        return [(title, traces)]
+    groups = [
+        [t for t in traces if less < len(t) <= most] for most, less in pairwise([*longest, 0])
+    ]
+    return [
+        (f"{title} of up to {max(t.signals.time[-1] for t in group) / 3600:.3g} h", group)
+        for group in reversed(groups)
+    ]
 
 
 def _lines(

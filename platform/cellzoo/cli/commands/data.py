@@ -3,7 +3,7 @@
 import re
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -38,27 +38,15 @@ def register(app: typer.Typer) -> None:
 
 def list_datasets(as_json: Json = False) -> None:
     """List the embedded datasets and those of the workspace."""
-    from cellzoo.data.record import read_description
-    from cellzoo.data.store import dataset_folder, dataset_names
+    from cellzoo.data import store
     from cellzoo.workspace import Workspace
 
-    workspace = Workspace.nearest()
-    header = ["name", "cell", "capacity_ah", "period_s", "traces", "hours", "hash", "note"]
-    rows: list[list[Any]] = []
-    for name in dataset_names(workspace):
-        try:
-            record = read_description(dataset_folder(name, workspace))
-        except CellzooError as error:
-            rows.append([name, *[None] * 6, f"{error.cause} {error.fix}"])
-            continue
-        hours = sum(trace.rows for trace in record.traces) * record.period_s / 3600
-        cell, note = record.cell, "simulated" if record.simulated else ""
-        sizes = [cell.capacity_ah, record.period_s, len(record.traces), hours]
-        rows.append([name, cell.name, *sizes, record.content_hash[:12], note])
+    rows = store.list_datasets(Workspace.nearest())
     if as_json:
-        print_json([dict(zip(header, row, strict=True)) for row in rows])
+        print_json(rows)
     else:
-        print_table(header, rows)
+        cells = [list(row.values()) for row in rows]
+        print_table(store.LISTED, cells, optional=["hash", "period_s", "hours", "cell"])
 
 
 @with_read_options
@@ -123,7 +111,7 @@ def recipe(
         if as_json:
             print_json([dict(zip(header, row, strict=True)) for row in rows])
         else:
-            print_table(header, rows)
+            print_table(header, rows, optional=["credit", "cell"])
 
 
 def export(

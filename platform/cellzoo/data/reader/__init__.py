@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cellzoo.data.reader import cells, clock, frame, measurements
+from cellzoo.data.reader import behaviour, cells, clock, frame, measurements, packs
+from cellzoo.data.reader.channels import check_one_channel, choose_channel
 from cellzoo.data.reader.dataframe import read_dataframe
 from cellzoo.data.reader.draft import Draft
 from cellzoo.data.reader.formats import read_table
@@ -29,6 +30,7 @@ from cellzoo.data.reader.records import (
 )
 from cellzoo.data.reader.sign import settle_sign
 from cellzoo.data.reader.table import Column, Table
+from cellzoo.data.reader.temperature import settle_temperature
 from cellzoo.errors import CellzooError, CellzooWarning
 
 __all__ = [
@@ -50,10 +52,14 @@ def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
         raise CellzooError("it has a header but no rows of data.", "Export it again.")
     for role, column in table.columns.items():
         table.columns[role] = cells.split_off_unit(Column(column.name, cells.tidy(column.cells)))
+    choose_channel(table, options, findings)
     names = {role: column.name for role, column in table.columns.items()}
-    draft = Draft(options, findings, table.numbers, table.noun, names)
+    draft = Draft(options, findings, table.numbers, table.noun, names, headers=table.names)
     decimal = table.decimal or cells.decimal_mark(each.cells for each in table.columns.values())
     measurements.parse_measurements(table, decimal, draft)
+    behaviour.refuse_sweep(draft)
+    behaviour.settle_voltage(draft)
+    packs.settle_cells(draft)
     time_role = clock.parse_clocks(table, decimal, draft)
     measurements.drop_unusable_rows(table, draft, time_role)
     return draft
@@ -77,8 +83,9 @@ def _read(source: Path | pd.DataFrame, options: ReadOptions) -> Log:
     measurements.check_magnitudes(draft)
     put_in_order(draft)
     clock.check_pace(draft)
+    check_one_channel(draft)
     settle_sign(draft)
-    frame.settle_temperature(draft)
+    settle_temperature(draft)
     if isinstance(source, pd.DataFrame):
         return Log(Path(_FRAME), format, frame.build_frame(draft), list(findings), draft.numbers)
     return Log(source, format, frame.build_frame(draft), list(findings))

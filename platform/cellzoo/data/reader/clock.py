@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from cellzoo.data.reader import cells, units
+from cellzoo.data.reader import cells, packed_digits, units
 from cellzoo.data.reader.draft import Draft, typical
 from cellzoo.data.reader.measurements import stated_unit
 from cellzoo.data.reader.table import Column, Table
@@ -65,6 +65,10 @@ def _dates(column: Column, decimal: str | None, draft: Draft) -> list[Floats]:
         return []
     if draft.options.time_unit and column.name != draft.names.get("clock"):
         return []
+    if packed := packed_digits.unpack(column, decimal):
+        message = f"{column.name!r} holds the digits of {packed.layout}. Read it so."
+        draft.findings.add("repair", "time-digits", message)
+        return [packed.seconds]
     return _numbers_as_dates(column, decimal)
 
 
@@ -116,10 +120,15 @@ def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
     if table.started is not None and elapsed is not None:
         readings, elapsed = [_on_one_clock(elapsed, table.started)], None
     dates = _settle_day_and_month(readings, dated.name, draft) if readings else None
-    if dates is not None:
+    if dates is not None and np.fmax.reduce(dates) < 0:
+        # Packed digits with no year.
+        draft.values["vague_clock"], draft.names["clock"] = dates, dated.name
+    elif dates is not None:
         draft.values["clock"], draft.names["clock"] = dates, dated.name
+    elif readings and np.nanstd(readings[0] - readings[1]) <= 1:
+        draft.values["vague_clock"], draft.names["clock"] = readings[0], dated.name
     if elapsed is None:
-        if dates is None and np.nanstd(readings[0] - readings[1]) > 1:
+        if draft.dates is None:
             raise CellzooError(
                 f"the dates in {dated.name!r} may have the day or the month first.",
                 "Pass --date-order dmy or --date-order mdy.",
@@ -133,7 +142,7 @@ def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
 
 def check_against_dates(draft: Draft) -> None:
     """Settle a time's unit by the dates beside it, or refuse one that they contradict."""
-    time, dates, options = draft.values["time"], draft.values.get("clock"), draft.options
+    time, dates, options = draft.values["time"], draft.dates, draft.options
     if dates is None or options.time_unit or options.time_divisor:
         return
     # Over many stretches, so that neither pauses nor dates in whole minutes mislead.
@@ -178,7 +187,7 @@ def check_pace(draft: Draft) -> None:
             f"If seconds were taken for hours and converted again, pass --time-divisor 3600 "
             f"(rows {step / 3600:.3g} s apart). If the time is true, pass --time-unit s.",
         )
-    if "time" in draft.assumed and "clock" not in draft.values:
+    if "time" in draft.assumed and draft.dates is None:
         voltage = draft.values["voltage"]
         hasty = (
             span < 30 and len(time) > 50 and abs(voltage[-1] - voltage[0]) > 0.15 * voltage.max()

@@ -1,5 +1,6 @@
 """A log between parsing and its checks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,6 +25,13 @@ class Draft:
     #: Roles whose unit nothing stated.
     assumed: set[str] = field(default_factory=set)
     guessed_millivolts: bool = False
+    #: Every header, also of the columns that have no role.
+    headers: Sequence[str] = ()
+
+    @property
+    def dates(self) -> Floats | None:
+        """The dates, if only their differences matter: day and month may then be in doubt."""
+        return self.values.get("clock", self.values.get("vague_clock"))
 
     def place(self, row: int | np.integer) -> str:
         return f"{self.noun} {self.numbers[row]}"

@@ -1,14 +1,17 @@
 """The last checks, and the frame that a draft becomes."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
 from cellzoo.data import columns
+from cellzoo.data.reader.behaviour import check_soc_direction
 from cellzoo.data.reader.counter import net_capacity
 from cellzoo.data.reader.draft import Draft, last_known, typical
+from cellzoo.data.reader.packs import cell_columns
+from cellzoo.data.reader.temperature import settle_temperature
 from cellzoo.data.resample import long_gap_s
+
+__all__ = ["build_frame", "fill_counts", "settle_temperature"]
 
 _COLUMNS = {
     "time": columns.TIME,
@@ -22,8 +25,6 @@ _COLUMNS = {
     "soc": columns.SOC,
     "soh": columns.SOH,
 }
-#: Readings outside this range, in °C, come from an open or shorted sensor.
-_COLDEST, _HOTTEST = -90, 300
 
 
 def fill_counts(draft: Draft) -> None:
@@ -34,40 +35,12 @@ def fill_counts(draft: Draft) -> None:
             del draft.values[role]
         elif not known.all():
             draft.values[role] = draft.values[role][last_known(known)]
-
-
-def settle_temperature(draft: Draft) -> None:
-    values, findings, name = draft.values, draft.findings, draft.names.get("temperature")
-    if (constant := draft.options.temperature_c) is not None:
-        if "temperature" in values:
-            findings.add("repair", "temperature-given", f"Used {constant:g} °C, not {name!r}.")
-        values["temperature"] = np.full(len(draft.numbers), constant)
-    if constant is not None or "temperature" not in values:
-        return
-    temperature, time = values["temperature"], values["time"]
-    known = (temperature > _COLDEST) & (temperature < _HOTTEST)
-    if "temperature" in draft.assumed and 65 < typical(temperature) < _HOTTEST:
-        message = f"{name!r} has no unit and is near {typical(temperature):.0f}. Read it as °C."
-        findings.add("warning", "temperature-unit", f"{message} If not, pass --temperature-unit F.")
-    if re.search(r"(?i)amb|chamber|env|room|oven", str(name)):
-        findings.add("note", "ambient", f"Took {name!r} for the temperature of the cell.")
-    if known.all():
-        return
-    source = last_known(known)
-    stale = np.abs(time - time[source]) > long_gap_s(typical(np.diff(time)))
-    if not known.any() or stale.mean() > 0.5:
-        del values["temperature"]
-        message = f"{name!r} has no usable value in {draft.count(~known)}. Did not use it."
-        findings.add("warning", "temperature-missing", f"{message} Pass --temperature DEGC.")
-        return
-    values["temperature"] = temperature[source]
-    if (held := ~known & ~stale).any():
-        message = f"{name!r} has no usable value in {draft.count(held)}. Held the last reading."
-        findings.add("repair", "temperature-held", message)
-    if stale.any():
-        message = f"{name!r} has no recent reading in {draft.count(stale)}. Left them out."
-        findings.add("excluded", "temperature-missing", f"{message} --temperature keeps them.")
-        draft.keep(~stale)
+    steps = draft.values.get("step", np.empty(0))[:10_000]
+    if len(steps) > 10 and np.mean(np.diff(steps) == 1) > 0.8:
+        # As Battery Data Format's `step_index` does, and a "Line" that is the file's own.
+        del draft.values["step"]
+        message = f"{draft.names['step']!r} counts rows, not steps. Did not use it."
+        draft.findings.add("note", "step-counts-rows", message)
 
 
 def _report_spacing(draft: Draft) -> None:
@@ -105,6 +78,8 @@ def _report_labels(draft: Draft) -> None:
     for role, most in (("soc", 1.0), ("soh", 1.2)):
         if role in draft.values:
             label = draft.values[role]
+            # 254 and 255 %, and larger, are what a BMS sends when it has no estimate.
+            label[np.abs(label) > 2] = np.nan
             if (outside := (label < -0.005) | (label > most + 0.005)).any():
                 message = (
                     f"{draft.names[role]!r} is outside 0 to {most:g} in {draft.count(outside)}."
@@ -119,10 +94,14 @@ def build_frame(draft: Draft) -> pd.DataFrame:
     if (net := net_capacity(draft)) is not None:
         draft.values["net"] = net
     _report_spacing(draft)
+    check_soc_direction(draft)
     _report_labels(draft)
+    cells = cell_columns(draft)
     arrays = {
         name: draft.values.pop(role).astype(int if role in ("cycle", "step") else float, copy=False)
         for role, name in _COLUMNS.items()
         if role in draft.values
     }
-    return pd.DataFrame(arrays, copy=False)
+    if columns.STEP in arrays:
+        arrays[columns.STEP_ID] = arrays[columns.STEP].copy()
+    return pd.DataFrame(arrays | cells, copy=False)

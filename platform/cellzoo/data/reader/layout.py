@@ -3,8 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from statistics import median_low
 
 from cellzoo.data.reader import headers, units
+from cellzoo.data.reader.lines import filled_width
 from cellzoo.data.reader.records import ReadOptions
 
 #: How many rows are searched for a header.
@@ -80,12 +82,16 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
         first_row = index + 1
         joined = following and _with_units(names, rows[following[0]])
         # "Time, Volts, Amps" under a title is a header, though it looks like a row of units.
-        if joined and _missing(rows[following[0]], ReadOptions()):
+        if joined and (_missing(names, options) < 2 or _missing(rows[following[0]], ReadOptions())):
             names, first_row = joined, following[0] + 1
         missing = _missing(names, options)
         # Once a whole header is found, only a different whole one can take its rows away.
         if not layouts or layouts[-1].missing or (not missing and names != layouts[-1].names):
             layouts.append(Layout(names, index, first_row, missing, 0))
+    if data:
+        # A line of the preamble, such as "Time 09:00:00", is too short to head the data.
+        width = median_low(filled_width(rows[index]) for index in data)
+        layouts = [each for each in layouts if not each.missing or len(each.names) >= width]
     if data and not any(layout.header_row < min(data) for layout in layouts):
         names = [str(number + 1) for number in range(len(rows[min(data)]))]
         layouts.append(Layout(names, min(data), min(data), _missing(names, options), len(data)))

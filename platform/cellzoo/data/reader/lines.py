@@ -4,8 +4,10 @@ import codecs
 import csv
 import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+
+from cellzoo.data.reader.roles import VOLTAGE_IN_SCRIPTS
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -14,6 +16,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16-be",
     codecs.BOM_UTF8: "utf-8",
 }
+_CODE_PAGES = ("gb18030", "cp950", "cp932", "cp949", "cp1251")
 PADDING = "\r\n\0\x1a\ufeff"
 _OPENS_QUOTE = re.compile(r'(^|[,;\t|])"([^"]|"")*$')
 _CLOSES_QUOTE = re.compile(r'([^"]|"")*"($|[,;\t|])')
@@ -31,6 +34,9 @@ def detect_encoding(head: bytes, given: str | None) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
+        for encoding in _CODE_PAGES:
+            if re.search(VOLTAGE_IN_SCRIPTS, head[:100_000].decode(encoding, "replace").lower()):
+                return encoding
         # Values are ASCII in every code page, and a garbled unit is refused, not guessed.
         return "cp1252"
     return "utf-8"
@@ -69,7 +75,7 @@ def records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
         yield number, line
 
 
-def filled_width(row: list[str]) -> int:
+def filled_width(row: Sequence[str]) -> int:
     width = len(row)
     while width and not row[width - 1].strip():
         width -= 1

@@ -191,7 +191,8 @@ def _join_steps(steps: list[_Struct], options: ReadOptions, findings: Findings) 
             message = f"Not every element of {first.array} has {column.name!r}. Did not use it."
             findings.add("warning", "empty-column", message)
     lengths = [len(table.numbers) for table in tables]
-    table = Table("MATLAB", columns, np.arange(1, sum(lengths) + 1), "joined structs' row")
+    numbers = np.arange(1, sum(lengths) + 1)
+    table = Table("MATLAB", columns, numbers, "joined structs' row", names=tables[0].names)
     if all(step.started is not None for step in steps) and "clock" not in columns:
         table.started = np.repeat([step.started for step in steps], lengths)
         indexes = np.repeat([float(step.index) for step in steps], lengths)

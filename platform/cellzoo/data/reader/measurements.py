@@ -6,7 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from cellzoo.data.reader import cells, headers, units
-from cellzoo.data.reader.draft import Draft, Mask, typical
+from cellzoo.data.reader.alignment import align_signals
+from cellzoo.data.reader.draft import Draft, Mask
+from cellzoo.data.reader.placeholders import find_lost_voltage, find_placeholders, usual_reading
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
@@ -16,12 +18,22 @@ _CHARGING = re.compile(r"(?i)^c$|chg|^cha|charg|lad|充电")
 _PLAIN_UNITS = {"time": "s", "voltage": "V", "current": "A", "temperature": "C", "charge": "Ah"}
 
 
+def _quantity(role: str) -> str | None:
+    """A companion such as "voltage:3" has the quantity of its role."""
+    known = headers.ROLES.get(role.partition(":")[0])
+    return known.quantity if known else None
+
+
 def stated_unit(role: str, column: Column, draft: Draft) -> str | None:
     """The unit that an option or the header gives, if either does."""
-    quantity = str(headers.ROLES[role].quantity)
-    spelt = getattr(draft.options, f"{quantity}_unit", None) or column.unit
+    quantity = str(_quantity(role))
+    # Cells are often logged in mV beside a pack in V, so an option is for the pack's alone.
+    given = (
+        None if role.startswith("voltage:") else getattr(draft.options, f"{quantity}_unit", None)
+    )
+    spelt = given or column.unit
     unit = units.find(quantity, spelt) if spelt else None
-    if spelt and not unit and quantity in headers.REQUIRED:
+    if spelt and not unit and quantity in headers.REQUIRED and ":" not in role:
         raise CellzooError(
             f"{column.name!r} is in {spelt!r}, which is not a unit of {quantity} that is known.",
             f"Pass --{quantity}-unit with one of {', '.join(units.SCALES[quantity])}.",
@@ -30,19 +42,20 @@ def stated_unit(role: str, column: Column, draft: Draft) -> str | None:
 
 
 def _guessed_unit(role: str, values: Floats, draft: Draft) -> str:
-    quantity, usual = str(headers.ROLES[role].quantity), typical(values)
+    quantity, usual = str(_quantity(role)), usual_reading(values)
     if quantity == "share":
-        return "%" if np.nanmax(values) > 1.5 else "1"
-    if role == "voltage" and 1500 < usual < 5500:
+        return "%" if np.nanmax(np.where(values < 200, values, 0)) > 1.5 else "1"
+    if quantity == "voltage" and 1500 < usual < 5500:
         unit = "mV"
-        draft.guessed_millivolts = True
-    elif role == "temperature" and 200 < usual < 400:
+        draft.guessed_millivolts |= role == "voltage"
+    elif quantity == "temperature" and 200 < usual < 400:
         unit = "K"
     else:
         draft.assumed.add(role)
         return _PLAIN_UNITS[quantity]
-    message = f"{draft.names[role]!r} has no unit and is near {usual:.0f}. Read it as {unit}."
-    draft.findings.add("repair", "unit-guessed", message)
+    if ":" not in role:
+        message = f"{draft.names[role]!r} has no unit and is near {usual:.0f}. Read it as {unit}."
+        draft.findings.add("repair", "unit-guessed", message)
     return unit
 
 
@@ -58,7 +71,7 @@ def _directions(column: Column) -> Floats:
 
 def parse_measurements(table: Table, decimal: str | None, draft: Draft) -> None:
     for role, column in table.columns.items():
-        if role in headers.CLOCKS:
+        if role in (*headers.CLOCKS, "channel"):
             continue
         if role == "mode":
             if cells.is_text(column.cells):
@@ -66,11 +79,11 @@ def parse_measurements(table: Table, decimal: str | None, draft: Draft) -> None:
             continue
         mark = draft.options.decimal or cells.decimal_mark([column.cells]) or decimal
         values = cells.numbers(column, mark)
-        quantity = headers.ROLES[role].quantity
+        quantity = _quantity(role)
         if not np.isfinite(values).any():
             if role in headers.REQUIRED:
                 draft.values[role] = values
-            elif quantity:
+            elif quantity and ":" not in role:
                 filled = column.cells.null_count < len(values)
                 message = f"{column.name!r} holds no numbers. Did not use it."
                 draft.findings.add("warning" if filled else "note", "empty-column", message)
@@ -103,23 +116,6 @@ def _repeated_headers(table: Table, suspect: Mask) -> Mask:
     return repeats
 
 
-def _placeholders(role: str, values: Floats) -> Mask:
-    """Values like -999 and 65535, which loggers write when a sensor does not answer."""
-    if role == "time" or max(np.nanmax(values), -np.nanmin(values)) < 30:
-        return np.zeros(len(values), bool)
-    size = np.abs(values)
-    if role == "voltage":
-        return size > max(30, 8 * typical(size))
-    return np.isin(size, (999, 9999, 99999, 32767, 32768, 65535)) | (size > 1e6)
-
-
-def _lost_voltage(voltage: Floats) -> Mask:
-    """Digatron ends a program with 0 V, and a sense lead that comes off reads the same."""
-    zero = voltage == 0
-    far_above = zero.any() and np.fmin.reduce(np.abs(voltage[~zero]), initial=np.inf) > 0.5
-    return zero & far_above
-
-
 def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
     columns = {
         role: table.columns[time_role if role == "time" else role] for role in headers.REQUIRED
@@ -132,17 +128,20 @@ def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
     if repeats.any():
         message = f"Skipped a repeat of the header in {draft.count(repeats)}."
         draft.findings.add("note", "repeated-header", message)
-    unusable |= repeats
-    absent["voltage"] |= _lost_voltage(draft.values["voltage"])
+    unusable |= repeats | align_signals(draft, absent)
     for role, column in columns.items():
-        if not absent[role].all():
-            absent[role] |= _placeholders(role, draft.values[role])
+        unparsed = absent[role].copy()
+        if role != "time" and not unparsed.all():
+            absent[role] |= find_placeholders(role, draft.values[role])
+        if role == "voltage":
+            absent[role] |= find_lost_voltage(draft.values[role])
         if (rows := absent[role] & ~unusable).any():
             cell = column.cells[int(rows.argmax())].as_py()
             shown = "empty" if cell is None else repr(cell)[:40]
             cause = f"{column.name!r} has no usable value in {draft.count(rows)} ({shown})."
-            # Empty cells are ordinary where channels are logged in turn; much other text is not.
-            if rows.sum() >= (~unusable).sum() * (0.9 if cell is None else 0.25):
+            # A BMS may sleep through most of a log, but much text among numbers is not ordinary.
+            most = 1.0 if not unparsed[rows.argmax()] else 0.9 if cell is None else 0.25
+            if rows.sum() >= most * (~unusable).sum():
                 raise CellzooError(cause, f"Mend the cells, or pass another --{role}-column.")
             draft.findings.add("excluded", "missing-values", f"{cause} Left them out.")
             unusable |= rows

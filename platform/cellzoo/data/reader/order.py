@@ -23,9 +23,10 @@ def _join(draft: Draft, restarts: Mask, *, by_step: bool = False) -> None:
     rows = np.flatnonzero(restarts)
     # A restart's own value is the time since the row before, if it is small enough to be that.
     since = np.where(by_step | (time[rows] <= 10 * step), np.maximum(time[rows], 0), step)
-    if (dates := draft.values.get("clock")) is not None:
+    if (dates := draft.dates) is not None:
         paused = dates[rows] - dates[rows - 1]
-        since = np.where(paused > since + 60, paused, since)
+        last_digit_s = 60 if step < 60 and not np.any(dates % 60 > 0) else 1.5
+        since = np.where(paused > since + last_digit_s, paused, since)
     shifts = np.zeros(len(time))
     shifts[rows] = time[rows - 1] + since - time[rows]
     draft.values["time"] = np.maximum.accumulate(np.round(time + np.cumsum(shifts), 6))
@@ -80,7 +81,8 @@ def _join_steps(draft: Draft, falls: Mask) -> None:
     changes = np.diff(draft.values["step"], prepend=draft.values["step"][0]) != 0
     # Test time with one wrong row in each step also falls there, but leaps back up at once.
     rows = np.flatnonzero(falls[:-1])
-    resumes = (time[rows + 1] >= time[rows - 1]) & ~changes[rows + 1]
+    passed = 0.0 if draft.dates is None else draft.dates[rows + 1] - draft.dates[rows - 1]
+    resumes = (time[rows + 1] - time[rows - 1] >= np.fmax(passed / 2 - 1, 0)) & ~changes[rows + 1]
     if changes[falls].all() and 2 * falls.sum() > changes.sum() and 2 * resumes.sum() <= len(rows):
         _join(draft, changes, by_step=True)
 
@@ -115,7 +117,7 @@ def _mend_strays(draft: Draft, falls: Mask) -> None:
 
 
 def _use_dates(draft: Draft, falls: Mask) -> None:
-    dates = draft.values.get("clock")
+    dates = draft.dates
     if dates is not None and np.all(np.diff(dates) >= 0) and dates[-1] > dates[0]:
         draft.values["time"] = np.round(dates - dates[0], 6)
         message = f"{draft.names['time']!r} falls in {draft.count(falls)}."

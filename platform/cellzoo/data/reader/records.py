@@ -27,15 +27,17 @@ class MissingColumns(CellzooError):
 
 
 class SeveralLogs(CellzooError):
-    """The file holds several logs. Each of `sheets`, given as the option `sheet`, reads one."""
+    """The file holds several logs. Each of `sheets`, given as `option`, reads one."""
 
     sheets: tuple[str, ...] = ()
+    #: The reading option that chooses one.
+    option = "sheet"
 
     @classmethod
-    def among(cls, sheets: list[str]) -> "SeveralLogs":
+    def among(cls, sheets: list[str], option: str = "sheet", by: str = "") -> "SeveralLogs":
         listed = ", ".join(sheets[:8]) + ", ..." * (len(sheets) > 8)
-        error = cls(f"it holds several logs: {listed}.", "Pass --sheet NAME.")
-        error.sheets = tuple(sheets)
+        error = cls(f"it holds several logs{by}: {listed}.", f"Choose one with --{option} NAME.")
+        error.sheets, error.option = tuple(sheets), option
         return error
 
 
@@ -95,6 +97,7 @@ class ReadOptions(BaseModel):
     encoding: str | None = None
     sheet: str | None = None
     allow_cut_off: bool | None = None
+    channel: str | None = None
 
     @field_validator("time_unit", "voltage_unit", "current_unit", "temperature_unit")
     @classmethod

@@ -10,9 +10,26 @@ from cellzoo.errors import CellzooError
 _ROWS = 500_000
 
 
-def _response_to_steps(voltage: Floats, current: Floats) -> float:
+def _without_spikes(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
+    """A logger's first row is often wild, and no one row should set the scale of the current."""
+    if len(current) <= 10:
+        return voltage, current
+    peak = np.partition(np.abs(current), -3)[-3]
+    return voltage[1:], np.clip(current[1:], -peak, peak) if peak else current[1:]
+
+
+def _response(voltage: Floats, current: Floats) -> float:
+    """The response to steps, over more rows if that is needed to see a voltage that lags."""
+    # Some cyclers read voltage a row later than current, and a BMS may filter it over seconds.
+    response = _response_to_steps(voltage, current, 2 if len(current) > 50 else 1)
+    for lag in (10, 50):
+        if abs(response) < 0.5 and len(current) > 40 * lag:
+            response = _response_to_steps(voltage, current, lag)
+    return response
+
+
+def _response_to_steps(voltage: Floats, current: Floats, lag: int) -> float:
     """From 1, if voltage follows every step of current, to -1. 0 if too little moves."""
-    lag = 2 if len(current) > 50 else 1  # some cyclers read voltage a row later than current
     rise, step = voltage[lag:] - voltage[:-lag], current[lag:] - current[:-lag]
     large = np.abs(step) > 0.2 * np.abs(current).max()
     moves = rise[large] * np.sign(step[large])
@@ -66,11 +83,12 @@ def settle_sign(draft: Draft) -> None:
         draft.values["current"] = 0.0 - draft.values["current"]
     start = max(int((draft.values["current"] != 0).argmax()) - 2, 0)
     voltage, current = (draft.values[r][start : start + _ROWS] for r in ("voltage", "current"))
+    voltage, current = _without_spikes(voltage, current)
     if len(current) < 3 or not current.any():
         return
     level = abs(typical(voltage))
     along, against = _drifts(voltage, current)
-    response = _response_to_steps(voltage, current)
+    response = _response(voltage, current)
     noise = 0.01 * np.abs(current).max()
     one_sided = current.min() > -noise or current.max() < noise
     if one_sided and min(along, against) > max(0.1 * level, 0.25):

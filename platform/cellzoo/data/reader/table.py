@@ -39,6 +39,8 @@ class Table:
     decimal: str | None = None
     #: Where each step has a clock from 0: the Unix time at which each row's step began.
     started: Floats | None = None
+    #: Every header, also of the columns that have no role.
+    names: Sequence[str] = ()
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.numbers[row]}"
@@ -58,7 +60,7 @@ def from_named_columns(
     if len(lengths) > 1:
         listed = ", ".join(f"{column.name} {len(column.cells)}" for column in columns.values())
         raise CellzooError(f"its columns differ in length: {listed}.", "Export it again.")
-    return Table(format, columns, np.arange(1, lengths.pop() + 1))
+    return Table(format, columns, np.arange(1, lengths.pop() + 1), names=names)
 
 
 @contextmanager

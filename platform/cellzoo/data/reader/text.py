@@ -3,7 +3,7 @@
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice, zip_longest
@@ -89,22 +89,26 @@ def _open(path: Path, options: ReadOptions) -> _Text:
     return max(found, key=lambda text: text.layout.merit)
 
 
-def _ends_mid_row(text: _Text) -> bool:
+def _ends_mid_row(text: _Text, used: Collection[int]) -> bool:
     """Whether the last line has no line end, and lacks cells or digits that those before have."""
     with text.path.open("rb") as file:
         file.seek(max(0, text.path.stat().st_size - _TAIL_BYTES) // 4 * 4)
         tail = file.read().decode(text.encoding, errors="ignore").rstrip("\0\x1a")
     if not tail or tail.endswith(("\n", "\r")):
         return False
-    *before, last = (split(line, text.delimiter) for line in re.split(r"\r\n?|\n", tail)[-30:])
+    *before, last = (split(line, text.delimiter) for line in re.split(r"\r\n?|\n", tail)[-300:])
     if text.is_outer(last) or not re.match(r"\s*[-+]?\d", "".join(last)):
         return False
-    if filled_width(last) < text.least_width and len(last) <= text.least_width:
+    if len(last) < text.least_width:
         return True
+    if len(last) - 1 not in used or not last[-1].strip():
+        return False
     ends = [row[-1] for row in before[1:] if len(row) == len(last) and is_data(row)]
     decimals = {len(re.sub(r"^[^.,]*", "", cell.strip())) for cell in ends}
     own = len(re.sub(r"^[^.,]*", "", last[-1].strip()))
-    return len(set(ends)) >= 5 and len(decimals) == 1 and own < decimals.pop()
+    # Only a zero at the end shows a fixed number of decimals. Many programs write the fewest.
+    padded = any(re.search(r"[.,]\d+0$", cell.strip()) for cell in ends)
+    return padded and len(set(ends)) >= 5 and len(decimals) == 1 and own < decimals.pop()
 
 
 def _read_regular(
@@ -190,7 +194,7 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
             f"its rows have more cells than the {len(names)} of its header.",
             "If commas both part the cells and mark decimals, export it with semicolons.",
         )
-    cut_off = _ends_mid_row(text)
+    cut_off = _ends_mid_row(text, chosen.values())
     if cut_off and not options.allow_cut_off:
         raise CellzooError(
             "the file is cut off: it ends in the middle of a row.",
@@ -212,4 +216,5 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
             regular = _read_regular(text, chosen, decimal)
     cells, numbers = regular or _read_ragged(text, chosen, cut_off, findings)
     columns = {role: Column(names[i], cells[role]) for role, i in chosen.items()}
-    return Table(format_name("text", text.head, text.layout), columns, numbers, "line", decimal)
+    format = format_name("text", text.head, text.layout)
+    return Table(format, columns, numbers, "line", decimal, names=names)

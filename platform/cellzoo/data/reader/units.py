@@ -18,6 +18,8 @@ SCALES: dict[str, dict[str, float]] = {
 
 _FREEZING = {"K": 273.15, "F": 32.0}
 _SPELLINGS = [
+    (r"(?<=v)vs.*", ""),
+    (r"^ss?x+$", "s"),
     (r"^milli", "m"),
     (r"^(micro|μ)", "u"),
     (r"^nano", "n"),

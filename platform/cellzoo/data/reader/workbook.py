@@ -97,4 +97,5 @@ def read_workbook(path: Path, options: ReadOptions, findings: Findings) -> Table
         for role, i in chosen.items()
     }
     numbers = np.arange(sum(len(sheet.rows) for sheet in parts)) + parts[0].layout.first_row + 1
-    return Table(main.format, columns, numbers, "row" if len(parts) == 1 else "joined sheets' row")
+    noun = "row" if len(parts) == 1 else "joined sheets' row"
+    return Table(main.format, columns, numbers, noun, names=names)
