@@ -9,7 +9,7 @@ import numpy as np
 
 from cellzoo.data.chains import chain_logs, first_date
 from cellzoo.data.charge import cells_in_series
-from cellzoo.data.cycles import Cycle, cut_cycles
+from cellzoo.data.cycles import FAR_OVER_RATED, Cycle, cut_cycles
 from cellzoo.data.labels import Measured
 from cellzoo.data.pieces import Piece
 from cellzoo.data.recipe import Ageing
@@ -59,20 +59,22 @@ def label_lives(
 
 
 def _life(cycles: list[Cycle], ageing: Ageing, findings: list[LogFinding]) -> Iterator[Piece]:
-    cycles = _mark_odd_start(_mark_partial(cycles))
+    cycles = _mark_odd_start(_mark_partial(_state_excess(cycles)))
     whole = [cycle.capacity_ah for cycle in cycles if not cycle.fault]
     new_ah = float(np.median(whole[: ageing.reference_cycles] or np.nan))
     reports: dict[tuple[str, str, str], tuple[ChosenLog, list[int]]] = {}
     for number, cycle in enumerate(cycles, start=1):
         log, soh = cycle.log, round(cycle.capacity_ah / new_ah, 6)
         assert log
-        fault = cycle.fault or f"SOH of {100 * ageing.min_soh:g} % or less" * (
-            soh <= ageing.min_soh
-        )
-        if fault or soh > _IMPLAUSIBLE_STEP:
-            code = "worn-out" if fault and not cycle.fault else "cycles" if fault else "high-soh"
+        code, fault = "cycles", cycle.fault
+        if not fault and soh <= ageing.min_soh:
+            code, fault = "worn-out", f"SOH of {100 * ageing.min_soh:g} % or less"
+        if fault:
             reports.setdefault((log.name, code, fault), (log, []))[1].append(number)
-        for trace in () if fault else cycle.traces:
+            continue
+        if soh > _IMPLAUSIBLE_STEP:
+            reports.setdefault((log.name, "high-soh", ""), (log, []))[1].append(number)
+        for trace in cycle.traces:
             name = f"{log.cell_id or 'cell'}/cycle{number:04d}-{trace.kind}"
             yield Piece(log, replace(trace, name=name, cycle=number, soh=soh))
     for (_, code, fault), (log, numbers) in reports.items():
@@ -89,6 +91,16 @@ def _name_cycles(numbers: list[int]) -> str:
     runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0])]
     listed = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return f"cycles {listed}" if len(numbers) > 1 else f"cycle {listed}"
+
+
+def _state_excess(cycles: list[Cycle]) -> list[Cycle]:
+    """Give the cycles that are far over the rating one reason, with their capacity in it."""
+    if not (over := [cycle for cycle in cycles if cycle.fault == FAR_OVER_RATED]):
+        return cycles
+    about_ah = float(f"{np.median([cycle.capacity_ah for cycle in over]):.2g}")
+    fault = f"{about_ah:g} Ah against a rating of {over[0].rated_ah:g} Ah; "
+    fault += "check the unit of current, and --capacity"
+    return [replace(c, fault=fault) if c.fault == FAR_OVER_RATED else c for c in cycles]
 
 
 def _mark_partial(cycles: list[Cycle]) -> list[Cycle]:

@@ -14,6 +14,7 @@ from cellzoo.errors import CellzooError
 Fingerprint = NDArray[np.uint64]
 
 _WINDOW = 16
+_FEW_ROWS = 64
 _SHARE_OF_A_COPY = 0.2
 # Logged values are round numbers. An odd offset keeps them off the edges of the bins, where a
 # change of unit or precision would tip them over.
@@ -29,6 +30,11 @@ def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
         bins = np.floor(np.nan_to_num(values) + _BIN_OFFSET).astype(np.int64)
         rows = _mix(rows + bins.view(np.uint64))
     runs, length = rows[1:][rows[1:] != rows[:-1]], 1
+    if 0 < len(runs) < _FEW_ROWS:
+        # A cycler that logs on steps of voltage gives the same few rows in every cycle.
+        runs = runs + _mix(
+            np.floor(10 * np.ptp(loaded.time, keepdims=True) + _BIN_OFFSET).astype(np.uint64)
+        )
     # Each round joins two neighbouring runs, the first of them mixed, so that order counts.
     while length < _WINDOW and len(runs) > 1:
         shift = min(length, len(runs) - 1)

@@ -17,6 +17,8 @@ _SMALLEST_SWING = 0.1
 _MOST_TIMES_RATED = 2.0
 _TOPPED_UP_WITHIN = 0.01
 
+FAR_OVER_RATED = "far over the rated capacity"
+
 
 @dataclass(frozen=True)
 class Cycle:
@@ -45,8 +47,7 @@ def cut_cycles(chain: Chain) -> Iterator[Cycle]:
             peak, valley = span.start + peak, span.start + valley
             ends = full[(start <= full) & (full <= peak)]
             if (taken_ah := net_ah[peak] - net_ah[valley]) > _MOST_TIMES_RATED * rated_ah:
-                fault = f"{float(f'{taken_ah:.2g}'):g} Ah against a rating of {rated_ah:g} Ah"
-                cycle = Cycle(fault=f"{fault}; check the unit of current")
+                cycle = Cycle(float(taken_ah), fault=FAR_OVER_RATED)
             elif len(ends) and net_ah[peak] - net_ah[ends[-1]] < _TOPPED_UP_WITHIN * rated_ah:
                 cycle = _cycle(chain, start, int(ends[-1]), valley)
             else:

@@ -160,10 +160,11 @@ def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterat
             cycle, step = (row[0], "".join(row[inline : inline + 1])) if row[0] else (cycle, row[1])
         elif len(row) == width or (len(row) >= text.least_width and filled_width(row) <= width):
             yield [*row[:width], *[""] * (width - len(row)), cycle, step, number]
-        elif filled_width(row):
+        elif re.search(r"\w", line):
             broken.append(number)
     if broken:
-        cause = f"{len(broken):,} lines have too few or too many cells, first line {broken[0]}"
+        lines_have = "1 line has" if len(broken) == 1 else f"{len(broken):,} lines have"
+        cause = f"{lines_have} too few or too many cells, first line {broken[0]}"
         if len(broken) > max(10, (number - text.layout.first_row) / 10):
             raise CellzooError(f"{cause}.", "Export it again, with one cell under each header.")
         findings.add("excluded", "broken-lines", f"{cause}. Left them out.")
