@@ -52,8 +52,20 @@ with ray_session("auto"):
 Path("spec.yaml").write_text(json.dumps({**SPEC, "name": "job", "trials": 2}))
 search = ["cellzoo", "-w", str(Path.cwd()), "search", str(Path("spec.yaml").resolve())]
 submit = ["ray", "job", "submit", "--address=http://127.0.0.1:8265", "--"]
-os.environ.pop("RAY_ADDRESS")
+address = os.environ.pop("RAY_ADDRESS")
 subprocess.run([*submit, *search, f"--storage={STORAGE}"], stdout=sys.stderr, check=True)
+
+
+def kill_the_last_worker(ledger):
+    if ledger.run.trials and "last_killed" not in outcome:
+        outcome["last_killed"] = True
+        os.kill(int(os.environ["CELLZOO_WORKER_PIDS"].split()[1]), signal.SIGKILL)
+    if ledger.notice:
+        outcome["notice"], ledger.plan.spec.time_budget = ledger.notice, 1
+
+
+stranded = {**SPEC, "name": "stranded", "trials": 1000, "time_budget": "1h"}
+cellzoo.search(stranded, address=address, storage=STORAGE, on_update=kill_the_last_worker)
 listing = cellzoo.s3.client().list_objects_v2(Bucket="cellzoo")
 outcome["left_in_storage"] = [item["Key"] for item in listing.get("Contents", [])]
 Path("outcome.json").write_text(json.dumps(outcome))

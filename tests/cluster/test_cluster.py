@@ -60,3 +60,10 @@ def test_a_cluster_that_cannot_work_is_refused_with_the_fix(outcome):
 def test_a_submitted_job_joins_its_cluster(root):
     run = Run.read(root / "runs/job")
     assert [trial.worker.split("/")[0] for trial in run.trials] == ["10.77.0.11"] * 2
+
+
+def test_a_search_without_workers_says_so_and_ends_when_its_time_is_up(root, outcome):
+    run = Run.read(root / "runs/stranded")
+    assert "no node that is up" in outcome["notice"]
+    assert run.record.status == "finished"
+    assert {trial.status for trial in run.trials} == {"completed"}

@@ -5,42 +5,24 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
-import sys
-import time
+import tempfile
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
+from search.processes import CELLZOO, SEARCH, assert_all_end, wait_for_trials
 
 from cellzoo.runs.record import Run
 
 pytestmark = pytest.mark.ray
 
-SEARCH = [sys.executable, "-m", "cellzoo", "search"]
 SPACE = {"hidden_size": {"int": [4, 12]}, "window": 10, "stride": 10, "epochs": 2}
 TRIALS = 10
-
-
-def wait_for_trials(driver, folder, count):
-    deadline = time.monotonic() + 300
-    while len(list(folder.glob("trials/*.json"))) < count:
-        assert driver.poll() is None, driver.communicate()
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def assert_all_end(processes):
-    deadline = time.monotonic() + 30
-
-    def alive(process):
-        try:
-            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return False
-
-    while left := [process for process in processes if alive(process)]:
-        assert time.monotonic() < deadline, [process.cmdline() for process in left]
-        time.sleep(0.1)
+SETTINGS = [f"--set={key}={json.dumps(value)}" for key, value in SPACE.items()]
+ENDLESS = [*SEARCH, "--data=sample", "--model=lstm", "--name=run", "--trials=1000", *SETTINGS]
 
 
 def test_a_driver_killed_under_each_searcher_loses_and_repeats_nothing(workspace):
@@ -61,6 +43,7 @@ def test_a_driver_killed_under_each_searcher_loses_and_repeats_nothing(workspace
         assert_all_end(ray_processes)
         finished_before[folder] = Run.read(folder).trials
         assert len(finished_before[folder]) < TRIALS
+        assert Run.read(folder).record.status == "interrupted"
     subprocess.run(command, check=True, capture_output=True)
     for folder, before in finished_before.items():
         run = Run.read(folder)
@@ -78,13 +61,11 @@ def test_ctrl_c_prints_the_resume_command_and_nothing_leaves_the_machine(workspa
     isolated = ["unshare", "--net", "sh", "-c", 'ip link set lo up && exec "$@"', "-"]
     calls = tmp_path / "calls"
     traced = ["strace", "-f", "--seccomp-bpf", "-qq", "-e", "trace=connect", "-o", calls]
-    settings = [f"--set={key}={json.dumps(value)}" for key, value in SPACE.items()]
-    options = ["--data=sample", "--model=lstm", "--name=run", "--trials=1000", *settings]
     home = tmp_path / "home"
     home.mkdir()
     plain = {name: value for name, value in os.environ.items() if not name.startswith("RAY_")}
     tracer = subprocess.Popen(
-        [*isolated, *traced, *SEARCH, *options],
+        [*isolated, *traced, *ENDLESS],
         env={**plain, "HOME": str(home)},
         stderr=subprocess.PIPE,
         text=True,
@@ -100,3 +81,70 @@ def test_ctrl_c_prints_the_resume_command_and_nothing_leaves_the_machine(workspa
     connections = [line for line in calls.read_text().splitlines() if "connect(" in line]
     addresses = set(re.findall(r'(?:inet_addr\(|AF_INET6, )"([^"]+)"', "\n".join(connections)))
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
+
+
+def test_a_job_on_one_cpu_with_a_long_tmpdir_is_watched_and_stopped(cli, workspace, tmp_path):
+    if not shutil.which("taskset"):
+        pytest.skip("needs taskset")
+    long_folder = tmp_path / ("slurm-job-ü" * 8)
+    long_folder.mkdir()
+    driver = subprocess.Popen(
+        ["taskset", "--cpu-list", str(min(os.sched_getaffinity(0))), *ENDLESS],
+        env={**os.environ, "TMPDIR": str(long_folder)},
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    try:
+        wait_for_trials(driver, workspace.runs / "run", 1)
+        watch = [*CELLZOO, "runs", "run", "--watch"]
+        with subprocess.Popen(watch, stdout=subprocess.PIPE, text=True) as watcher:
+            while "best" not in (line := watcher.stdout.readline()):
+                assert line
+            refusal, stopped = cli("remove", "run"), cli("stop", "run")
+            last_words = watcher.stdout.read()
+        _, errors = driver.communicate(timeout=120)
+    finally:
+        driver.kill()
+    assert re.search(r"of 1000 trials done, \d running, best validation RMSE .* left", line)
+    assert f"driver {driver.pid} on {socket.gethostname()}" in line
+    assert refusal.code == 2 and "Stopped run" in stopped.out
+    assert watcher.returncode == 0 and "interrupted" in last_words
+    assert driver.returncode == 130 and "--resume --name run" in errors
+    record = Run.read(workspace.runs / "run").record
+    assert record.workers == 1 and record.status == "interrupted"
+
+
+def test_sigterm_to_every_process_of_a_job_is_a_clean_stop_that_leaves_nothing(workspace):
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch:
+        env = {**os.environ, "TMPDIR": scratch}
+        driver = subprocess.Popen(ENDLESS, env=env, stderr=subprocess.PIPE, text=True)
+        wait_for_trials(driver, workspace.runs / "run", 2)
+        family = psutil.Process(driver.pid).children(recursive=True)
+        assert list(Path(scratch).glob("*/session_2*"))
+        for process in [*family, psutil.Process(driver.pid)]:
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
+        _, errors = driver.communicate(timeout=120)
+        assert not list(Path(scratch).glob("cellzoo*")) + list(Path(scratch).glob("ray*"))
+    assert driver.returncode == 130 and "cellzoo search --resume --name run" in errors
+    assert "SIGTERM" not in errors and "Traceback" not in errors
+    run = Run.read(workspace.runs / "run")
+    assert json.loads((run.folder / "run.json").read_text())["status"] == "interrupted"
+    assert all(trial.best for trial in run.trials)
+    assert_all_end(family)
+
+
+def test_an_untested_release_of_ray_takes_the_slower_path(workspace):
+    # Every process of the search imports this file first.
+    patch = "import cellzoo.search.backend.private as private; private.TESTED_RELEASES = ('0.0',)"
+    (workspace.root / "sitecustomize.py").write_text(patch)
+    path = os.pathsep.join(filter(None, [str(workspace.root), os.environ.get("PYTHONPATH")]))
+    env = {**os.environ, "PYTHONPATH": path}
+    driver = subprocess.Popen([*ENDLESS, "--workers=1"], env=env, stderr=subprocess.DEVNULL)
+    try:
+        wait_for_trials(driver, workspace.runs / "run", 1)
+        pid = int(Run.read(workspace.runs / "run").best.worker.rpartition("/")[2])
+        assert psutil.Process(pid).parent().name() == "raylet"
+    finally:
+        driver.terminate()
+    assert driver.wait(timeout=120) == 130

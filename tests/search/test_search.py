@@ -9,12 +9,15 @@ import time
 
 import psutil
 import pytest
+import ray
 import torch
 from conftest import TINY_SPEC
+from search.books import RELEASED_RUN
 
 import cellzoo
+from cellzoo.data.dataset import Trace
 from cellzoo.data.store import open_dataset
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.family import families
 from cellzoo.models.space import Choice
 from cellzoo.runs.record import Run, pareto_front
@@ -51,6 +54,11 @@ def faulty(monkeypatch):
                     raise RuntimeError(f"the key is {os.environ.get('AWS_SECRET_ACCESS_KEY')}")
                 case "count" if (alive := sum(type(o) is type(self) for o in gc.get_objects())) > 1:
                     raise RuntimeError(f"{alive} trials are in memory")
+                case "look":
+                    # The worker's setup hides older objects from the collector.
+                    gc.unfreeze()
+                    splits = {o.split for o in gc.get_objects() if type(o) is Trace}
+                    raise RuntimeError(f"traces in memory: {sorted(splits)}")
                 case "hang":
                     time.sleep(600)
             return super().loss(step)
@@ -118,6 +126,14 @@ def test_the_drivers_s3_keys_do_not_travel_to_workers(workspace, faulty, monkeyp
     run = cellzoo.search({**faulty, "space": {"fault": {"choice": ["none", "tell"]}}, "workers": 1})
     assert [t.error.splitlines()[-1] for t in run.trials if t.error] == [
         f"RuntimeError: the key is {own}"
+    ]
+
+
+def test_workers_never_receive_test_traces(workspace, faulty):
+    assert open_dataset("sample", None).select("test")
+    run = cellzoo.search({**faulty, "space": {"fault": {"choice": ["none", "look"]}}, "workers": 1})
+    assert [t.error.splitlines()[-1] for t in run.trials if t.error] == [
+        "RuntimeError: traces in memory: ['train', 'val']"
     ]
 
 
@@ -198,3 +214,89 @@ def test_a_full_disk_is_explained_and_the_run_resumes(workspace):
         assert run.model().estimator.parameter_count == run.best.best.parameters
     finally:
         subprocess.run(["umount", "--lazy", workspace.runs], check=True)
+
+
+def test_a_run_of_the_release_resumes(cli, workspace):
+    folder = shutil.copytree(RELEASED_RUN, workspace.runs / RELEASED_RUN.name)
+    before = Run.read(folder)
+    (unfinished,) = json.loads((folder / "resume/progress.json").read_text())["open"]
+    assert cli("search", "--resume", "--name", folder.name).code == 0
+    run = Run.read(folder)
+    assert run.record.status == "finished" and run.record.spaces == before.record.spaces
+    assert run.trials[:5] == before.trials and run.trial(5).params == unfinished["params"]
+    assert [trial.best is not None for trial in run.trials] == [True] * 8
+
+
+@pytest.mark.parametrize("failure", [None, RuntimeError("lost its actors")])
+def test_an_unexplained_exit_of_tune_is_an_error(cli, workspace, monkeypatch, failure):
+    def fit(tuner):
+        if failure:
+            raise failure
+
+    monkeypatch.setattr("ray.tune.Tuner.fit", fit)
+    monkeypatch.setattr("cellzoo.search.backend.tuning.keep_logs", lambda: "")
+    done = cli("search", "--data=sample", "--model=lstm", "--name=run")
+    said = " ".join(done.err.split())
+    assert done.code == 2 and str(failure or "gave no reason") in said and "Stopped" not in said
+    assert "--resume --name run" in said
+
+
+def test_a_search_on_a_busy_cluster_says_that_it_waits_and_ends_on_time(workspace, monkeypatch):
+    monkeypatch.setattr("cellzoo.search.backend.session._PATIENCE_S", 0)
+    others = ray.util.placement_group([{"CPU": ray.cluster_resources()["CPU"]}])
+    try:
+        assert others.wait(60)
+        with (
+            pytest.warns(CellzooWarning, match="waiting for a worker"),
+            pytest.raises(CellzooError, match="time budget ran out"),
+        ):
+            cellzoo.search({**TINY_SPEC, "time_budget": 6})
+    finally:
+        ray.util.remove_placement_group(others)
+
+
+def test_logs_are_read_back_by_tensorboard_and_mlflow_with_each_trial_once(workspace, monkeypatch):
+    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    from mlflow import MlflowClient
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+    from tensorboard.plugins.hparams import metadata
+
+    spec, log_to = {**TINY_SPEC, "name": "run", "trials": 2}, ["tensorboard", "mlflow"]
+    cellzoo.search(spec)
+    assert not list(workspace.runs.rglob("*tfevents*")) + list(workspace.root.rglob("ml*"))
+    cellzoo.search(spec, resume=True, log_to=log_to)
+    run = cellzoo.search({**spec, "trials": 4}, resume=True, log_to=log_to)
+    best_so_far = [min(trial.score for trial in run.trials[:count]) for count in range(1, 5)]
+
+    def read_events(name):
+        return EventAccumulator(str(run.folder / "tensorboard" / name)).Reload()
+
+    client = MlflowClient(f"sqlite:///{workspace.runs / 'mlflow.db'}")
+    found = client.search_runs([client.get_experiment_by_name("cellzoo").experiment_id])
+    logged = {each.info.run_name: each for each in found}
+    assert len(found) == 5 and {each.info.status for each in found} == {"FINISHED"}
+    for trial in run.trials:
+        curve = [(point.epoch, pytest.approx(point.score)) for point in trial.curve]
+        events, child = read_events(f"trial-{trial.number:05d}"), logged[f"run:{trial.number}"]
+        assert [(event.step, event.value) for event in events.Scalars("val_rmse")] == curve
+        start = events.PluginTagToContent("hparams")[metadata.SESSION_START_INFO_TAG]
+        settings = metadata.parse_session_start_info_plugin_data(start).hparams
+        assert settings["learning_rate"].number_value == trial.params["learning_rate"]
+        history = client.get_metric_history(child.info.run_id, "val_rmse")
+        assert sorted((metric.step, metric.value) for metric in history) == curve
+        assert child.data.params["hidden_size"] == str(trial.params["hidden_size"])
+        assert child.data.metrics["best_val_rmse"] == trial.score
+        assert child.data.tags["mlflow.parentRunId"] == logged["run"].info.run_id
+        assert child.data.tags["cellzoo.data"] == "sample (simulated)"
+    progress = read_events("search").Scalars("best_val_rmse_so_far")
+    assert [event.value for event in progress] == pytest.approx(best_so_far)
+    assert logged["run"].data.metrics["best_val_rmse_so_far"] == run.best.score
+    assert not (workspace.root / "mlruns").exists()
+
+
+def test_a_tracker_that_fails_does_not_end_the_search(workspace):
+    (workspace.root / "a-file").touch()
+    with pytest.warns(CellzooWarning, match="logging to tensorboard has stopped"):
+        run = cellzoo.search({**TINY_SPEC, "trials": 1}, log_to="tensorboard:a-file")
+    assert run.record.status == "finished"
