@@ -24,7 +24,7 @@ def throughput(workspace, workers):
         *("-w", workspace.root, "search", "--data=sample", "--model=lstm", "--searcher=random"),
         *("--scheduler=none", f"--trials={TRIALS}", f"--name={name}", "--address=auto"),
         *("--set=hidden_size=48", "--set=layers=1", "--set=window=40", "--set=epochs=9"),
-        "--storage=s3://cellzoo/checkpoints",
+        *("--memory=none", "--storage=s3://cellzoo/checkpoints"),
     )
     run = Run.read(workspace.runs / name)
     first_start_s = min(trial.started_s for trial in run.trials)

@@ -1,6 +1,7 @@
 """24 grid trials of an LSTM: cellzoo, the stock Ray Tune + Lightning recipe, and the floor.
 
 The floor is a bare PyTorch loop over the same steps on one core, divided by the number of cores.
+cellzoo and the floor take turns, and their medians are given. The stock side runs once.
 """
 
 import argparse
@@ -36,28 +37,39 @@ def side(scores, seconds):
     }
 
 
+def run_cellzoo(options):
+    _, seconds = timed(
+        *("-m", "cellzoo", "-w", options.workspace, "search", f"--data={options.data}"),
+        *("--model=lstm", "--searcher=grid", "--scheduler=none", "--trials=24", "--memory=none"),
+        *("--name=benchmark-speed", "--replace"),
+        *(f"--set={key}={json.dumps(value)}" for key, value in SPACE.items()),
+    )
+    return Run.read(options.workspace / "runs" / "benchmark-speed"), seconds
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workspace", type=Path)
     parser.add_argument("--data", default="lg-hg2")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--no-stock", action="store_true", help="skip the slowest side")
     options = parser.parse_args()
-    _, ours_s = timed(
-        *("-m", "cellzoo", "-w", options.workspace, "search", f"--data={options.data}"),
-        *("--model=lstm", "--searcher=grid", "--scheduler=none", "--trials=24"),
-        *("--name=benchmark-speed", "--replace"),
-        *(f"--set={key}={json.dumps(value)}" for key, value in SPACE.items()),
-    )
-    run = Run.read(options.workspace / "runs" / "benchmark-speed")
-    bare, _ = stock_recipe(options.workspace, "--data", options.data, "--bare")
-    stock, stock_s = stock_recipe(options.workspace, "--data", options.data)
-    floor_s = bare["loop_s"] / run.record.workers
+    turns = []
+    for _ in range(options.repeats):
+        run, seconds = run_cellzoo(options)
+        bare, _ = stock_recipe(options.workspace, "--data", options.data, "--bare")
+        turns.append((seconds, bare["loop_s"] / run.record.workers))
+    ours_s, floor_s = map(statistics.median, zip(*turns, strict=True))
     result = {
         "cellzoo": side([trial.score for trial in run.trials], ours_s),
-        "stock": side(stock["scores"], stock_s),
         "floor": side(bare["scores"], floor_s),
-        "stock_over_cellzoo": round(stock_s / ours_s, 2),
         "cellzoo_over_floor": round(ours_s / floor_s, 2),
+        "turns": [[round(seconds, 1) for seconds in turn] for turn in turns],
     }
+    if not options.no_stock:
+        stock, stock_s = stock_recipe(options.workspace, "--data", options.data)
+        result["stock"] = side(stock["scores"], stock_s)
+        result["stock_over_cellzoo"] = round(stock_s / ours_s, 2)
     print(json.dumps(result, indent=1))
 
 

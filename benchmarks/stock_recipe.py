@@ -30,7 +30,7 @@ class Windows(Dataset):
     def __init__(self, traces, centre, scale):
         tables, starts, offset = [], [], 0
         for trace in traces:
-            table = (inputs_of(trace) - centre) / scale
+            table = (stack_inputs(trace) - centre) / scale
             tables.append(np.pad(table, ((WINDOW - 1, 0), (0, 0)), mode="edge"))
             starts.append(offset + np.arange(0, len(table), STRIDE))
             offset += len(tables[-1])
@@ -47,14 +47,14 @@ class Windows(Dataset):
         return self.table[start : start + WINDOW], self.labels[index]
 
 
-def inputs_of(trace):
+def stack_inputs(trace):
     signals = trace.signals
     return np.stack([signals.voltage, signals.current, signals.temperature], axis=1)
 
 
 def load(workspace, name):
     dataset = open_dataset(name, Workspace.find(workspace))
-    values = np.concatenate([inputs_of(trace) for trace in dataset.select("train", "drive")])
+    values = np.concatenate([stack_inputs(trace) for trace in dataset.select("train", "drive")])
     return [
         Windows(dataset.select(split, "drive"), values.mean(axis=0), values.std(axis=0))
         for split in ("train", "val")
@@ -123,7 +123,7 @@ def search(data, minutes):
             "epochs": EPOCHS,
         }
         settings = {}
-    with ray_session(), tempfile.TemporaryDirectory() as storage:
+    with ray_session(fork_workers=False), tempfile.TemporaryDirectory() as storage:
         results = tune.Tuner(
             tune.with_parameters(train, data=data),
             param_space=space,

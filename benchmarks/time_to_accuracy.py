@@ -23,7 +23,7 @@ def main():
     launched = time.time()
     timed(
         *("-m", "cellzoo", "-w", options.workspace, "search", f"--data={options.data}"),
-        *("--trials=2", "--name=benchmark-accuracy", "--replace"),
+        *("--trials=2", "--memory=none", "--name=benchmark-accuracy", "--replace"),
     )
     run = Run.read(options.workspace / "runs" / "benchmark-accuracy")
     # From the launch of the process to the moment when the trial was safe on disk.
