@@ -12,6 +12,16 @@ from cellzoo.cli.progress import describe_progress, draw_panel
 from cellzoo.errors import CellzooError
 from cellzoo.runs import live
 from cellzoo.runs.record import RECORD_FILE, Run
+from cellzoo.storage import check_name
+from cellzoo.workspace import Workspace
+
+
+def wait_for_run(name: str, workspace: Workspace | None) -> None:
+    """Wait if a search has claimed this name, and has not yet begun its run."""
+    if workspace and not Path(name).exists():
+        folder = workspace.runs / check_name("run", name)
+        while not (folder / RECORD_FILE).exists() and live.has_driver(folder):
+            time.sleep(live.HEARTBEAT_S)
 
 
 def follow_run(folder: Path) -> Iterator[tuple[Run, live.Snapshot]]:

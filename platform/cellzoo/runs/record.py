@@ -166,9 +166,12 @@ class Run(Result):
                 "A run keeps each family's best and the Pareto front; `keep: all` keeps every one.",
             )
         record = self.record
+        info = ModelInfo(
+            family=trial.family, task=record.task, params=trial.params, data=record.data
+        )
         return Model(
             from_checkpoint(path.read_bytes(), str(path)),
-            ModelInfo(family=trial.family, task=record.task, params=trial.params, data=record.data),
+            info.with_source(record.spec.from_model, record.created),
         )
 
 

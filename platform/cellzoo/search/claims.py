@@ -49,6 +49,7 @@ def claim_search(
     run = Run.read(workspace.runs / name) if resume and name in run_names(workspace) else None
     plan = Plan.of(spec, workspace, run.record if run else None)
     if run:
+        run.record.name = name  # its folder may have been copied or renamed
         folders.check_unchanged(run, plan)
     return Claim(name, plan, run)
 
@@ -109,7 +110,6 @@ def _read_default_named(
         for name in run_names(workspace)
         if fullmatch(pattern, name) and name not in but
     }
-    # A run's folder may have been copied or renamed.
     return {name: record.model_copy(update={"name": name}) for name, record in records.items()}
 
 

@@ -140,7 +140,6 @@ def _drive(run: Run, plan: "Plan", store: CheckpointStore, slots: int, on_update
     from cellzoo.search.backend.tuning import run_trials
 
     record = run.record
-    record.name = run.folder.name
     record.spec = plan.spec.model_copy(update={"name": run.name})
     record.workers = plan.spec.workers or slots
     ledger = Ledger(run, plan, store)

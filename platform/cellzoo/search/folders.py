@@ -55,7 +55,7 @@ def create_run(name: str, plan: "Plan", workspace: Workspace) -> Run:
         spaces=_written_spaces(plan),
         memory=list(plan.memory),
         task=plan.task,
-        data=DataSummary.of(plan.dataset),
+        data=DataSummary.of(plan.dataset, plan.start_from.info.data if plan.start_from else None),
         versions={
             "cellzoo": cellzoo.__version__,
             "python": platform.python_version(),

@@ -53,7 +53,13 @@ def stop_on_signals() -> Iterator[StopHandler]:
     handler = current if isinstance(current, StopHandler) else StopHandler()
     with handlers_restored():
         handler.install()
-        yield handler
+        try:
+            yield handler
+        except Exception as error:
+            # The signal may have broken an import, or ended the cluster as well.
+            if handler.received:
+                raise KeyboardInterrupt from error
+            raise
 
 
 @contextmanager

@@ -26,7 +26,7 @@ def runs(
     """List the workspace's runs, or show or watch one."""
     from cellzoo.cli.progress import describe_progress
     from cellzoo.cli.run_tables import print_run, print_runs, summarise_run
-    from cellzoo.cli.watching import watch_run
+    from cellzoo.cli.watching import wait_for_run, watch_run
     from cellzoo.runs.live import read_snapshot
     from cellzoo.runs.record import open_run, read_runs
     from cellzoo.workspace import Workspace
@@ -36,6 +36,8 @@ def runs(
             raise CellzooError("--watch needs a run.", "Name one: cellzoo runs RUN --watch")
         found = read_runs(Workspace.find())
         return print_json([summarise_run(run) for run in found]) if as_json else print_runs(found)
+    if watch:
+        wait_for_run(name, Workspace.nearest())
     run = open_run(name, Workspace.nearest())
     if watch:
         run = watch_run(run.folder, as_json=as_json)

@@ -3,6 +3,7 @@
 import os
 import shutil
 import socket
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -15,7 +16,7 @@ from cellzoo.errors import CellzooError
 _PREFIX = "cellzoo-"
 _OWNER_FILE = "ray-owner"
 # A socket's path may have 103 bytes on macOS and 107 on Linux. Ray adds up to 64 to its folder's.
-_LONGEST_PARENT = 103 - 64 - len(f"/{_PREFIX}12345678")
+_LONGEST_PARENT = (107 if sys.platform == "linux" else 103) - 64 - len(f"/{_PREFIX}12345678")
 _SYSTEM_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 # Logs that were kept, or that a killed job could not remove, stay for so long.
 _KEPT_S = 24 * 3600
