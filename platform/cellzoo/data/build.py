@@ -10,13 +10,14 @@ from cellzoo.data.ageing import find_cell_cycles, label_lives
 from cellzoo.data.copies import find_copies
 from cellzoo.data.dataset import SPLITS, Cell, Dataset, Trace
 from cellzoo.data.fullness import keep_really_full
+from cellzoo.data.given import Logs, name_logs
 from cellzoo.data.intake import Intake, ReadLog
 from cellzoo.data.pieces import Piece
 from cellzoo.data.recipe import Ageing, Blocks, Recipe
 from cellzoo.data.record import LogFinding
 from cellzoo.data.review import review_dataset
 from cellzoo.data.selection import ChosenLog, check_globs_match, choose_logs
-from cellzoo.data.sources import Logs, name_logs, source_files
+from cellzoo.data.sources import source_files
 from cellzoo.data.splits import split_blocks, split_whole, training_units
 from cellzoo.errors import CellzooError
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from cellzoo.data.build import Progress, build_dataset
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.given import AnyPath, Logs
 from cellzoo.data.ocv import read_ocv_table
 from cellzoo.data.reader import ReadOptions
 from cellzoo.data.recipe import Recipe, load_recipe, parse_recipe
 from cellzoo.data.record import LogFinding
-from cellzoo.data.sources import AnyPath, Logs
 from cellzoo.data.store import add_dataset, check_free
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace

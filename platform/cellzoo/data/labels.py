@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellzoo.data import charge, columns
+from cellzoo.data.label_checks import check_drift, check_own_soc
 from cellzoo.data.record import LogFinding
 from cellzoo.data.resample import unbroken_stretches
 from cellzoo.data.selection import ChosenLog
@@ -15,12 +16,12 @@ from cellzoo.errors import CellzooError
 if TYPE_CHECKING:
     import pandas as pd
 
+#: A label above this shows that its anchor is wrong.
+HIGHEST_SOC = 1.05
+
 # A cell relaxes by about this much after a charge.
 _RELAXATION_V = 0.03
 _OCV_LOAD_C = 0.05
-_STRETCHED_BY = 0.02
-_OTHER_CAPACITY = 1.3
-_MOST_DRIFT = 0.08
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def label_log(measured: Measured, findings: list[LogFinding]) -> list[LabelledSp
     if has_own or how.source == "soc":
         findings.append(log.finding("label", "SOC is the log's own column", "note"))
         soc = _own_soc(measured)
-        _check_against_charge(measured, soc, findings)
+        check_own_soc(measured.signals, soc, measured.capacity_ah, measured.period_s, log, findings)
         return [LabelledSpan(slice(0, len(measured.signals)), soc)]
     net_ah = count_charge(measured)
     signals, spans = measured.signals, []
@@ -71,7 +72,8 @@ def label_log(measured: Measured, findings: list[LogFinding]) -> list[LabelledSp
             findings.append(log.finding("unknown-soc", message))
         else:
             spans.append(span)
-            _check_drift(measured, span, findings)
+            if span.full_voltage and "charge" in log.group.kinds:
+                check_drift(measured.signals[rows], span.soc, measured.capacity_ah, log, findings)
     return spans
 
 
@@ -98,46 +100,6 @@ def _own_soc(measured: Measured) -> Floats:
             rows = slice(given[0], given[-1] + 1)
             soc[rows] = np.interp(time[rows], time[given], soc[given])
     return soc
-
-
-def _check_against_charge(measured: Measured, soc: Floats, findings: list[LogFinding]) -> None:
-    """Warn of a log's own SOC that moves by more or less than the charge that flowed."""
-    signals, rated_ah = measured.signals, measured.capacity_ah
-    net_ah = charge.integrated_ah(signals, measured.period_s)
-    squares = products = widest = 0.0
-    for stretch in unbroken_stretches(signals.time, measured.period_s):
-        known = np.isfinite(soc[stretch])
-        if known.sum() > 1:
-            own, flowed = soc[stretch][known], net_ah[stretch][known] / rated_ah
-            squares += np.var(flowed) * len(own)
-            products += (own - own.mean()) @ (flowed - flowed.mean())
-            widest = max(widest, np.ptp(own), np.ptp(flowed))
-    # A BMS counts in whole points, and corrects itself by a few.
-    if widest < 0.1 or not squares:
-        return
-    pace = products / squares
-    is_stretched = np.allclose([np.nanmin(soc), np.nanmax(soc)], [0, 1], atol=1e-3)
-    moves = f"moves {pace:.2f} points for each point of the rated {rated_ah:g} Ah that flows"
-    if is_stretched and abs(pace - 1) > _STRETCHED_BY:
-        message = f"its SOC column is stretched to run from 1 to 0, and {moves}; "
-        message += "--label current counts the charge instead"
-        findings.append(measured.log.finding("soc-stretched", message, "warning"))
-    elif not 1 / _OTHER_CAPACITY < pace < _OTHER_CAPACITY:
-        message = f"its SOC column {moves}; check the capacity, or pass --label current"
-        findings.append(measured.log.finding("soc-disagrees", message, "warning"))
-
-
-def _check_drift(measured: Measured, span: LabelledSpan, findings: list[LogFinding]) -> None:
-    """Warn where the count reaches the end of a charge far from 1."""
-    signals = measured.signals[span.rows]
-    if not span.full_voltage or not np.any(signals.current > 0):
-        return
-    ends = charge.full_charges(signals, measured.capacity_ah)
-    counted = span.soc[ends - 1]
-    if len(ends) and abs((worst := counted[np.abs(counted - 1).argmax()]) - 1) > _MOST_DRIFT:
-        message = f"a charge ends at the top voltage where SOC is counted as {worst:.2f}; "
-        message += "an offset in the current makes such labels drift"
-        findings.append(measured.log.finding("drift", message, "warning"))
 
 
 def _label_span(
@@ -175,7 +137,14 @@ def _label_span(
         last = np.maximum(np.searchsorted(full, np.arange(len(count)), side="right") - 1, 0)
         rest_v = float(signals.voltage[full].max())
         rest_v -= _RELAXATION_V * charge.cells_in_series(rest_v)
-        return LabelledSpan(rows, anchored(full[last], 1.0, "each full charge"), (rest_v, rest_v))
+        soc, full_v = anchored(full[last], 1.0, "each full charge"), (rest_v, rest_v)
+        if (
+            soc[0] > HIGHEST_SOC
+            and charge.opening_rest_voltage(signals)[1] > rest_v - _RELAXATION_V
+        ):
+            # It starts full too, and the count has drifted since.
+            soc[: full[0]] -= soc[0] - 1
+        return LabelledSpan(rows, soc, full_v)
     resumes_under_load = rows.start and charge.is_loaded(signals[:1], measured.capacity_ah)[0]
     if resumes_under_load or (how.anchors and how.start_soc != 1):
         return "charge was not counted across a gap, and this part has no full charge"

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellzoo.data import charge, columns
 from cellzoo.data.dataset import Kind, Trace
-from cellzoo.data.labels import LabelledSpan, Measured
+from cellzoo.data.labels import HIGHEST_SOC, LabelledSpan, Measured
 from cellzoo.data.record import LogFinding
 from cellzoo.data.resample import resample, unbroken_stretches
 from cellzoo.data.selection import ChosenLog
@@ -15,7 +15,6 @@ from cellzoo.data.signals import Floats, Signals
 #: A trace has at least this many samples.
 MIN_SAMPLES = 10
 
-_HIGHEST_SOC = 1.05
 _SUSPECT_SOC = -0.15
 _SHORTEST_FRAGMENT_S = 300.0
 
@@ -77,7 +76,11 @@ def cut_log(
         for run in runs:
             rows = slice(span.rows.start + run.start, span.rows.start + run.stop)
             trace = make_trace(measured, rows, soc[run], log.name)
-            pieces.append(Piece(log, trace, span.full_voltage, span.given))
+            if trace.kind in log.group.kinds:
+                pieces.append(Piece(log, trace, span.full_voltage, span.given))
+            else:
+                message = f"left out a {trace.kind}, which the recipe does not keep"
+                findings.append(_about_part(log.finding("excluded", message), measured, rows))
         if is_plausible and not runs:
             message = f"has no {MIN_SAMPLES} labelled samples in a row without a long gap"
             found.append(log.finding("too-short", message))
@@ -114,7 +117,7 @@ def _is_plausible(soc: Floats, log: ChosenLog, findings: list[LogFinding]) -> bo
         findings.append(log.finding("no-rows", "no labelled row is in the steps that are kept"))
         return False
     low, high = known.min(), known.max()
-    if high > _HIGHEST_SOC:
+    if high > HIGHEST_SOC:
         message = f"SOC would reach {high:.2f}: the cell is not full where it is taken to be"
         findings.append(log.finding("above-full", f"{message}; give --start-soc or --ocv-table"))
         return False

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from cellzoo.data.dataset import Cell
+from cellzoo.data.dataset import Cell, Kind
 from cellzoo.data.reader import ReadOptions
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.yaml_files import load_yaml
@@ -90,6 +90,8 @@ class Group(_Section):
     start_at_load: bool = False
     #: Leave out logs whose SOC spans less than this.
     min_soc_span: Fraction = 0.02
+    #: Keep only the traces of these kinds.
+    kinds: list[Kind] = ["drive", "charge"]
     #: The group has no training logs, and takes only those that `val` and `test` match.
     held_out_only: bool = False
     #: Reading options for these logs, over the recipe's.

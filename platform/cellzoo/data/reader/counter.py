@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellzoo.data.reader.draft import Draft, last_known, typical
+from cellzoo.data.reader.sign import SIGN_FIX
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
@@ -105,6 +106,9 @@ def net_capacity(draft: Draft) -> Floats | None:
     reading, counted = min(tried, key=lambda pair: round(misfit(pair[1], 0), 2))
     scale = 1.0
     if misfit(counted, doubt) > _TOLERANCE:
+        by_name = {"charged", "discharged"} <= roles
+        if by_name and total and misfit(-tried[0][1], 0) < _TOLERANCE:
+            _refuse_reversed(draft, tried[0][0].name)
         slips = (
             (reading, factor)
             for reading, counted in tried
@@ -134,6 +138,15 @@ def net_capacity(draft: Draft) -> Floats | None:
         message = f"The counter {reading.name} runs on by {unlogged_ah:.3g} Ah across gaps."
         draft.findings.add("note", "counter-gaps", message)
     return net
+
+
+def _refuse_reversed(draft: Draft, name: str) -> None:
+    """Counters that are named for charge and discharge show the sign where voltage cannot."""
+    if draft.options.discharge_positive is None:
+        raise CellzooError(
+            f"the sign of {draft.names['current']!r} looks reversed: {name} runs against it.",
+            SIGN_FIX,
+        )
 
 
 def _report_jumps(draft: Draft, name: str, net: Floats, hours: Floats) -> None:

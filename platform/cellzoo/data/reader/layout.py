@@ -44,8 +44,9 @@ class Layout:
 
 def is_data(row: Sequence[str]) -> bool:
     """Whether a row holds values, and not names or prose."""
-    values = sum(bool(_VALUE.fullmatch(cell.strip())) for cell in row)
-    return values >= 2 and 4 * values >= sum(bool(cell.strip()) for cell in row)
+    filled = list(filter(None, map(str.strip, row)))
+    values = len(list(filter(None, map(_VALUE.fullmatch, filled))))
+    return values >= 2 and 4 * values >= len(filled)
 
 
 def _with_units(names: list[str], row: Sequence[str]) -> list[str] | None:
@@ -90,7 +91,7 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
             layouts.append(Layout(names, index, first_row, missing, 0))
     if data:
         # A line of the preamble, such as "Time 09:00:00", is too short to head the data.
-        width = median_low(filled_width(rows[index]) for index in data)
+        width = median_low(filled_width(rows[index]) for index in sorted(data)[:50])
         layouts = [each for each in layouts if not each.missing or len(each.names) >= width]
     if data and not any(layout.header_row < min(data) for layout in layouts):
         names = [str(number + 1) for number in range(len(rows[min(data)]))]

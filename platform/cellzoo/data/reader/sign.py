@@ -9,6 +9,11 @@ from cellzoo.errors import CellzooError
 #: The convention is the same all through a log, so this many rows under load settle it.
 _ROWS = 500_000
 
+SIGN_FIX = (
+    "If this cycler logs discharge as positive, pass --discharge-positive. "
+    "If the sign is right, pass --charge-positive."
+)
+
 
 def _without_spikes(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
     """A logger's first row is often wild, and no one row should set the scale of the current."""
@@ -19,10 +24,10 @@ def _without_spikes(voltage: Floats, current: Floats) -> tuple[Floats, Floats]:
 
 
 def _response(voltage: Floats, current: Floats) -> float:
-    """The response to steps, over more rows if that is needed to see a voltage that lags."""
-    # Some cyclers read voltage a row later than current, and a BMS may filter it over seconds.
+    """The response to steps, over as few rows as show one."""
+    # Some cyclers read voltage a row later than current, and a BMS may filter it over several.
     response = _response_to_steps(voltage, current, 2 if len(current) > 50 else 1)
-    for lag in (10, 50):
+    for lag in (1, 5, 10):
         if abs(response) < 0.5 and len(current) > 40 * lag:
             response = _response_to_steps(voltage, current, lag)
     return response
@@ -53,7 +58,9 @@ def _drifts(voltage: Floats, current: Floats) -> tuple[float, float]:
     along = against = 0.0
     for run in _steady_runs(current):
         signed = voltage[run] * np.sign(current[run][0])
-        signed = np.median(np.lib.stride_tricks.sliding_window_view(signed, 3), axis=1)
+        # The median of each three rows.
+        low, high = np.minimum(signed[:-2], signed[1:-1]), np.maximum(signed[:-2], signed[1:-1])
+        signed = np.clip(signed[2:], low, high)
         along = max(along, float((signed - np.minimum.accumulate(signed)).max()))
         against = max(against, float((np.maximum.accumulate(signed) - signed).max()))
     return along, against
@@ -107,8 +114,7 @@ def settle_sign(draft: Draft) -> None:
         if response >= 0:
             return
         cause = f"the sign of {name!r} looks reversed: charge lowers voltage, discharge raises it."
-        fix = "If this cycler logs discharge as positive, pass --discharge-positive."
-        fix += " If the sign is right, pass --charge-positive."
+        fix = SIGN_FIX
     if given is None:
         raise CellzooError(cause, fix)
     flag = "--discharge-positive" if given else "--charge-positive"

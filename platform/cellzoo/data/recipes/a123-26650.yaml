@@ -5,8 +5,8 @@ cell: {name: A123 ANR26650M1-B, chemistry: LFP / graphite, capacity_ah: 2.5}
 credit: Kawakita de Souza 2021, A123 26650 data, doi 10.17632/p8kf893yv3.1, CC BY 4.0
 download: https://doi.org/10.17632/p8kf893yv3.1
 
-# `A002_DYN_20_P25.mat` gets the name `A002/DYN_20_P25`. `A002_02_OCV_P25` repeats `A002_OCV_P25`:
-# both get one name, so only one is read.
+# `A002_DYN_20_P25.mat` gets the name `A002/DYN_20_P25`. `A002_02_OCV_P25` and `A002_OCV_P25` are
+# one test: both get one name, so only one is read.
 name_pattern: '(A00\d)_(?:02_)?(\w+)\.\w+$'
 # `N15` is -15 °C and `P25` is 25 °C. Only some tests logged a temperature.
 ambient: {pattern: '_([NP]\d\d)', default_c: 25}

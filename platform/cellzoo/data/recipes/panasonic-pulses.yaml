@@ -18,9 +18,14 @@ exclude:
 
 groups:
   # The discharges between pulse sets are not logged, but the counter runs on: each set is a trace.
-  - train: ["25degC/5?ulse_HPPC", "0degC/5?ulse_HPPC", "n?0degC/5?ulse_HPPC", "*/Dis1C_1", "*/C20"]
+  - train: ["25degC/5?ulse_HPPC", "0degC/5?ulse_HPPC", "n?0degC/5?ulse_HPPC", "*/Dis1C_1"]
     val: ["10degC/5?ulse_HPPC", "*/Dis1C_2"]
     label: {start_soc: 1.0}
+  # The tester counts 3.00 Ah out at C/20 and only 2.62 Ah back in, as an offset in so small a
+  # current would. The charge's labels would be 8 to 13 points low, so only the discharge is kept.
+  - train: ["*/C20"]
+    label: {start_soc: 1.0}
+    kinds: [drive]
   - held_out_only: true
     test: ["*/UDDS", "*/HWFET", "*/HWFT", "*/HWFT[ab]", "*/LA92", "*/US06"]
     label: {start_soc: 1.0}
