@@ -1,42 +1,54 @@
-"""A model as users hold it: an estimator that takes logs at any sample rate."""
+"""A model as users hold it: an estimator that takes logs of any sample rate and any pack size."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.resample import (
-    last_ticks,
-    long_gap_s,
-    resample,
-    unbroken_stretches,
-)
+import cellzoo
+from cellzoo.data.resample import last_ticks, long_gap_s, resample, unbroken_stretches
 from cellzoo.data.signals import Floats, Rows, Signals
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.info import ModelInfo
+from cellzoo.models.inputs import read_signals, standardise
+from cellzoo.models.plausibility import check_charge_balance, find_impossible_rows
+from cellzoo.models.profile import Doubt
 from cellzoo.models.stream import Gauge
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_HOW_TO_GIVE = {
-    TEMPERATURE: "Add the column, or give a constant with --temperature DEGC.",
-    SOH: "Add a `soh` column of fractions, or use a `joint` model, which estimates it.",
-}
+MOST_IN_SERIES = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
+    """A trained estimator with the facts of its training. `cellzoo.load` returns one."""
+
     estimator: Estimator
     info: ModelInfo
     #: The rated capacity of what is measured, where it is not that of the trained cell.
     capacity_ah: float | None = None
     #: How many cells in series the measured voltage spans.
     series: int = 1
+    #: What it was loaded as. Exported files are named after it.
+    name: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        capacity: Any = self.capacity_ah
+        if capacity is not None and not (isinstance(capacity, Real) and 0 < capacity < math.inf):
+            raise CellzooError(f"the capacity cannot be {capacity!r}.", "Give the rated Ah.")
+        if not (isinstance(self.series, Integral) and 1 <= self.series <= MOST_IN_SERIES):
+            raise CellzooError(
+                f"there cannot be {self.series!r} cells in series.",
+                f"Give a whole number from 1 to {MOST_IN_SERIES}.",
+            )
 
     @property
     def current_scale(self) -> float:
@@ -44,38 +56,35 @@ class Model:
         return self.info.data.cell.capacity_ah / self.capacity_ah if self.capacity_ah else 1.0
 
     def predict(self, frame: "pd.DataFrame") -> Floats:
-        """The SOC, or an SOH model's SOH, as a fraction for each row of `frame`."""
-        return self.estimate(frame)[self.info.task]
+        """Estimate the SOC, or with an SOH model the SOH, for each row of a log.
+
+        Args:
+            frame: Time, voltage, current and, if the model reads it, temperature. Standard columns
+                are in s (or dates), V, A (positive charges) and °C. Other headers and units are
+                recognised as `cellzoo.read` does; a row that it leaves out gets NaN.
+
+        Returns:
+            A fraction for each row. Doubts about the log are raised as `CellzooWarning`.
+
+        Raises:
+            CellzooError: The log cannot be of this model's cell. The message gives the likely cause.
+
+        Example:
+            >>> frame["soc"] = cellzoo.load("lg-hg2-fusion").predict(frame)
+        """
+        return self._estimate_frame(frame)[self.info.task]
 
     def estimate(self, frame: "pd.DataFrame") -> Estimates:
-        """`predict`, with the model's other columns too, such as `soc_std`."""
-        signals = self._read_signals(frame)
-        stretches = unbroken_stretches(signals.time, self.info.data.period_s)
-        doubts = self.info.data.profile.doubts(signals)
-        if len(stretches) > 1:
-            doubts.append(
-                f"the log has {len(stretches) - 1} gap(s) of over "
-                f"{long_gap_s(self.info.data.period_s):.0f} s, the first before row "
-                f"{stretches[1].start + 1}; after each, the estimator starts afresh"
-                + (", but keeps its SOH." if self.estimator.remembers else ".")
-            )
-        for doubt in doubts:
-            warnings.warn(doubt, CellzooWarning, stacklevel=2)
-        parts = self.estimate_stretches([signals[rows] for rows in stretches])
-        return {column: np.concatenate([part[column] for part in parts]) for column in parts[0]}
-
-    def estimate_stretches(
-        self, stretches: Sequence[Signals], rows: Sequence[Rows] | None = None
-    ) -> list[Estimates]:
-        """Estimates for one cell's unbroken stretches. A row gets those of its last tick."""
-        rows = rows or [np.arange(len(signals)) for signals in stretches]
-        if period_s := self.estimator.period_s:
-            rows = [last_ticks(s.time, period_s)[r] for s, r in zip(stretches, rows, strict=True)]
-            stretches = [resample(signals, period_s) for signals in stretches]
-        return self.estimator.estimate_sequence_rows(stretches, rows)
+        """Like `predict`, but return all of the model's columns by name, such as ``soc_std``."""
+        return self._estimate_frame(frame)
 
     def stream(self) -> "Gauge":
-        """The values of `predict`, one sample at a time, in constant memory."""
+        """Return a `Gauge`: the values of `predict`, one sample at a time, in constant memory.
+
+        Example:
+            >>> gauge = model.stream()
+            >>> gauge.step(voltage=3.9, current=-1.2, temperature=25.0, dt=1.0)
+        """
         if self.estimator.offline:
             raise CellzooError(
                 "this model has an offline filter, which looks ahead, so it cannot stream.",
@@ -83,37 +92,90 @@ class Model:
             )
         return Gauge(self)
 
-    def _read_signals(self, frame: "pd.DataFrame") -> Signals:
-        if not len(frame):
-            raise CellzooError("the table has no rows.", "Give a log with at least one.")
-        inputs = self.estimator.inputs
-        time = _column(frame, TIME)
-        if (falls := np.flatnonzero(np.diff(time) < 0)).size:
-            raise CellzooError(
-                f"time falls at row {falls[0] + 2}.", "Read the log with cellzoo.read, or sort it."
+    def export(
+        self, path: str | Path, format: Literal["c", "onnx"] = "c", *, name: str | None = None
+    ) -> list[Path]:
+        """Write the model as C99 or as an ONNX graph, with its capacity and cells in series.
+
+        Args:
+            path: For C a folder, or ``NAME.c``. For ONNX a file, or an existing folder.
+            format: ``"c"`` or ``"onnx"``.
+            name: What C files and functions start with. By default the model's name.
+
+        Returns:
+            The files written.
+
+        Example:
+            >>> cellzoo.load("lg-hg2-fusion", capacity_ah=6.0, series=12).export("firmware")
+        """
+        return cellzoo.api.export_model(self, path, format, name=name)
+
+    def scale_to_cell(self, signals: Signals) -> Signals:
+        """What the trained cell would show where the measured battery shows `signals`."""
+        if self.series == 1 and self.current_scale == 1:
+            return signals
+        voltage, current = signals.voltage / self.series, signals.current * self.current_scale
+        return replace(signals, voltage=voltage, current=current)
+
+    def estimate_checked(self, signals: Signals) -> tuple[Estimates, list[Doubt]]:
+        """Estimates for a whole log, and the reasons to doubt them."""
+        data = self.info.data
+        impossible = find_impossible_rows(self.scale_to_cell(signals), data, self.series)
+        if impossible.any():
+            # As in a stream, a refused sample changes nothing.
+            estimates, doubts = self.estimate_checked(signals[np.flatnonzero(~impossible)])
+            last = np.cumsum(~impossible) - 1
+            message = (
+                f"{impossible.sum():,} row(s), from row {impossible.argmax() + 1}, hold values that "
+                "this cell cannot give, as from a sensor's dropout. They repeat the last estimate."
             )
-        unknown = np.full(len(frame), np.nan)
-        return Signals(
-            time,
-            _column(frame, VOLTAGE),
-            _column(frame, CURRENT),
-            _column(frame, TEMPERATURE) if "temperature" in inputs else unknown,
-            _column(frame, SOH) if "soh" in inputs else None,
-        )
+            doubts = [d if d.rows is None else replace(d, rows=d.rows[last]) for d in doubts]
+            doubts.append(Doubt("impossible_sample", message, impossible))
+            return {column: values[last] for column, values in estimates.items()}, doubts
+        cell = self.scale_to_cell(signals)
+        stretches = unbroken_stretches(signals.time, data.period_s)
+        doubts = [*check_charge_balance(cell, data), *data.profile.find_doubts(cell)]
+        if len(stretches) > 1:
+            doubts.append(self._describe_gaps(stretches))
+        parts = self.estimate_stretches([signals[rows] for rows in stretches])
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}, doubts
 
+    def estimate_stretches(
+        self, stretches: Sequence[Signals], rows: Sequence[Rows] | None = None
+    ) -> list[Estimates]:
+        """Estimates for one battery's unbroken stretches. A row gets those of its last tick."""
+        rows = rows or [np.arange(len(signals)) for signals in stretches]
+        stretches = [self.scale_to_cell(signals) for signals in stretches]
+        if period_s := self.estimator.period_s:
+            rows = [last_ticks(s.time, period_s)[r] for s, r in zip(stretches, rows, strict=True)]
+            stretches = [resample(signals, period_s) for signals in stretches]
+        return self.estimator.estimate_sequence_rows(stretches, rows)
 
-def _column(frame: "pd.DataFrame", name: str) -> Floats:
-    if name not in frame:
-        fix = _HOW_TO_GIVE.get(name, "cellzoo.read gives a log's columns their standard names.")
-        raise CellzooError(f"the model needs the column {name}, which the log lacks.", fix)
-    try:
-        values = np.asarray(frame[name], dtype=float)
-    except (TypeError, ValueError) as error:
-        raise CellzooError(f"{name} is not numeric: {error}.", "Use cellzoo.read.") from error
-    if frame[name].dtype.kind in "mM":
-        raise CellzooError(f"{name} holds dates or durations.", "Convert it to seconds.")
-    if (missing := np.flatnonzero(~np.isfinite(values))).size:
-        raise CellzooError(
-            f"{name} has no value in row {missing[0] + 1}.", "Fill or drop such rows."
+    def _estimate_frame(self, frame: "pd.DataFrame") -> Estimates:
+        standard, positions = standardise(frame)
+        estimates, doubts = self.estimate_checked(read_signals(standard, self.estimator.inputs))
+        for doubt in doubts:
+            warnings.warn(doubt.message, CellzooWarning, stacklevel=3)
+        if positions is not None:
+            for column, values in estimates.items():
+                estimates[column] = np.full(len(frame), np.nan)
+                estimates[column][positions] = values
+        return estimates
+
+    def _describe_gaps(self, stretches: Sequence[slice]) -> Doubt:
+        after_gap = np.zeros(stretches[-1].stop, bool)
+        after_gap[[rows.start for rows in stretches[1:]]] = True
+        then = "keeps what it has learned of the cell"
+        message = (
+            f"the log has {len(stretches) - 1} gap(s) of over "
+            f"{long_gap_s(self.info.data.period_s):.0f} s, the first before row "
+            f"{stretches[1].start + 1}, whose charge is unknown; after each, the estimator "
+            f"{then if self.estimator.remembers else 'starts afresh'}."
         )
-    return values
+        return Doubt("after_gap", message, after_gap)
+
+    def __repr__(self) -> str:
+        return f"<Model {cellzoo.api.summarise(self)}>"
+
+    def _repr_html_(self) -> str:
+        return cellzoo.api.to_html(self)

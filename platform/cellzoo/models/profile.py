@@ -2,16 +2,39 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from cellzoo.data.signals import Signals
 from cellzoo.models.signature import CellSignature
 
-# How far outside the training range a signal may go without a warning, and its unit.
-_MARGINS = {"voltage": (0.05, "V"), "current": (0.0, "A"), "temperature": (3.0, "°C")}
+Mask = NDArray[np.bool_]
+
+UNITS = {"voltage": "V", "current": "A", "temperature": "°C"}
+# How far outside the training range a signal may go without a warning.
+_MARGINS = {"voltage": 0.05, "current": 0.0, "temperature": 3.0}
+# What to suspect when over this share of a log is out of range.
+_SYSTEMATIC_SHARE = 0.2
+_SUSPECTS = {
+    "voltage": " Check --series, and the cell's chemistry.",
+    "current": " For a larger cell, or cells in parallel, pass --capacity AH.",
+    "temperature": " If it is not in °C, pass --temperature-unit.",
+}
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """A reason not to trust some estimates."""
+
+    #: The word that marks the rows in a table of estimates.
+    code: str
+    message: str
+    #: The rows that it concerns. None is all of them.
+    rows: Mask | None = None
 
 
 class InputProfile(BaseModel):
@@ -41,21 +64,28 @@ class InputProfile(BaseModel):
         }
 
     def doubts(self, signals: Signals) -> list[str]:
-        """Reasons not to trust estimates for `signals`."""
+        """The messages of `find_doubts`."""
+        return [doubt.message for doubt in self.find_doubts(signals)]
+
+    def find_doubts(self, signals: Signals) -> list[Doubt]:
+        """Out-of-distribution checks: on each signal's range, and on the cell's signature."""
         found = []
         for name, (low, high) in self.ranges.items():
-            margin, unit = _MARGINS[name]
-            margin = max(margin, 0.05 * (high - low))
+            margin = max(_MARGINS[name], 0.05 * (high - low))
             values = getattr(signals, name)
-            if outside := np.count_nonzero((values < low - margin) | (values > high + margin)):
-                found.append(
-                    f"{name} leaves the training range of {low:.3g} to {high:.3g} {unit} in "
-                    f"{outside} of {len(values)} rows (it runs from {values.min():.3g} to "
-                    f"{values.max():.3g}); estimates there are extrapolated."
+            if (outside := (values < low - margin) | (values > high + margin)).any():
+                message = (
+                    f"{name} leaves the training range of {low:.3g} to {high:.3g} {UNITS[name]} in "
+                    f"{outside.sum():,} of {len(values):,} rows (it runs from {values.min():.3g} "
+                    f"to {values.max():.3g}); estimates there are extrapolated."
                 )
+                suspect = _SUSPECTS[name] if outside.mean() > _SYSTEMATIC_SHARE else ""
+                found.append(Doubt(f"{name}_range", message + suspect, outside))
         if self.signature and (differences := self.signature.differences(signals)):
-            found.append(
-                f"this looks like another cell: {' and '.join(differences)}. Check the log's "
-                "temperature and units, or fine-tune on this cell with `cellzoo search --from`."
+            message = (
+                f"this looks like another cell: {' and '.join(differences)}. For another size of "
+                "cell pass --capacity AH; check the log's temperature and units; or fine-tune on "
+                "this cell with `cellzoo search --from`."
             )
+            found.append(Doubt("another_cell", message))
         return found

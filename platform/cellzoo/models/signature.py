@@ -1,4 +1,4 @@
-"""Two marks of a cell that need no labels: its resistance, and its charge for each volt."""
+"""Out-of-distribution check on 10 s resistance and dQ/dV, which need no labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class _Blocks:
     ohms: Floats
 
     @classmethod
-    def of(cls, signals: Signals, step_s: float) -> Self:
+    def from_signals(cls, signals: Signals, step_s: float) -> Self:
         even = resample(signals, step_s)
         steps = max(round(_BLOCK_S / step_s), 3)
         voltage, current, temperature, net_ah = (
@@ -68,7 +68,7 @@ class CellSignature(BaseModel):
         """None if the stretches are too short to tell anything."""
         step_s = max([_STEP_S, *(s.time[1] - s.time[0] for s in stretches if len(s) > 1)])
         chosen = np.random.default_rng(0).permutation(len(stretches))[:_MOST_STRETCHES]
-        parts = [_Blocks.of(stretches[index], step_s) for index in chosen]
+        parts = [_Blocks.from_signals(stretches[index], step_s) for index in chosen]
         every = _Blocks(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
         if len(every.voltage) < 2 * _KNOTS:
             return None
@@ -94,18 +94,22 @@ class CellSignature(BaseModel):
         rows = unbroken_stretches(signals.time, self.step_s)[:_MOST_STRETCHES]
         # Rows that are further apart than a step show neither its sag nor its charge.
         dense = [s for r in rows if len(s := signals[r]) * self.step_s > 0.9 * np.ptp(s.time)]
-        parts = [_Blocks.of(stretch, self.step_s) for stretch in dense]
+        parts = [_Blocks.from_signals(stretch, self.step_s) for stretch in dense]
         found = []
-        for what, ratio_of, known, margin in [
+        for what, measure, known, margin in [
             ("its resistance", self._resistance_ratio, self.resistance_ratios, _RESISTANCE_MARGIN),
             ("its charge per volt", self._charge_ratio, self.charge_ratios, _CHARGE_MARGIN),
         ]:
-            ratios = [ratio for part in parts if (ratio := ratio_of(part)) is not None]
+            ratios = [ratio for part in parts if (ratio := measure(part)) is not None]
             if known and ratios:
                 ratio = float(np.median(ratios))
                 if not known[0] / margin <= ratio <= known[1] * margin:
-                    found.append(f"{what} is {ratio:.2g} times that in training")
+                    found.append(f"{what} is {_describe_ratio(ratio)} that in training")
         return found
+
+    def charge_at(self, unloaded_v: Floats) -> Floats:
+        """The training cell's charge at these voltages, in Ah from an arbitrary zero."""
+        return np.interp(unloaded_v, np.linspace(*self.voltage_range, _KNOTS), self.curve_ah)
 
     def _swinging(self, blocks: _Blocks) -> np.ndarray:
         return (blocks.swing_a > self.least_swing_a) & (blocks.ohms > 0) & self._covers(blocks)
@@ -155,6 +159,12 @@ class CellSignature(BaseModel):
         if np.ptp(net_ah) < 0.35 * np.ptp(self.curve_ah):
             return None
         return float(net_ah.std() / max((shares @ self.curve_ah).std(), 1e-9))
+
+
+def _describe_ratio(ratio: float) -> str:
+    if ratio > 20:
+        return "over 20 times"
+    return "under a twentieth of" if ratio < 0.05 else f"{ratio:.2g} times"
 
 
 def _ends(values: Floats) -> tuple[float, float]:
