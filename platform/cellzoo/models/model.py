@@ -16,7 +16,8 @@ from cellzoo.data.signals import Floats, Rows, Signals
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.info import ModelInfo
-from cellzoo.models.inputs import read_signals, standardise
+from cellzoo.models.inputs import standardise
+from cellzoo.models.pack import estimate_pack
 from cellzoo.models.plausibility import check_charge_balance, find_impossible_rows
 from cellzoo.models.profile import Doubt
 from cellzoo.models.stream import Gauge
@@ -72,11 +73,14 @@ class Model:
         Example:
             >>> frame["soc"] = cellzoo.load("lg-hg2-fusion").predict(frame)
         """
-        return self._estimate_frame(frame)[self.info.task]
+        return self._estimate_frame(frame, each_cell=False)[self.info.task]
 
     def estimate(self, frame: "pd.DataFrame") -> Estimates:
-        """Like `predict`, but return all of the model's columns by name, such as ``soc_std``."""
-        return self._estimate_frame(frame)
+        """Like `predict`, but return all of the model's columns by name, such as ``soc_std``.
+
+        A log with a voltage for each cell also gets ``cell_N_soc``, ``soc_min`` and ``soc_max``.
+        """
+        return self._estimate_frame(frame, each_cell=True)
 
     def stream(self) -> "Gauge":
         """Return a `Gauge`: the values of `predict`, one sample at a time, in constant memory.
@@ -151,9 +155,9 @@ class Model:
             stretches = [resample(signals, period_s) for signals in stretches]
         return self.estimator.estimate_sequence_rows(stretches, rows)
 
-    def _estimate_frame(self, frame: "pd.DataFrame") -> Estimates:
+    def _estimate_frame(self, frame: "pd.DataFrame", *, each_cell: bool) -> Estimates:
         standard, positions = standardise(frame)
-        estimates, doubts = self.estimate_checked(read_signals(standard, self.estimator.inputs))
+        estimates, doubts = estimate_pack(self, standard, each_cell=each_cell)
         for doubt in doubts:
             warnings.warn(doubt.message, CellzooWarning, stacklevel=3)
         if positions is not None:

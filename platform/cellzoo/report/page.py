@@ -172,6 +172,17 @@ def count_axis(largest: float) -> dict[str, Any]:
     return {"dtick": 1} if largest <= 10 else {}
 
 
+def styled(figure: go.Figure, title: str = "") -> go.Figure:
+    """A copy that looks as it would on a page, to be shown alone."""
+    traces = [_as_text(trace.to_plotly_json()) for trace in figure.data]
+    layout = _as_text(figure.layout.to_plotly_json()) | {"template": _THEME}
+    copy = go.Figure(traces, layout)
+    if title:
+        heading = {"text": _as_text(title), "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}}
+        copy.update_layout(title=heading | {"font_size": 15}, margin_t=76)
+    return copy
+
+
 def _plot(figure: go.Figure) -> dict[str, Any]:
     plot = _as_text(json.loads(figure.to_json()))
     plot["layout"]["template"] = _THEME
@@ -184,7 +195,7 @@ def _as_text(value: Any, key: str = "") -> Any:
         return value
     if isinstance(value, dict):
         return {name: _as_text(item, name) for name, item in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple) or getattr(value, "dtype", None) == "O":
         return [_as_text(item) for item in value]
     if isinstance(value, str):
         return html.escape(value, quote=False).replace("\n", "<br>")

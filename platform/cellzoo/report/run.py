@@ -93,10 +93,16 @@ def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
     if evaluation and evaluation.split == "test" and "nominal" in evaluation.scenarios:
         facts["Test RMSE, nominal"] = evaluation.scenarios["nominal"].pooled.rmse
     if contending_trials(run) and (best := run.best.best):
-        facts["Validation RMSE"] = best.score
+        facts[f"Validation RMSE, {describe_objective(run)}"] = best.score
         facts["Parameters"] = best.parameters
         facts["FLOPs per estimate"] = best.flops
     return Facts(facts | {"Trials": len(run.trials), "CPU-seconds": run.cpu_s})
+
+
+def describe_objective(run: Run) -> str:
+    """What a trial's validation RMSE averages, such as `mean of nominal, join and offset`."""
+    *others, last = run.record.spec.objective or ["nominal"]
+    return f"mean of {', '.join(others)} and {last}" if others else last
 
 
 def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
@@ -107,11 +113,11 @@ def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
 
 def _search_figures(run: Run) -> list[Figure]:
     if all(len(trial.curve) <= 1 for trial in run.trials):
-        return [replace(_convergence(run), half=False)]
-    return [_convergence(run), _learning_curves(run)]
+        return [replace(convergence_figure(run), half=False)]
+    return [convergence_figure(run), learning_curves_figure(run)]
 
 
-def _convergence(run: Run) -> Figure:
+def convergence_figure(run: Run) -> Figure:
     counts = {number: n for n, number in enumerate(sorted(t.number for t in run.trials), start=1)}
     trials = contending_trials(run)
     figure = go.Figure()
@@ -142,7 +148,7 @@ def _convergence(run: Run) -> Figure:
     return Figure(figure, f"Trials: {caption}.", "Convergence", half=True)
 
 
-def _learning_curves(run: Run) -> Figure:
+def learning_curves_figure(run: Run) -> Figure:
     best, *others = contending_trials(run)
     figure = go.Figure()
     for name, trials, line in (
@@ -165,8 +171,7 @@ def _learning_curves(run: Run) -> Figure:
     scores = (point.score for trial in (best, *others) for point in trial.curve)
     figure.update_xaxes(count_axis(max(len(t.curve) for t in run.trials)), title="epoch")
     figure.update_yaxes(log_axis(scores), title=ERROR_AXIS)
-    objective = ", ".join(run.record.spec.objective or ["nominal"])
-    caption = f"Validation RMSE is the mean over these scenarios: {objective}."
+    caption = f"Validation RMSE: {describe_objective(run)}."
     return Figure(figure, caption, "Learning curves", half=True)
 
 

@@ -39,11 +39,10 @@ class Table:
         return [[_plain(value) for value in row] for row in self.rows]
 
     def to_csv(self) -> str:
-        """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
         text = io.StringIO()
         # With all text quoted, a locale that splits at semicolons finds no formula inside a cell.
         writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows(map(_defused, row) for row in (self.header, *self.cells))
+        writer.writerows(map(defuse_formula, row) for row in (self.header, *self.cells))
         return text.getvalue()
 
     def to_json(self) -> str:
@@ -67,7 +66,8 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, str | int | None) else str(value)
 
 
-def _defused(value: Any) -> Any:
+def defuse_formula(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return f"'{value}"
     return value

@@ -1,10 +1,13 @@
 """Specs, the Ray Tune driver and run records. Calling this package runs a search."""
 
+import inspect
 import os
 import sys
+from collections.abc import Callable
 from types import ModuleType
 from typing import Any
 
+import cellzoo
 from cellzoo.collector import collect_less_often
 
 # Ray sets this in its workers, which import this package before torch and Lightning.
@@ -13,11 +16,15 @@ if "RAY_RAYLET_PID" in os.environ:
 
 
 class _CallablePackage(ModuleType):
-    # `cellzoo.search` is both this package and the function `cellzoo.search(spec)`.
-    def __call__(self, spec: Any, **options: Any) -> Any:
-        from cellzoo.search.driver import search
+    """`cellzoo.search` is both this package and the function `cellzoo.api.search`."""
 
-        return search(spec, **options)
+    @property
+    def __call__(self) -> Callable[..., Any]:
+        return cellzoo.api.search
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(cellzoo.api.search)
 
 
 sys.modules[__name__].__class__ = _CallablePackage

@@ -2,18 +2,28 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellzoo.cli.output import Json, print_json
-from cellzoo.cli.reading import CsvOut, check_not_the_log, print_findings, with_read_options
+from cellzoo.cli.model_options import Capacity, ModelName, Series
+from cellzoo.cli.output import Json, cell_text, print_json, print_text
+from cellzoo.cli.reading import with_read_options
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
-    import pandas as pd
-
+    from cellzoo.api.prediction import LogEstimates
     from cellzoo.data.reader import ReadOptions
+
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out",
+        "-o",
+        help="Write here, not to standard output. For several logs: a folder for a CSV each, "
+        "or NAME.csv for one table.",
+    ),
+]
 
 
 def register(app: typer.Typer) -> None:
@@ -22,53 +32,79 @@ def register(app: typer.Typer) -> None:
 
 @with_read_options
 def predict(
-    model: Annotated[
-        str, typer.Argument(metavar="MODEL", help="NAME[@VERSION], RUN[:TRIAL] or a bundle.")
-    ],
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    model: ModelName,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A log, a folder or a zip.")],
     options: "ReadOptions",
-    out: CsvOut = None,
+    out: Out = None,
     soh: Annotated[
         float | None,
         typer.Option(min=0.1, max=1.5, help="The cell's SOH, for a model that takes it as input."),
     ] = None,
     as_json: Json = False,
+    more: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...")] = None,
+    capacity: Capacity = None,
+    series: Series = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="PAGE", dir_okay=False, help="Also write the plots, as HTML."),
+    ] = None,
 ) -> None:
-    """Estimate SOC or SOH for each row of a log, as CSV."""
-    from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
-    from cellzoo.data.reader import read_log
-    from cellzoo.storage import write_atomically
-    from cellzoo.zoo.resolve import load
+    """Estimate SOC or SOH for each row of one log or of many, as CSV."""
+    from cellzoo.api.models import load
+    from cellzoo.api.prediction import Refusal, estimate_logs
+    from cellzoo.cli.estimate_files import Destination
 
-    check_not_the_log(out, file)
-    loaded = load(model)
+    files = [file, *(more or [])]
+    destination = Destination(files, out, plot)
+    loaded = load(model, capacity_ah=capacity, series=series)
     if soh is None and "soh" in loaded.estimator.inputs:
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
-    log = read_log(file, options)
-    print_findings(log)
-    signals = log.frame.filter([TIME, VOLTAGE, CURRENT, TEMPERATURE])
-    try:
-        estimates = loaded.estimate(signals if soh is None else signals.assign(**{SOH: soh}))
-    except CellzooError as error:
-        raise CellzooError(f"{file}: {error.cause}", error.fix) from error
-    table = signals.assign(**estimates)
-    if out:
-        write_atomically(out, _csv(table))
-    if as_json:
-        summary = {"model": model, "task": loaded.info.task, "rows": len(table)}
-        print_json(summary | ({"out": out} if out else {"columns": table.to_dict("list")}))
-    elif out:
-        print(f"Wrote {', '.join(estimates)} for {len(table):,} rows to {out}.")
-    else:
-        sys.stdout.write(_csv(table).decode())
+    done, plots, refused = [], [], []
+    for log in estimate_logs(loaded, files, options, soh):
+        if isinstance(log, Refusal):
+            if not destination.several:
+                raise log.error
+            label = "passed over" if log.passed_over else "refused"
+            print_text(f"{label}: {log.error}", indent=2, file=sys.stderr)
+            refused += [] if log.passed_over else [log]
+            continue
+        _print_warnings(log)
+        written = destination.add(log.name, log.table)
+        done.append({"log": log.name, "rows": len(log.table), "warnings": log.warnings} | written)
+        plots += [log.draw(loaded.info.task)] if plot else []
+    if plot and done:
+        from cellzoo.report.estimates import estimates_page
+
+        estimates_page(model, plots, [str(log.error) for log in refused]).write(plot)
+    if done:
+        summary: dict[str, Any] = {
+            "model": model,
+            "task": loaded.info.task,
+            "rows": sum(log["rows"] for log in done),
+            "logs": done,
+            "refused": {log.name: str(log.error) for log in refused},
+        }
+        summary |= destination.finish(print_table=not as_json) | ({"plot": plot} if plot else {})
+        (print_json if as_json else _print_summary)(summary)
+    if refused or not done:
+        raise CellzooError(
+            f"{len(refused)} of {len(refused) + len(done)} logs were refused."
+            if refused
+            else "there is no log here.",
+            "The others' estimates are written." if done else "Nothing was written.",
+        )
 
 
-def _csv(table: "pd.DataFrame") -> bytes:
-    """Arrow formats numbers many times faster than pandas, and as exactly."""
-    import pyarrow as pa
-    from pyarrow import csv
+def _print_warnings(log: "LogEstimates") -> None:
+    lines = [(finding.severity, finding.message) for finding in log.findings]
+    for label, message in lines + [("warning", doubt) for doubt in log.doubts]:
+        print_text(f"{label}: {log.name}: {message}", indent=len(label) + 2, file=sys.stderr)
 
-    rows = pa.BufferOutputStream()
-    options = csv.WriteOptions(include_header=False)
-    csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), rows, options)
-    return (",".join(table.columns) + "\n").encode() + rows.getvalue().to_pybytes()
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    if "out" in summary:
+        logs = f" of {len(summary['logs'])} logs" * (len(summary["logs"]) > 1)
+        print_text(f"Wrote estimates for {summary['rows']:,} rows{logs} to {summary['out']}.")
+    if "plot" in summary:
+        # Standard output may be holding the table.
+        print(cell_text(f"Plots: {summary['plot']}"), file=None if "out" in summary else sys.stderr)

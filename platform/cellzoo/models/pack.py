@@ -1,0 +1,78 @@
+"""Estimates for a log that may hold the voltages of a pack's cells."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cellzoo.data import columns
+from cellzoo.data.signals import Floats, Signals
+from cellzoo.errors import CellzooError
+from cellzoo.models.estimator import Estimates
+from cellzoo.models.inputs import read_signals
+from cellzoo.models.profile import Doubt
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from cellzoo.models.model import Model
+
+_VOLTAGE_SUFFIX = "_voltage_volt"
+
+
+def estimate_pack(
+    model: "Model", frame: "pd.DataFrame", *, each_cell: bool = True
+) -> tuple[Estimates, list[Doubt]]:
+    """Estimates for a frame with standard columns, and the reasons to doubt them.
+
+    The model's own columns are of the mean cell. Cell voltages tell the number in series and, with
+    `each_cell`, add `cell_N_soc`, `soc_min` and `soc_max`.
+    """
+    signals = read_signals(frame, model.estimator.inputs)
+    voltages = _read_cell_voltages(model, frame)
+    if voltages and model.series == 1:
+        typical = np.nanmedian(list(voltages.values()))
+        model = replace(model, series=max(round(np.median(signals.voltage) / typical), 1))
+        if abs(model.series - len(voltages)) <= 0.1 * len(voltages):
+            model = replace(model, series=len(voltages))
+    estimates, doubts = model.estimate_checked(signals)
+    if not (voltages and each_cell):
+        return estimates, doubts
+    task, known = model.info.task, {doubt.code for doubt in doubts}
+    cells = {}
+    for name, voltage in voltages.items():
+        cells[f"{name}_{task}"], found = _estimate_cell(model, replace(signals, voltage=voltage))
+        label = name.replace("_", " ")
+        doubts += [replace(d, message=f"{label}: {d.message}") for d in found if d.code not in known]
+    every = np.array(list(cells.values()))
+    extremes = {f"{task}_min": np.fmin.reduce(every), f"{task}_max": np.fmax.reduce(every)}
+    numbered = {name: values for name, values in cells.items() if name.startswith("cell_")}
+    return estimates | extremes | numbered, doubts
+
+
+def _read_cell_voltages(model: "Model", frame: "pd.DataFrame") -> dict[str, Floats]:
+    """Each cell's voltage, or else the BMS's extremes. Nothing for a model of a whole pack."""
+    extremes = {"lowest_cell": columns.MIN_CELL_VOLTAGE, "highest_cell": columns.MAX_CELL_VOLTAGE}
+    numbered = columns.cell_voltage_columns(frame.columns)
+    names = {name.removesuffix(_VOLTAGE_SUFFIX): name for name in numbered}
+    if not names and all(name in frame for name in extremes.values()):
+        names = extremes
+    voltages = {key: frame[name].ffill().to_numpy(float) for key, name in names.items()}
+    data = model.info.data
+    low, high = data.profile.possible_ranges(data.cell.capacity_ah)["voltage"]
+    possible = [np.mean((values > low) & (values < high)) for values in voltages.values()]
+    return voltages if possible and np.mean(possible) > 0.5 else {}
+
+
+def _estimate_cell(model: "Model", signals: Signals) -> tuple[Floats, list[Doubt]]:
+    values = np.full(len(signals), np.nan)
+    measured = np.flatnonzero(np.isfinite(signals.voltage))
+    if not measured.size:
+        return values, [Doubt("cell_left_out", "it has no voltage, so it is left out.")]
+    try:
+        estimates, doubts = replace(model, series=1).estimate_checked(signals[measured])
+    except CellzooError as error:
+        return values, [Doubt("cell_left_out", f"{error.cause} It is left out.")]
+    values[measured] = estimates[model.info.task]
+    before = (measured[0], 0)
+    return values, [d if d.rows is None else replace(d, rows=np.pad(d.rows, before)) for d in doubts]
