@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """A base of `Run`, `Evaluation`, `Comparison` and `Dataset`. `cellzoo.api` does the drawing."""
+    """The base of `Dataset`, `Run`, `Evaluation`, `Comparison` and `Prediction`."""
 
     def to_frame(self, by: str | None = None) -> "pd.DataFrame":
         """Return the result as a DataFrame. Errors are in percentage points.
@@ -18,7 +18,8 @@ class Result:
         Args:
             by: What gets a row. A run: ``"trial"`` (best first) or ``"epoch"``. An evaluation:
                 ``"scenario"``, ``"temperature"`` or ``"trace"``. A comparison: ``"searcher"`` or
-                ``"run"``. A dataset: ``"trace"`` or ``"sample"``. The first is the default.
+                ``"run"``. A dataset: ``"trace"`` or ``"sample"``. A prediction: ``"sample"`` or
+                ``"log"``. The first is the default.
 
         Example:
             >>> cellzoo.evaluate("my-gauge").to_frame("temperature").loc["nominal"]
@@ -31,7 +32,7 @@ class Result:
         Args:
             kind: A run: ``"convergence"``, ``"curves"`` or ``"parameters"``. An evaluation:
                 ``"scenarios"`` or ``"temperatures"``. A comparison: ``"convergence"``. A dataset:
-                ``"traces"``. The first is the default.
+                ``"traces"``. The first is the default. A prediction: the name of one of its logs.
 
         Example:
             >>> run.plot("curves").write_html("curves.html")
@@ -40,6 +41,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {cellzoo.api.summarise(self)}>"
+
+    def __str__(self) -> str:
+        return repr(self)
 
     def _repr_html_(self) -> str:
         return cellzoo.api.to_html(self)

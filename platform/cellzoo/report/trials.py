@@ -33,18 +33,9 @@ class _Point:
 
 def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
     """Importance, the Pareto front, and error against each parameter."""
-    points = [
-        _Point(f"{run.name}, trial {trial.number}", trial, trial.best.score)
-        for run in runs
-        for trial in reversed(contending_trials(run))
-        if trial.best
-    ]
-    # The best are drawn last, on top of the rest.
-    points.sort(key=lambda point: -point.error)
+    points, values = _collect_points(runs)
     if not points:
         return
-    values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
-    values = {key: column for key, column in values.items() if len(set(column)) > 1}
     trade_off = runs[0].record.spec.trade_off
     cost = trade_off.cost if trade_off else "flops"
     figures = []
@@ -59,6 +50,26 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
     yield from (replace(figure, half=len(figures) > 1) for figure in figures)
     if values:
         yield _slices(values, points, _searched(runs))
+
+
+def slices_figure(runs: Sequence[Run]) -> Figure | None:
+    """Error against each parameter. None if no parameter varies."""
+    points, values = _collect_points(runs)
+    return _slices(values, points, _searched(runs)) if values else None
+
+
+def _collect_points(runs: Sequence[Run]) -> tuple[list[_Point], dict[str, list[Any]]]:
+    """The scored trials, and their values of each parameter that varies."""
+    points = [
+        _Point(f"{run.name}, trial {trial.number}", trial, trial.best.score)
+        for run in runs
+        for trial in reversed(contending_trials(run))
+        if trial.best
+    ]
+    # The best are drawn last, on top of the rest.
+    points.sort(key=lambda point: -point.error)
+    values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
+    return points, {key: column for key, column in values.items() if len(set(column)) > 1}
 
 
 def trials_table(runs: Sequence[Run]) -> Table:
