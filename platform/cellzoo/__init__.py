@@ -1,31 +1,169 @@
-"""Search for, score and share battery state-of-charge and state-of-health estimators."""
+"""Search for, score and share battery state-of-charge and state-of-health estimators.
+
+>>> cellzoo.load("lg-hg2-fusion").predict(cellzoo.read("drive.csv"))
+>>> cellzoo.init("my-cell")
+>>> cellzoo.create_dataset("my-cell", "logs/", capacity_ah=3.0)
+>>> run = cellzoo.search(data="my-cell", time_budget="10m")
+>>> cellzoo.evaluate(run).to_frame()
+>>> cellzoo.publish(run, "my-gauge").export("firmware", format="c")
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from cellzoo import forwarding
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, CellzooWarning
 
 if TYPE_CHECKING:
+    from cellzoo import api as api
+    from cellzoo.api.analysis import ablate_inputs, correlate_inputs, granger_tests
+    from cellzoo.api.catalogues import list_families, list_searchers
+    from cellzoo.api.datasets import (
+        create_dataset,
+        export_dataset,
+        list_datasets,
+        list_findings,
+        open_dataset,
+        pull_datasets,
+        push_datasets,
+    )
+    from cellzoo.api.models import evaluate, load
+    from cellzoo.api.prediction import Prediction, predict
+    from cellzoo.api.reports import write_report
+    from cellzoo.api.runs import (
+        compare,
+        list_runs,
+        open_run,
+        remove_run,
+        repeat_search,
+        search,
+        stop_run,
+    )
+    from cellzoo.api.workspaces import init
+    from cellzoo.api.zoo import (
+        describe_model,
+        list_models,
+        publish,
+        pull_model,
+        push_models,
+        retire_model,
+        set_default,
+        set_remote,
+        verify_models,
+    )
+    from cellzoo.data.dataset import Dataset
     from cellzoo.data.reader import read
-    from cellzoo.zoo.resolve import load
+    from cellzoo.evaluation.evaluate import Evaluation
+    from cellzoo.models.model import Model
+    from cellzoo.models.stream import Gauge
+    from cellzoo.runs.comparison import Comparison
+    from cellzoo.runs.record import Run
+    from cellzoo.runs.spec import SearchSpec
+    from cellzoo.study.entry import run_study
+    from cellzoo.workspace import Workspace
 
 forwarding.install()
 
 __version__ = "0.1.0"
-__all__ = ["CellzooError", "SearchSpec", "load", "read", "search"]
+__all__ = [
+    "CellzooError",
+    "CellzooWarning",
+    "Comparison",
+    "Dataset",
+    "Evaluation",
+    "Gauge",
+    "Model",
+    "Prediction",
+    "Run",
+    "SearchSpec",
+    "Workspace",
+    "ablate_inputs",
+    "compare",
+    "correlate_inputs",
+    "create_dataset",
+    "describe_model",
+    "evaluate",
+    "export_dataset",
+    "granger_tests",
+    "init",
+    "list_datasets",
+    "list_families",
+    "list_findings",
+    "list_models",
+    "list_runs",
+    "list_searchers",
+    "load",
+    "open_dataset",
+    "open_run",
+    "predict",
+    "publish",
+    "pull_datasets",
+    "pull_model",
+    "push_datasets",
+    "push_models",
+    "read",
+    "remove_run",
+    "repeat_search",
+    "retire_model",
+    "run_study",
+    "search",
+    "set_default",
+    "set_remote",
+    "stop_run",
+    "verify_models",
+    "write_report",
+]
 
 # Imported on first use, so that `cellzoo --help` loads neither pandas, torch nor ray.
-_HOMES = {
-    "read": "cellzoo.data.reader",
-    "load": "cellzoo.zoo.resolve",
-    "SearchSpec": "cellzoo.runs.spec",
+_NAMES_BY_MODULE = {
+    "api.workspaces": ["init"],
+    "api.datasets": [
+        "create_dataset",
+        "open_dataset",
+        "list_datasets",
+        "list_findings",
+        "export_dataset",
+        "push_datasets",
+        "pull_datasets",
+    ],
+    "api.runs": ["repeat_search", "open_run", "list_runs", "stop_run", "remove_run", "compare"],
+    "api.catalogues": ["list_families", "list_searchers"],
+    "api.models": ["load", "evaluate"],
+    "api.prediction": ["predict", "Prediction"],
+    "api.reports": ["write_report"],
+    "api.analysis": ["correlate_inputs", "ablate_inputs", "granger_tests"],
+    "api.zoo": [
+        "publish",
+        "list_models",
+        "describe_model",
+        "pull_model",
+        "push_models",
+        "set_remote",
+        "set_default",
+        "retire_model",
+        "verify_models",
+    ],
+    "data.reader": ["read"],
+    "data.dataset": ["Dataset"],
+    "evaluation.evaluate": ["Evaluation"],
+    "models.model": ["Model"],
+    "models.stream": ["Gauge"],
+    "runs.comparison": ["Comparison"],
+    "runs.record": ["Run"],
+    "runs.spec": ["SearchSpec"],
+    "study.entry": ["run_study"],
+    "workspace": ["Workspace"],
 }
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:
-    if name == "search":
-        return import_module("cellzoo.search")
+    if name in ("api", "search"):
+        return import_module(f"cellzoo.{name}")
     if name in _HOMES:
-        return getattr(import_module(_HOMES[name]), name)
+        return getattr(import_module(f"cellzoo.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'cellzoo' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,7 @@
 """What is registered: model families and searchers."""
 
+from typing import Any
+
 import pandas as pd
 
 from cellzoo.api.frames import indexed
@@ -16,7 +18,7 @@ def list_families() -> pd.DataFrame:
     return indexed([describe_family(name) for name in families.names()], "name")
 
 
-def describe_family(name: str) -> dict[str, object]:
+def describe_family(name: str) -> dict[str, Any]:
     from cellzoo.models.family import families
     from cellzoo.models.space import write_range
     from cellzoo.training.parameters import default_space

@@ -125,7 +125,9 @@ def _model_line(model: "Model") -> str:
     capacity_ah = model.capacity_ah or info.data.cell.capacity_ah
     series = f", {model.series} in series" * (model.series > 1)
     data = _data(info.data.name, info.data.simulated)
-    return f"{name}{info.task.upper()} by {info.family}, from {data}, for {capacity_ah:g} Ah{series}"
+    return (
+        f"{name}{info.task.upper()} by {info.family}, from {data}, for {capacity_ah:g} Ah{series}"
+    )
 
 
 def _model_details(model: "Model") -> Details:

@@ -66,7 +66,9 @@ def _scenarios(evaluation: "Evaluation") -> go.Figure:
     scores = evaluation.scenarios
     figure = go.Figure()
     pooled = [score.pooled.rmse for score in scores.values()]
-    worst = [max((m.rmse for m in s.by_temperature.values()), default=None) for s in scores.values()]
+    worst = [
+        max((m.rmse for m in s.by_temperature.values()), default=None) for s in scores.values()
+    ]
     series = {"all traces": pooled} | ({"worst temperature": worst} if any(worst) else {})
     for index, (name, values) in enumerate(series.items()):
         figure.add_bar(

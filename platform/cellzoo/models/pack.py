@@ -43,7 +43,9 @@ def estimate_pack(
     for name, voltage in voltages.items():
         cells[f"{name}_{task}"], found = _estimate_cell(model, replace(signals, voltage=voltage))
         label = name.replace("_", " ")
-        doubts += [replace(d, message=f"{label}: {d.message}") for d in found if d.code not in known]
+        doubts += [
+            replace(d, message=f"{label}: {d.message}") for d in found if d.code not in known
+        ]
     every = np.array(list(cells.values()))
     extremes = {f"{task}_min": np.fmin.reduce(every), f"{task}_max": np.fmax.reduce(every)}
     numbered = {name: values for name, values in cells.items() if name.startswith("cell_")}
@@ -75,4 +77,6 @@ def _estimate_cell(model: "Model", signals: Signals) -> tuple[Floats, list[Doubt
         return values, [Doubt("cell_left_out", f"{error.cause} It is left out.")]
     values[measured] = estimates[model.info.task]
     before = (measured[0], 0)
-    return values, [d if d.rows is None else replace(d, rows=np.pad(d.rows, before)) for d in doubts]
+    return values, [
+        d if d.rows is None else replace(d, rows=np.pad(d.rows, before)) for d in doubts
+    ]

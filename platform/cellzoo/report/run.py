@@ -12,6 +12,7 @@ from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import Evaluation, evaluate, run_scenario
+from cellzoo.models.model import Model
 from cellzoo.report.accuracy import accuracy_blocks
 from cellzoo.report.page import (
     GREY,
@@ -34,6 +35,7 @@ from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 
 _SPLIT_NAMES = {"train": "training", "val": "validation", "test": "test"}
+_Scored = tuple[Evaluation | None, list[Section], list[str]]
 
 
 @dataclass(frozen=True)
@@ -54,22 +56,15 @@ def run_report(
     """Only the trial that validation chose is scored on `split`."""
     record = run.record
     warnings = [] if record.status == "finished" else [f"{run.name} has not finished."]
-    evaluation, sections = None, []
     try:
-        model, dataset = run.model(), open_dataset(record.spec.data, workspace)
-        evaluation = evaluate(model, dataset, split=split, scenarios=scenarios)
+        model = run.model()
     except CellzooError as error:
-        warnings.append(f"Errors on {_SPLIT_NAMES[split]} traces are left out: {error}")
+        evaluation, sections, found = _unscored(split, error)
     else:
-        if dataset.content_hash != record.data.content_hash:
-            warnings.append(
-                f"Dataset {dataset.name} has changed since this run. The model is scored on its "
-                "present traces, and the trials on those of the time."
-            )
-        drawn = "nominal" in evaluation.scenarios
-        nominal = run_scenario(model, dataset, "nominal", split) if drawn else []
-        title = f"The chosen model on {_SPLIT_NAMES[split]} traces"
-        sections.append(Section(title, list(accuracy_blocks(evaluation, nominal))))
+        evaluation, sections, found = score_section(
+            model, record.spec.data, workspace, split, scenarios
+        )
+    warnings += found
     if contending_trials(run):
         sections.append(Section("Search", _search_figures(run)))
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
@@ -86,6 +81,31 @@ def run_report(
         f"{component_label(record.spec.searcher)} with seed {record.spec.seed}.",
     )
     return RunReport(page, evaluation, warnings)
+
+
+def score_section(
+    model: Model, data: str, workspace: Workspace | None, split: Split, scenarios: Iterable[str]
+) -> _Scored:
+    """A model's evaluation, the section that shows it if there is one, and warnings."""
+    try:
+        dataset = open_dataset(data, workspace)
+        evaluation = evaluate(model, dataset, split=split, scenarios=scenarios)
+    except CellzooError as error:
+        return _unscored(split, error)
+    warnings = []
+    if dataset.content_hash != model.info.data.content_hash:
+        warnings.append(
+            f"Dataset {dataset.name} has changed since this run. The model is scored on its "
+            "present traces, and the trials on those of the time."
+        )
+    drawn = "nominal" in evaluation.scenarios
+    nominal = run_scenario(model, dataset, "nominal", split) if drawn else []
+    title = f"The chosen model on {_SPLIT_NAMES[split]} traces"
+    return evaluation, [Section(title, list(accuracy_blocks(evaluation, nominal)))], warnings
+
+
+def _unscored(split: Split, error: CellzooError) -> _Scored:
+    return None, [], [f"Errors on {_SPLIT_NAMES[split]} traces are left out: {error}"]
 
 
 def _facts(run: Run, evaluation: Evaluation | None) -> Facts:

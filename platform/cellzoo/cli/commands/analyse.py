@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from cellzoo.cli.output import Json, print_json, print_table
-from cellzoo.errors import CellzooError
+from cellzoo.cli.model_options import ModelName
+from cellzoo.cli.output import Json, print_json, print_table, print_text
 
 if TYPE_CHECKING:
     from cellzoo.data.dataset import Dataset
-    from cellzoo.models.model import Model
 
-ModelName = Annotated[str, Argument(help="A zoo name, a run's name or a bundle folder.")]
 Data = Annotated[str | None, Option(help="By default, the dataset that it learned.")]
 
 
@@ -58,9 +56,10 @@ def ablation(
 
     from rich.console import Console
 
+    from cellzoo.api.analysis import open_with_data
     from cellzoo.training.ablation import drop_each_input
 
-    loaded, dataset = _open(model, data)
+    loaded, dataset = open_with_data(model, data)
     found = []
     with Console(stderr=True).status("training with all inputs") as status:
         for result in drop_each_input(loaded.info, dataset, seeds):
@@ -88,21 +87,10 @@ def granger(
     as_json: Json = False,
 ) -> None:
     """Test whether estimate and true SOC help to predict each other, on the test traces."""
-    import numpy as np
+    from cellzoo.api.analysis import find_granger_pairs, open_with_data
 
-    from cellzoo.evaluation.evaluate import run_scenario
-    from cellzoo.evaluation.granger import run_granger_tests
-
-    loaded, dataset = _open(model, data)
-    if loaded.info.task != "soc":
-        raise CellzooError(f"{model} gives one estimate for each charge.", "Use an SOC model.")
-    outcomes = run_scenario(loaded, dataset)
-    if not outcomes or not all(np.isfinite(outcome.estimate).all() for outcome in outcomes):
-        raise CellzooError(
-            f"{dataset.name} has no test drives with the signals that {model} needs.",
-            f"See `cellzoo data inspect {dataset.name}`.",
-        )
-    pairs = [run_granger_tests(outcomes, count) for count in lags or (1, 2, 5)]
+    loaded, dataset = open_with_data(model, data)
+    pairs = find_granger_pairs(loaded, dataset, lags or (1, 2, 5))
     if as_json:
         print_json(pairs)
         return
@@ -115,17 +103,9 @@ def granger(
         ],
         f"{model}: Granger's test on the test traces of {_title(dataset)}",
     )
-    print("A small p shows that one series foretells the other, not that the estimate is accurate.")
-
-
-def _open(model: str, data: str | None) -> tuple["Model", "Dataset"]:
-    from cellzoo.data.store import open_dataset
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.resolve import load
-
-    workspace = Workspace.nearest()
-    loaded = load(model, workspace)
-    return loaded, open_dataset(data or loaded.info.data.name, workspace)
+    print_text(
+        "A small p shows that one series foretells the other, not that the estimate is accurate."
+    )
 
 
 def _title(dataset: "Dataset") -> str:

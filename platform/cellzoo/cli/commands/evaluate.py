@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from cellzoo.cli.output import Json, print_json, print_table
+from cellzoo.cli.model_options import Capacity, ModelName, Series
+from cellzoo.cli.output import Json, print_json, print_table, print_text
 
 if TYPE_CHECKING:
     from cellzoo.evaluation.evaluate import Evaluation
@@ -17,9 +18,11 @@ def register(app: typer.Typer) -> None:
 
 
 def evaluate(
-    model: Annotated[str, typer.Argument(help="A zoo name, a run's name or a bundle folder.")],
+    model: ModelName,
     data: Annotated[str | None, Option(help="By default, the dataset that it learned.")] = None,
-    scenario: Annotated[list[str] | None, Option(help="Repeatable; by default all six.")] = None,
+    scenario: Annotated[
+        list[str] | None, Option(help="Repeatable; by default all that apply.")
+    ] = None,
     validation: Annotated[
         bool, Option("--validation", help="Score the validation traces, not the test traces.")
     ] = False,
@@ -28,22 +31,20 @@ def evaluate(
     ] = False,
     out: Annotated[Path | None, Option("--out", "-o", help="Also write the JSON here.")] = None,
     as_json: Json = False,
+    capacity: Capacity = None,
+    series: Series = None,
 ) -> None:
     """Score a model on held-out traces, with and without the faults of a vehicle."""
-    from cellzoo.data.scenarios import SCENARIOS
-    from cellzoo.data.store import open_dataset
-    from cellzoo.evaluation import evaluate as scoring
+    import cellzoo
     from cellzoo.storage import write_record
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.resolve import load
 
-    workspace = Workspace.nearest()
-    loaded = load(model, workspace)
-    result = scoring.evaluate(
-        loaded,
-        open_dataset(data or loaded.info.data.name, workspace),
+    result = cellzoo.evaluate(
+        model,
+        data,
         split="val" if validation else "test",
-        scenarios=scenario or SCENARIOS,
+        scenarios=scenario,
+        capacity_ah=capacity,
+        series=series,
     )
     if out:
         write_record(out, result)
@@ -56,26 +57,39 @@ def evaluate(
 
 
 def _print_scenarios(model: str, result: "Evaluation") -> None:
+    from cellzoo.api.display import summarise_split
+
     rows = []
     for name, score in result.scenarios.items():
         worst, pooled = score.worst_temperature, score.pooled
         rows.append(
-            [
-                name,
-                *(pooled.rmse, pooled.mae, pooled.max_error),
-                worst and f"{score.by_temperature[worst].rmse:.2f} at {worst} °C",
-                None if score.coverage is None else 100 * score.coverage,
-                pooled.samples,
-            ]
+            {
+                "scenario": name,
+                "RMSE": pooled.rmse,
+                "MAE": pooled.mae,
+                "max": pooled.max_error,
+                "worst RMSE": worst and f"{score.by_temperature[worst].rmse:.2f} at {worst} °C",
+                "% in 95 % interval": None if score.coverage is None else 100 * score.coverage,
+                "mean std": score.mean_std,
+                "rest drift": score.rest_drift,
+                "samples": pooled.samples,
+            }
         )
-    caveats = f" ({'; '.join(result.caveats)})" if result.caveats else ""
+    header = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     print_table(
-        ["scenario", "RMSE", "MAE", "max", "worst RMSE", "% in 95 % interval", "samples"],
-        rows,
-        f"{model}: {result.task.upper()} error in points on the {result.split} traces of "
-        f"{result.dataset}{caveats}",
+        header,
+        [[row[key] for key in header] for row in rows],
+        f"{model}: {result.task.upper()} error in points {summarise_split(result)}",
+        optional=["samples", "mean std", "MAE"],
     )
-    print(
+    for name, score in result.scenarios.items():
+        if score.soh:
+            biased = score.soh_with_offset
+            more = f", or {biased.mae:.2f} with a biased current sensor" if biased else ""
+            print_text(f"Its SOH in {name} has an MAE of {score.soh.mae:.2f} points{more}.")
+        if score.gaps_assumed:
+            print_text(f"The dataset has no start times, so the gaps in {name} are assumed.")
+    print_text(
         f"{result.parameters:,} parameters, {result.flops:,} FLOPs and "
         f"{1e6 * result.predict_s_per_sample:.2f} µs for each estimate"
     )

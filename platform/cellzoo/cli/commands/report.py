@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 import typer
 
-from cellzoo.cli.commands.compare import Runs, Tables
+from cellzoo.cli.commands.compare import Tables
 from cellzoo.cli.output import Json, cell_text, print_json
-from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.errors import CellzooError, CellzooWarning
 
 
 def register(app: typer.Typer) -> None:
@@ -16,7 +16,12 @@ def register(app: typer.Typer) -> None:
 
 
 def report(
-    runs: Runs,
+    runs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="RUN|MODEL...", help="A run's name, folder or glob, or a published model."
+        ),
+    ],
     out: Annotated[
         Path | None, typer.Option("--out", "-o", dir_okay=False, help="Default: reports/RUN.html.")
     ] = None,
@@ -30,30 +35,25 @@ def report(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Write a run's HTML report: its chosen model's errors, and how the search went."""
-    from cellzoo.data.scenarios import SCENARIOS
-    from cellzoo.report.run import run_report
-    from cellzoo.runs.comparison import open_runs
+    """Write the HTML report of a run or a published model: its errors, and how it was found."""
+    from cellzoo.api.reports import default_path, find_subjects, make_report
+    from cellzoo.runs.record import Run
     from cellzoo.workspace import Workspace
 
-    for name in scenario or []:
-        if name not in SCENARIOS:
-            raise unknown_name("scenario", name, SCENARIOS)
     workspace = Workspace.nearest()
-    opened = open_runs(runs, workspace)
+    opened = find_subjects(runs, workspace)
     if len(opened) > 1 and (out or tables):
         raise CellzooError(
             f"--out and --tables are for one run, but {len(opened)} match.",
             "Name one run, or put them on one page with `cellzoo compare`.",
         )
     written = []
-    for run in opened:
-        made = run_report(run, workspace, split=split, scenarios=scenario or SCENARIOS)
-        folder = workspace.reports if workspace else Path()
-        path = made.page.write(out or folder / f"{run.folder.resolve().name}.html", tables)
+    for subject in opened:
+        made = make_report(subject, workspace, split, scenario)
+        path = made.page.write(out or default_path(subject, workspace), tables)
         written.append(
             {
-                "run": run.name,
+                "run" if isinstance(subject, Run) else "model": subject.name,
                 "report": path,
                 "evaluation": made.evaluation,
                 "warnings": made.warnings,

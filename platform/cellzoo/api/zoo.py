@@ -1,0 +1,208 @@
+"""Publish, browse and share models."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from cellzoo.api.frames import indexed
+from cellzoo.api.models import load
+from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
+from cellzoo.errors import CellzooWarning
+from cellzoo.models.model import Model
+from cellzoo.zoo import listing
+
+if TYPE_CHECKING:
+    from cellzoo.runs.record import Run
+
+
+def publish(
+    run: "Run | str",
+    name: str | None = None,
+    *,
+    trial: int | None = None,
+    note: str = "",
+    make_default: bool = False,
+    with_datasets: bool = True,
+    workspace: WorkspaceLike = None,
+) -> Model:
+    """Score a run's model on the test traces, and add it to the zoo as a new version.
+
+    Args:
+        run: A run or its name.
+        name: The model's name. By default the run's.
+        trial: A trial's number. By default the best on validation.
+        note: A line for the model's card.
+        make_default: Let the bare name mean this version, even if it validates worse.
+        with_datasets: Also push the workspace's datasets to their remote.
+        workspace: See `init`. By default a `Run` is published in the workspace that holds it.
+
+    Returns:
+        The published model, whose ``name`` is ``name@version``.
+
+    Example:
+        >>> cellzoo.publish(run, "my-gauge")
+    """
+    from cellzoo.api.runs import open_run
+    from cellzoo.workspace import Workspace
+    from cellzoo.zoo import publish as publishing
+
+    opened = open_run(run, workspace)
+    home = find_workspace(Workspace.nearest(opened.folder) if workspace is None else workspace)
+    done = publishing.publish(
+        opened,
+        opened.name if name is None else name,
+        home,
+        trial=trial,
+        note=note,
+        make_default=make_default,
+        with_datasets=with_datasets,
+    )
+    notices = []
+    if done.held_back:
+        notices.append(f"the default stays version {done.default_version}: {done.held_back}.")
+    if done.datasets.datasets and done.datasets.in_repository:
+        notices.append(
+            f"committing {done.datasets.remote} puts your measurements into Git. To keep them "
+            "out, delete that folder and publish with with_datasets=False."
+        )
+    for notice in notices:
+        warnings.warn(notice, CellzooWarning, stacklevel=2)
+    return load(done.model.label, home)
+
+
+def list_models(
+    name: str = "",
+    *,
+    task: str = "",
+    family: str = "",
+    cell: str = "",
+    data: str = "",
+    all_versions: bool = False,
+    retired: bool = False,
+    repo: str | None = None,
+    endpoint: str | None = None,
+    workspace: WorkspaceLike = None,
+) -> pd.DataFrame:
+    """List the workspace's models and those that ship with cellzoo, with test RMSE in points.
+
+    Args:
+        name: Part of a name. So too `task`, `family`, `cell` (or chemistry) and `data`.
+        all_versions: Not only each name's default.
+        retired: Retired versions too.
+        repo: List another zoo instead: a Git URL or ``s3://BUCKET/FOLDER``.
+        endpoint: The address of an S3-compatible server.
+        workspace: See `init`.
+
+    Example:
+        >>> cellzoo.list_models(data="lg-hg2").sort_values("rmse_join")
+    """
+    wanted = listing.Filter(
+        name, task, family, cell, data, None, math.inf, math.inf, all_versions, retired
+    )
+    found = listing.list_models(nearest_workspace(workspace), wanted, repo=repo, endpoint=endpoint)
+    scenarios = dict.fromkeys(scenario for each in found for scenario in each.entry.scores)
+    rows = []
+    for each in found:
+        entry = each.entry
+        row: dict[str, Any] = {"name": entry.name, "version": entry.version, "task": entry.task}
+        row |= {"family": entry.family, "data": entry.data.name, "cell": entry.cell}
+        row |= {f"rmse_{scenario}": entry.rmse(scenario) for scenario in scenarios}
+        row |= {"capacity_ah": entry.capacity_ah, "flops": entry.flops}
+        row |= {"size_bytes": entry.size_bytes, "default": each.is_default, "source": each.source}
+        rows.append(row | {"caveats": "; ".join(entry.caveats)})
+    return indexed(rows, "name").reset_index()
+
+
+def describe_model(
+    model: str,
+    *,
+    repo: str | None = None,
+    endpoint: str | None = None,
+    workspace: WorkspaceLike = None,
+) -> pd.Series:
+    """Return the facts on the card of ``name`` or ``name@version``: its data, search and cost."""
+    from cellzoo.zoo.cards import list_facts
+
+    entry, _ = listing.find_model(model, nearest_workspace(workspace), repo, endpoint)
+    return pd.Series(list_facts(entry), name=entry.label)
+
+
+def pull_model(
+    model: str,
+    *,
+    repo: str | None = None,
+    endpoint: str | None = None,
+    name: str | None = None,
+    out: str | Path | None = None,
+    workspace: WorkspaceLike = None,
+) -> Model:
+    """Fetch one model, from the workspace's remote or from another zoo, and load it.
+
+    Args:
+        model: ``name`` or ``name@version``.
+        repo: Another zoo: a Git URL or ``s3://BUCKET/FOLDER``.
+        endpoint: The address of an S3-compatible server.
+        name: Keep it under another name.
+        out: Write a bundle folder, as is the default outside a workspace.
+        workspace: See `init`.
+    """
+    from cellzoo.zoo.sharing import pull
+
+    home, folder = nearest_workspace(workspace), Path(out) if out else None
+    entry, folder = pull(model, home, repo, endpoint, name=name, out=folder)
+    return load(entry.label if home and not out else folder, home)
+
+
+def push_models(workspace: WorkspaceLike = None) -> list[str]:
+    """Send the zoo's models to the workspace's remote, and return each ``name@version``."""
+    from cellzoo.zoo.sharing import push
+
+    return [entry.label for entry in push(find_workspace(workspace))]
+
+
+def set_remote(url: str, *, workspace: WorkspaceLike = None, **settings: str) -> None:
+    """Check a new remote and switch to it. `push_models` and `push_datasets` then fill it.
+
+    Args:
+        url: ``s3://BUCKET/FOLDER``, or a folder.
+        workspace: See `init`.
+        **settings: ``endpoint``, ``profile``, ``region``, ``sse`` and ``sse_kms_key_id``.
+    """
+    from cellzoo.zoo import sharing
+
+    sharing.set_remote(find_workspace(workspace), url, **settings)
+
+
+def set_default(model: str, workspace: WorkspaceLike = None) -> None:
+    """Make ``name@version`` the version that the bare name means."""
+    from cellzoo.zoo import versions
+
+    versions.set_default(model, find_workspace(workspace))
+
+
+def retire_model(
+    model: str, *, reason: str = "", undo: bool = False, workspace: WorkspaceLike = None
+) -> None:
+    """Hide ``name@version`` from lists, or with `undo` show it again. It can still be loaded."""
+    from cellzoo.zoo import versions
+
+    versions.retire(model, find_workspace(workspace), reason=reason, undo=undo)
+
+
+def verify_models(
+    *models: str, data: str | None = None, workspace: WorkspaceLike = None
+) -> pd.DataFrame:
+    """Check the hashes of models, or of the whole zoo, and recompute their scores.
+
+    Args:
+        models: Each ``name`` or ``name@version``.
+        data: Their dataset, if it has another name here. Without it at hand, scores are skipped.
+        workspace: See `init`.
+    """
+    from cellzoo.zoo import verify
+
+    verdicts = verify.verify_models(models, nearest_workspace(workspace), data)
+    return indexed([verdict.model_dump() for verdict in verdicts], "model")
