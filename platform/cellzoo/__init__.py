@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         open_dataset,
         pull_datasets,
         push_datasets,
+        simulate_dataset,
     )
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
@@ -109,6 +110,7 @@ __all__ = [
     "search",
     "set_default",
     "set_remote",
+    "simulate_dataset",
     "stop_run",
     "verify_models",
     "write_report",
@@ -123,6 +125,7 @@ _NAMES_BY_MODULE = {
         "list_datasets",
         "list_findings",
         "export_dataset",
+        "simulate_dataset",
         "push_datasets",
         "pull_datasets",
     ],

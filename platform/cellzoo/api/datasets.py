@@ -12,7 +12,7 @@ from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_worksp
 from cellzoo.data import store
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.sources import Logs
-from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.errors import CellzooWarning, unknown_name
 
 Globs = str | Sequence[str]
 
@@ -116,26 +116,31 @@ def open_dataset(data: str | Dataset, workspace: WorkspaceLike = None) -> Datase
 
 def list_datasets(workspace: WorkspaceLike = None) -> pd.DataFrame:
     """List the simulated samples and the workspace's datasets."""
-    from cellzoo.data.record import read_description
+    return indexed(store.list_datasets(nearest_workspace(workspace)), "name")
 
-    found, rows = nearest_workspace(workspace), []
-    for name in store.dataset_names(found):
-        try:
-            record = read_description(store.dataset_folder(name, found))
-        except CellzooError as error:
-            rows.append({"name": name, "note": f"{error.cause} {error.fix}"})
-            continue
-        row: dict[str, Any] = {
-            "name": name,
-            "cell": record.cell.name,
-            "capacity_ah": record.cell.capacity_ah,
-            "period_s": record.period_s,
-            "traces": len(record.traces),
-            "hours": sum(trace.rows for trace in record.traces) * record.period_s / 3600,
-            "note": "simulated" * record.simulated,
-        }
-        rows.append(row)
-    return indexed(rows, "name")
+
+def simulate_dataset(
+    name: str = "simulated",
+    *,
+    aged: bool = False,
+    seed: int = 0,
+    replace: bool = False,
+    workspace: WorkspaceLike = None,
+) -> Dataset:
+    """Simulate a dataset like ``"sample"`` with PyBaMM (the ``sim`` extra), in a minute or two.
+
+    Args:
+        name: What searches will call it.
+        aged: Six ageing cells, for SOH, like ``"sample-aged"``.
+        seed: The embedded samples have seed 0.
+        replace: Replace a dataset of this name.
+        workspace: See `init`.
+    """
+    from cellzoo.data import create
+
+    home = find_workspace(workspace)
+    made = create.simulate_dataset(name, aged=aged, seed=seed, replace=replace, workspace=home)
+    return made.dataset
 
 
 def list_findings(data: str | Dataset, workspace: WorkspaceLike = None) -> pd.DataFrame:

@@ -6,7 +6,7 @@ from pathlib import Path
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import WORKSPACE_VARIABLE, Workspace
 
-#: A workspace or its folder. None is the one from `init`, or else the one around the current folder.
+#: A workspace or its folder. None is that of `init`, or else the one around the current folder.
 WorkspaceLike = Workspace | Path | str | None
 
 

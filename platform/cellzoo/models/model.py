@@ -68,7 +68,7 @@ class Model:
             A fraction for each row. Doubts about the log are raised as `CellzooWarning`.
 
         Raises:
-            CellzooError: The log cannot be of this model's cell. The message gives the likely cause.
+            CellzooError: The log cannot be of this model's cell. It names the likely cause.
 
         Example:
             >>> frame["soc"] = cellzoo.load("lg-hg2-fusion").predict(frame)
@@ -130,8 +130,8 @@ class Model:
             estimates, doubts = self.estimate_checked(signals[np.flatnonzero(~impossible)])
             last = np.cumsum(~impossible) - 1
             message = (
-                f"{impossible.sum():,} row(s), from row {impossible.argmax() + 1}, hold values that "
-                "this cell cannot give, as from a sensor's dropout. They repeat the last estimate."
+                f"{impossible.sum():,} row(s), from row {impossible.argmax() + 1}, hold values "
+                "that this cell cannot give, as in a dropout. They repeat the last estimate."
             )
             doubts = [d if d.rows is None else replace(d, rows=d.rows[last]) for d in doubts]
             doubts.append(Doubt("impossible_sample", message, impossible))

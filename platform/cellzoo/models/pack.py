@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
     from cellzoo.models.model import Model
 
-_VOLTAGE_SUFFIX = "_voltage_volt"
-
 
 def estimate_pack(
     model: "Model", frame: "pd.DataFrame", *, each_cell: bool = True
@@ -40,26 +38,20 @@ def estimate_pack(
         return estimates, doubts
     task, known = model.info.task, {doubt.code for doubt in doubts}
     cells = {}
-    for name, voltage in voltages.items():
-        cells[f"{name}_{task}"], found = _estimate_cell(model, replace(signals, voltage=voltage))
-        label = name.replace("_", " ")
-        doubts += [
-            replace(d, message=f"{label}: {d.message}") for d in found if d.code not in known
-        ]
+    for label, voltage in voltages.items():
+        cells[label], found = _estimate_cell(model, replace(signals, voltage=voltage))
+        new = [doubt for doubt in found if doubt.code not in known]
+        doubts += [replace(doubt, message=f"cell {label}: {doubt.message}") for doubt in new]
     every = np.array(list(cells.values()))
     extremes = {f"{task}_min": np.fmin.reduce(every), f"{task}_max": np.fmax.reduce(every)}
-    numbered = {name: values for name, values in cells.items() if name.startswith("cell_")}
+    numbered = {f"cell_{n}_{task}": values for n, values in cells.items() if n.isdecimal()}
     return estimates | extremes | numbered, doubts
 
 
 def _read_cell_voltages(model: "Model", frame: "pd.DataFrame") -> dict[str, Floats]:
     """Each cell's voltage, or else the BMS's extremes. Nothing for a model of a whole pack."""
-    extremes = {"lowest_cell": columns.MIN_CELL_VOLTAGE, "highest_cell": columns.MAX_CELL_VOLTAGE}
-    numbered = columns.cell_voltage_columns(frame.columns)
-    names = {name.removesuffix(_VOLTAGE_SUFFIX): name for name in numbered}
-    if not names and all(name in frame for name in extremes.values()):
-        names = extremes
-    voltages = {key: frame[name].ffill().to_numpy(float) for key, name in names.items()}
+    names = columns.cell_voltage_columns(frame.columns)
+    voltages = {label: frame[name].ffill().to_numpy(float) for label, name in names.items()}
     data = model.info.data
     low, high = data.profile.possible_ranges(data.cell.capacity_ah)["voltage"]
     possible = [np.mean((values > low) & (values < high)) for values in voltages.values()]
