@@ -1,0 +1,29 @@
+"""The manual as a site: `make docs`. `-D nb_execution_mode=off` leaves the tutorial unrun."""
+
+import os
+
+import cellzoo
+
+project = "cellzoo"
+release = cellzoo.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+html_theme = "furo"
+html_title = f"cellzoo {release}"
+html_show_copyright = False
+
+myst_heading_anchors = 4
+autodoc_member_order = "bysource"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
+default_role = "code"
+
+nb_execution_mode = "force"
+nb_execution_in_temp = True
+nb_execution_timeout = 900
+nb_execution_raise_on_error = True
+# This renderer puts Plotly's script into the page, so that the site works offline.
+os.environ["PLOTLY_RENDERER"] = "notebook"
+
+# The package `cellzoo.search` is called as this function, which is what the reference describes.
+vars(cellzoo)["search"] = cellzoo.search.__call__
