@@ -48,6 +48,11 @@ WITH_RAY = [
     "study study.yaml",
     "demo --trials 1 --out demo",
 ]
+STUDY = f"""
+title: How well does a linear model do, when its study has a title that is longer than a line?
+searches:
+  {LONG}: {{data: tiny, model: linear, trials: 1}}
+"""
 
 
 def read_all(descriptor):
@@ -114,10 +119,6 @@ def test_no_name_or_number_is_broken(command, terminal, stored, bundle, traces):
     # A path, or a command to copy, must stay on one line.
     to_copy = (str(stored.root), "cellzoo ")
     assert [line for line in lines if len(line) > WIDTH and not any(map(line.count, to_copy))] == []
-
-
-STUDY = """
-"""
 
 
 def test_optional_columns_go_first_and_are_named(terminal):

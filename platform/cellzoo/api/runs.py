@@ -136,7 +136,6 @@ def open_run(run: str | Path | Run, workspace: WorkspaceLike = None) -> Run:
 
 def list_runs(workspace: WorkspaceLike = None) -> pd.DataFrame:
     """List the workspace's runs, each with its best validation RMSE in points."""
-    found = find_workspace(workspace)
     rows = [
         {
             "run": run.name,
@@ -149,7 +148,7 @@ def list_runs(workspace: WorkspaceLike = None) -> pd.DataFrame:
             "cpu_s": run.cpu_s,
             "val_rmse": next((trial.score for trial in record.ranked(run.trials)), None),
         }
-        for run in (Run.read(found.runs / name) for name in record.run_names(found))
+        for run in record.read_runs(find_workspace(workspace))
     ]
     return indexed(rows, "run")
 
