@@ -137,20 +137,24 @@ def _check_voltage_trend(signals: Signals, net_charge: Floats, data: DataSummary
     correlation = np.corrcoef(unloaded, charge)[0, 1]
     if correlation < -0.8 and np.ptp(charge) > 0.2:
         return [reversed_sign]
-    implied = span
-    if (signature := data.profile.signature) and signature.curve_ah:
-        implied = min(span, np.ptp(signature.charge_at(unloaded)) / capacity_ah)
-    ratio = implied / np.ptp(net_charge) if correlation > 0.7 else 0.0
+    if correlation < 0.7:
+        return []
+    counted = np.ptp(net_charge)
     too_little = (
         f"voltage moves by {np.ptp(unloaded):.2f} V in {np.ptp(signals.time):.3g} s, while only "
-        f"{100 * np.ptp(net_charge):.2g} % of the capacity flows"
+        f"{100 * counted:.2g} % of the capacity flows"
     )
-    if ratio > _HOURS_RATIO:
+    if span / counted > _HOURS_RATIO:
         raise CellzooError(
             f"{too_little}. That cannot be this model's cell.",
             "Time is probably in hours or days, not seconds: convert it, or pass --time-unit h.",
         )
-    if ratio > _MINUTES_RATIO and span > _MINUTES_SPAN:
+    # Near empty, and in the cold, a true log's voltage moves as far. Its rows are rarely so dense.
+    implied = span
+    if (signature := data.profile.signature) and signature.curve_ah:
+        implied = min(span, np.ptp(signature.charge_at(unloaded)) / capacity_ah)
+    dense = np.median(np.diff(signals.time)) < 0.9
+    if dense and implied / counted > _MINUTES_RATIO and span > _MINUTES_SPAN:
         fix = "Time may be in minutes (--time-unit min), or the cell far smaller (--capacity AH)."
         return [Doubt("time_unit", f"{too_little}. {fix}")]
     return []
