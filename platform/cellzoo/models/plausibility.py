@@ -125,14 +125,16 @@ def _check_voltage_trend(signals: Signals, net_charge: Floats, data: DataSummary
     )
     if steps.sum() >= _CHUNKS and np.mean(volts[steps] * amperes[steps] < 0) > 0.8:
         return [reversed_sign]
+    # At rest the voltage relaxes with no charge at all.
+    loaded = np.abs(signals.current) > 0.02 * capacity_ah
+    if loaded.sum() < 2 * _CHUNKS:
+        return []
     unloaded, charge = (
-        np.array([np.median(chunk) for chunk in np.array_split(values, _CHUNKS)])
+        np.array([np.median(chunk) for chunk in np.array_split(values[loaded], _CHUNKS)])
         for values in (signals.voltage - max(ohms, 0.0) * signals.current, net_charge)
     )
     span = np.ptp(unloaded) / max(float(np.ptp(data.profile.ranges["voltage"])), 1e-9)
-    # At rest the voltage relaxes with no charge at all.
-    loaded = np.mean(np.abs(signals.current) > 0.02 * capacity_ah) > 0.2
-    if span < _HOURS_SPAN or not loaded or not np.ptp(charge):
+    if span < _HOURS_SPAN or not np.ptp(charge):
         return []
     correlation = np.corrcoef(unloaded, charge)[0, 1]
     if correlation < -0.8 and np.ptp(charge) > 0.2:
@@ -145,10 +147,10 @@ def _check_voltage_trend(signals: Signals, net_charge: Floats, data: DataSummary
         f"{100 * counted:.2g} % of the capacity flows"
     )
     if span / counted > _HOURS_RATIO:
-        raise CellzooError(
-            f"{too_little}. That cannot be this model's cell.",
-            "Time is probably in hours or days, not seconds: convert it, or pass --time-unit h.",
-        )
+        fix = "Time is probably in hours or days, not seconds: convert it, or pass --time-unit h."
+        if loaded.sum() < 5 * _CHUNKS:  # So few rows may be the edge of one pulse.
+            return [Doubt("time_unit", f"{too_little}. {fix}")]
+        raise CellzooError(f"{too_little}. That cannot be this model's cell.", fix)
     # Near empty, and in the cold, a true log's voltage moves as far. Its rows are rarely so dense.
     implied = span
     if (signature := data.profile.signature) and signature.curve_ah:
