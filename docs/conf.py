@@ -1,6 +1,7 @@
 """The manual as a site: `make docs`. `-D nb_execution_mode=off` leaves the tutorial unrun."""
 
 import os
+import re
 
 import cellzoo
 
@@ -27,3 +28,17 @@ os.environ["PLOTLY_RENDERER"] = "notebook"
 
 # The package `cellzoo.search` is called as this function, which is what the reference describes.
 vars(cellzoo)["search"] = cellzoo.search.__call__
+
+
+def unlink_repository_files(app, page, source):
+    """The site does not hold the repository, so a link out of docs/ becomes the file's path."""
+
+    def as_path(link):
+        text, path = link.groups()
+        return f"`{path}`" if text.strip("`") in path else f"{text} (`{path}`)"
+
+    source[0] = re.sub(r"\[([^][]+)\]\(\.\./([^)#]+)[^)]*\)", as_path, source[0])
+
+
+def setup(app):
+    app.connect("source-read", unlink_repository_files)

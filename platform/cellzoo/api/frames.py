@@ -95,6 +95,7 @@ def _scenarios(evaluation: "Evaluation") -> pd.DataFrame:
                 "mean_std": score.mean_std,
                 "rest_drift": score.rest_drift,
                 "soh_mae": score.soh and score.soh.mae,
+                "soh_max_error": score.soh and score.soh.max_error,
                 "soh_mae_with_offset": score.soh_with_offset and score.soh_with_offset.mae,
                 "samples": pooled.samples,
             }

@@ -91,6 +91,7 @@ def evaluate(
     from cellzoo.api.datasets import open_dataset
     from cellzoo.data.scenarios import SCENARIOS
     from cellzoo.evaluation import evaluate as scoring
+    from cellzoo.zoo.lineage import with_lineage
 
     if split not in ("test", "val"):
         raise unknown_name("split", split, ("test", "val"))
@@ -98,7 +99,9 @@ def evaluate(
     dataset = open_dataset(loaded.info.data.name if data is None else data, workspace)
     _check_battery(loaded, dataset, split)
     chosen = [scenarios] if isinstance(scenarios, str) else list(scenarios or SCENARIOS)
-    return scoring.evaluate(loaded, dataset, split=split, scenarios=chosen)
+    home = nearest_workspace(workspace)
+    loaded = with_lineage(loaded, home)
+    return scoring.evaluate(loaded, dataset, split=split, scenarios=chosen, workspace=home)
 
 
 def _check_battery(model: Model, dataset: "Dataset", split: Literal["test", "val"]) -> None:

@@ -33,6 +33,7 @@ from cellzoo.runs.comparison.convergence import Convergence, contending_trials
 from cellzoo.runs.comparison.groups import component_label
 from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
+from cellzoo.zoo.lineage import with_lineage
 
 _SPLIT_NAMES = {"train": "training", "val": "validation", "test": "test"}
 _Scored = tuple[Evaluation | None, list[Section], list[str]]
@@ -89,7 +90,8 @@ def score_section(
     """A model's evaluation, the section that shows it if there is one, and warnings."""
     try:
         dataset = open_dataset(data, workspace)
-        evaluation = evaluate(model, dataset, split=split, scenarios=scenarios)
+        model = with_lineage(model, workspace)
+        evaluation = evaluate(model, dataset, split=split, scenarios=scenarios, workspace=workspace)
     except CellzooError as error:
         return _unscored(split, error)
     warnings = []

@@ -85,8 +85,9 @@ def _print_scenarios(model: str, result: "Evaluation") -> None:
     for name, score in result.scenarios.items():
         if score.soh:
             biased = score.soh_with_offset
+            errors = f"an MAE of {score.soh.mae:.2f} points (at most {score.soh.max_error:.2f})"
             more = f", or {biased.mae:.2f} with a biased current sensor" if biased else ""
-            print_text(f"Its SOH in {name} has an MAE of {score.soh.mae:.2f} points{more}.")
+            print_text(f"Its SOH in {name} has {errors}{more}.")
         if score.gaps_assumed:
             print_text(f"The dataset has no start times, so the gaps in {name} are assumed.")
     print_text(
