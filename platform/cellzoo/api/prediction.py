@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from cellzoo.report.estimates import LogPlot
     from cellzoo.runs.record import Run
 
-LogSource = str | Path | pd.DataFrame
-Logs = LogSource | Iterable[LogSource] | Mapping[str, LogSource]
+LogSource: TypeAlias = str | Path | pd.DataFrame
+Logs: TypeAlias = LogSource | Iterable[LogSource] | Mapping[str, LogSource]
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,9 @@ class Model:
 
     def __post_init__(self) -> None:
         capacity: Any = self.capacity_ah
-        if capacity is not None and not (isinstance(capacity, Real) and 0 < capacity < math.inf):
+        if capacity is not None and not (
+            isinstance(capacity, Real) and 0 < float(capacity) < math.inf
+        ):
             raise CellzooError(f"the capacity cannot be {capacity!r}.", "Give the rated Ah.")
         if not (isinstance(self.series, Integral) and 1 <= self.series <= MOST_IN_SERIES):
             raise CellzooError(

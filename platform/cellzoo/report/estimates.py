@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import plotly.graph_objects as go
@@ -75,7 +75,11 @@ def _draw(table: "pd.DataFrame", task: str, reference: Floats | None) -> go.Figu
     estimate = 100 * table[task].to_numpy()
     if task == "soc" and SOC_STD in table:
         reach = 100 * INTERVAL_STDS * table[SOC_STD].to_numpy()
-        edge = {"line_width": 0, "legendgroup": "interval", "line_color": colour(0, 0.2)}
+        edge: dict[str, Any] = {
+            "line_width": 0,
+            "legendgroup": "interval",
+            "line_color": colour(0, 0.2),
+        }
         add((estimate - reach).clip(0), "95 % interval", showlegend=False, **edge)
         upper = (estimate + reach).clip(max=np.maximum(estimate, 100))
         add(upper, "95 % interval", fill="tonexty", fillcolor=colour(0, 0.2), **edge)
