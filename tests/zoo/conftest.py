@@ -3,6 +3,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from zoo.servers import KEY, SECRET, Server, StrictProxy
 
 from cellzoo.runs.record import Run, ranked
 from cellzoo.workspace import Workspace
@@ -58,3 +59,25 @@ def clone_of(tmp_path):
         return Workspace(tmp_path / name)
 
     return clone
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY)
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+    server = Server(tmp_path / "server")
+    monkeypatch.setenv("AWS_ENDPOINT_URL", server.endpoint)
+    server.start()
+    yield server
+    server.stop()
+
+
+@pytest.fixture
+def proxy(server, monkeypatch):
+    proxy = StrictProxy(server)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.endpoint)
+    yield proxy
+    proxy.shutdown()
+    proxy.server_close()

@@ -83,3 +83,30 @@ def test_verify_finds_a_changed_store_and_a_flattering_index(published, cli, ent
         f.write(b" ")
     outcome = cli("zoo", "verify")
     assert (outcome.code, "estimator.safetensors of tiny@1" in outcome.err) == (2, True)
+
+
+def test_a_retired_version_is_hidden_but_can_be_used(published, cli, entry, log):
+    zoo = Zoo(published.zoo)
+    second = zoo.index().as_default(entry.model_copy(update={"version": 2}))
+    write_record(published.zoo / "index.json", zoo.index().merged([second]))
+
+    def listed(*options):
+        return [
+            e["version"] for e in json.loads(cli("zoo", "list", "tiny", "--json", *options).out)
+        ]
+
+    assert "tiny@1, tiny@2" in cli("zoo", "retire", "tiny").err
+    assert "tiny means version 1" in cli("zoo", "retire", "tiny@2", "--reason", "bad labels").out
+    assert (listed(), listed("--all"), listed("--retired")) == ([1], [1], [1, 2])
+    assert "v2.md" not in (published.zoo / "README.md").read_text()
+    assert "2 (retired)" in cli("zoo", "show", "tiny@2").out
+    assert "--undo" in cli("zoo", "default", "tiny@2").err
+    outcome = cli("predict", "tiny@2", log)
+    assert (outcome.code, "bad labels" in outcome.err) == (0, True)
+
+    assert cli("zoo", "retire", "tiny@1").code == 0
+    outcome = cli("zoo", "pull", "tiny@1")
+    assert (listed(), outcome.code, "tiny@1 is retired" in outcome.err) == ([], 0, True)
+    stale = zoo.index()
+    assert cli("zoo", "retire", "tiny@2", "--undo").code == 0
+    assert listed() == [2] and stale.merged(zoo.index().models) == zoo.index()

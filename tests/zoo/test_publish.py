@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import shutil
 import signal
 import subprocess
@@ -145,3 +146,28 @@ def test_a_killed_publish_can_be_repeated(published, cli):
     assert pullable_versions(Zoo(published.zoo)) == [1]
     assert "Published m@1" in cli(*PUBLISH[3:]).out
     assert pullable_versions(Zoo(published.zoo)) == [1, 1]
+
+
+@pytest.mark.slow
+def test_rivals_killed_at_random_moments_lose_no_published_model(published, cli, trials):
+    """Only cellzoo is killed, so that its DVC runs on beside the next publish."""
+    chance, zoo = random.Random(0), Zoo(published.zoo)
+    first = zoo.index().find("tiny")
+    for _ in range(int(os.environ.get("CELLZOO_KILL_ROUNDS", 1))):
+        listed = zoo.index().models
+        rivals = [subprocess.Popen([*PUBLISH, "--trial", str(number)]) for number in trials[1:]]
+        earlier = set(published.root.glob(".dvc/tmp/cellzoo-staging*"))
+        while set(published.root.glob(".dvc/tmp/cellzoo-staging*")) <= earlier:
+            assert any(rival.poll() is None for rival in rivals)
+            time.sleep(0.01)
+        for rival in rivals:
+            time.sleep(chance.uniform(0, 2))
+            rival.kill()
+            assert rival.wait() in (0, -signal.SIGKILL)
+        assert pullable_versions(zoo) and all(entry in zoo.index().models for entry in listed)
+    (published.zoo / ".index.json.0.tmp").write_text("{")
+    for number in trials[1:]:
+        assert cli(*PUBLISH[3:], "--trial", number).code == 0
+    assert sorted(entry.search.trial for entry in zoo.index().versions("m")) == sorted(trials[1:])
+    assert pullable_versions(zoo) == [1, 2, 1] and zoo.index().find("tiny") == first
+    assert not list(published.zoo.rglob("*.tmp"))

@@ -2,60 +2,18 @@
 
 import json
 import shutil
-import socket
-import subprocess
-import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+from zoo.servers import KEY, SECRET, URI
 
 from cellzoo.errors import CellzooError
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Checksum
-
-KEY, SECRET, URI = "test-key", "test-secret-0123", "s3://team/zoo"
-
-
-class Server:
-    def __init__(self, folder):
-        self.folder = folder
-        self.zoo = folder / "team" / "zoo"
-        (folder / "team").mkdir(parents=True)
-        with socket.create_server(("127.0.0.1", 0)) as free:
-            self.port = free.getsockname()[1]
-        self.endpoint = f"http://127.0.0.1:{self.port}"
-
-    def start(self):
-        rclone = Path(sys.executable).with_name("rclone")
-        options = ["--addr", f"127.0.0.1:{self.port}", "--auth-key", f"{KEY},{SECRET}", "--config="]
-        self.process = subprocess.Popen([rclone, "serve", "s3", "--quiet", *options, self.folder])
-        while True:
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
-                    return
-            assert self.process.poll() is None
-            time.sleep(0.05)
-
-    def stop(self):
-        self.process.kill()
-        self.process.wait()
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN"):
-        monkeypatch.delenv(name, raising=False)
-    monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY)
-    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
-    server = Server(tmp_path / "server")
-    monkeypatch.setenv("AWS_ENDPOINT_URL", server.endpoint)
-    server.start()
-    yield server
-    server.stop()
 
 
 def test_round_trip(server, published, cli, clone_of, trials, log, tmp_path, monkeypatch):
