@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,7 @@ import pytest
 import cellzoo
 from cellzoo.errors import CellzooError
 from cellzoo.search.backend import keeper, private, scratch
-from cellzoo.search.signals import stop_on_signals
+from cellzoo.search.signals import deadline_after_signal, stop_on_signals
 
 
 def test_rays_insides_are_named_in_one_file():
@@ -94,3 +95,16 @@ def test_a_search_under_nohup_ignores_a_hangup():
         assert not handler.received
     finally:
         signal.signal(signal.SIGHUP, before)
+
+
+def test_a_driver_that_is_stuck_after_a_signal_is_given_up_on():
+    given_up = threading.Event()
+    with stop_on_signals() as handler, handler.deferring():
+        with deadline_after_signal(0.01, given_up.set):
+            assert not given_up.wait(0.1)
+            signal.raise_signal(signal.SIGTERM)
+            assert given_up.wait(60)
+        given_up.clear()
+        with deadline_after_signal(60, given_up.set):
+            signal.raise_signal(signal.SIGTERM)
+        assert not given_up.wait(0.1)

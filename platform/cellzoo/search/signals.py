@@ -1,8 +1,9 @@
 """Make the signals of schedulers and closing terminals stop a search as Ctrl-C does."""
 
 import signal
+import socket
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -72,6 +73,32 @@ def handlers_restored() -> Iterator[None]:
         for number, handler in before.items():
             if handler is not None and _in_main_thread():
                 signal.signal(number, handler)
+
+
+@contextmanager
+def deadline_after_signal(seconds: float, give_up: Callable[[], object]) -> Iterator[None]:
+    """Call `give_up`, from another thread, if the block lasts so long after a stop signal.
+
+    A signal to a whole job also ends its cluster. The main thread may then be stuck in a call to
+    Ray, where no Python handler runs, until Ray aborts the process.
+    """
+    done, (reader, writer) = threading.Event(), socket.socketpair()
+
+    def watch() -> None:
+        with reader:
+            while number := reader.recv(1):
+                if number[0] in STOP_SIGNALS and not done.wait(seconds):
+                    give_up()
+
+    with writer:
+        writer.setblocking(False)
+        before = signal.set_wakeup_fd(writer.fileno())
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+            signal.set_wakeup_fd(before)
 
 
 def block_stop_signals() -> None:

@@ -1,7 +1,8 @@
 """`cellzoo search`."""
 
+import os
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,10 @@ from cellzoo.cli.output import Json, print_json, print_text
 if TYPE_CHECKING:
     from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
+
+_STOPPED = 130
+# Tune gives busy workers five seconds to end, and SLURM by default gives a job thirty.
+_CLUSTER_GRACE_S = 12
 
 
 def register(app: typer.Typer) -> None:
@@ -110,18 +115,30 @@ def search(
 def _run(specs: list["SearchSpec"], **options: Any) -> list["Run"]:
     from cellzoo.cli.progress import live_progress
     from cellzoo.search.driver import SearchInterrupted, search_all
+    from cellzoo.search.signals import deadline_after_signal
+
+    same_command = "the same command and --resume" + ", in place of --replace" * options["replace"]
+
+    def leave_dead_cluster() -> None:
+        _say_stopped(same_command)
+        os._exit(_STOPPED)
 
     try:
-        with live_progress() as on_update:
+        with ExitStack() as stack:
+            if options["address"]:
+                stack.enter_context(deadline_after_signal(_CLUSTER_GRACE_S, leave_dead_cluster))
+            on_update = stack.enter_context(live_progress())
             return search_all(specs, on_update=on_update, own_process=True, **options)
     except KeyboardInterrupt as stop:
         is_one_run = isinstance(stop, SearchInterrupted) and len(specs) == 1
-        how = stop if is_one_run else "the same command and --resume"
-        if options["replace"] and not is_one_run:
-            how = f"{how}, in place of --replace"
-        with suppress(OSError):  # after SIGHUP there may be no terminal
-            print(f"Stopped. Finished trials are saved. Continue with: {how}", file=sys.stderr)
-        raise typer.Exit(130) from None
+        _say_stopped(str(stop) if is_one_run else same_command)
+        raise typer.Exit(_STOPPED) from None
+
+
+def _say_stopped(how: str) -> None:
+    with suppress(OSError):  # after SIGHUP there may be no terminal
+        message = f"Stopped. Finished trials are saved. Continue with: {how}"
+        print(message, file=sys.stderr, flush=True)
 
 
 def _print_results(runs: list["Run"], as_json: bool) -> None:
