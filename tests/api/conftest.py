@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import cellzoo
+from cellzoo.models.profile import InputProfile
 from cellzoo.workspace import WORKSPACE_VARIABLE
+from cellzoo.zoo.bundle import pack, write_bundle
 
 STORED = Path(__file__).parents[1] / "fixtures/v1"
 
@@ -17,9 +19,18 @@ def forget_the_workspace(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def bundle():
-    """A fusion gauge of the simulated 5 Ah sample."""
-    return STORED / "bundles/fusion"
+def bundles():
+    return STORED / "bundles"
+
+
+@pytest.fixture(scope="session")
+def bundle(bundles, tmp_path_factory):
+    """A fusion gauge of the simulated 5 Ah cell, which doubts nothing that the sample holds."""
+    model, folder = cellzoo.load(bundles / "fusion"), tmp_path_factory.mktemp("api") / "gauge"
+    training = cellzoo.open_dataset("sample").select("train")
+    model.info.data.profile = InputProfile.of([trace.signals for trace in training])
+    write_bundle(folder, pack(model))
+    return folder
 
 
 @pytest.fixture(scope="session")

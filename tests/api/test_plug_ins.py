@@ -36,8 +36,8 @@ def site(tmp_path):
     return record.parent
 
 
-def test_a_missing_plug_in_is_named(site, bundle, cli):
-    command = [sys.executable, "-c", SAVE, bundle.with_name("coulomb")]
+def test_a_missing_plug_in_is_named(site, bundles, cli):
+    command = [sys.executable, "-c", SAVE, bundles / "coulomb"]
     assert subprocess.check_output(command, cwd=site, text=True) == "Acme\n"
     outcome = cli("evaluate", site / "bundle")
     assert outcome.code == 2 and "plug-in package 'acme-gauges'" in outcome.err

@@ -32,6 +32,7 @@ def test_importing_and_listing_load_no_library():
     assert not {"numpy", "pandas", "torch", "ray"} & set(loaded)
 
 
+@pytest.mark.filterwarnings("ignore:every validation drive")
 def test_a_dataset_is_made_of_dataframes(tmp_path, traces):
     names = {"voltage_volt": "Volts", "current_ampere": "Amps", "test_time_second": "Time (s)"}
     logs = {

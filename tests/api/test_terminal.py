@@ -99,7 +99,7 @@ def broken_words(lines, columns):
         *(pytest.param(command, marks=pytest.mark.ray) for command in WITH_RAY),
     ],
 )
-def test_no_name_or_number_is_broken(command, terminal, stored, bundle, traces):
+def test_no_name_or_number_is_broken(command, terminal, stored, bundles, traces):
     shutil.copytree(stored.runs / "tiny", stored.runs / LONG)
     record = stored.runs / LONG / "run.json"
     record.write_text(record.read_text().replace('"name": "tiny"', f'"name": "{LONG}"', 1))
@@ -111,7 +111,7 @@ def test_no_name_or_number_is_broken(command, terminal, stored, bundle, traces):
 
     def run():
         with pytest.raises(SystemExit) as stop:
-            main(command.replace("BUNDLES", str(bundle.parent)).split())
+            main(command.replace("BUNDLES", str(bundles)).split())
         assert not stop.value.code
 
     lines, columns = terminal(run)
