@@ -12,6 +12,8 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_title = f"cellzoo {release}"
 html_show_copyright = False
+html_static_path = ["_static"]
+html_css_files = ["notebook.css"]
 
 myst_heading_anchors = 4
 autodoc_member_order = "bysource"
@@ -23,6 +25,7 @@ nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 900
 nb_execution_raise_on_error = True
+nb_merge_streams = True
 # This renderer puts Plotly's script into the page, so that the site works offline.
 os.environ["PLOTLY_RENDERER"] = "notebook"
 
@@ -40,5 +43,12 @@ def unlink_repository_files(app, page, source):
     source[0] = re.sub(r"\[([^][]+)\]\(\.\./([^)#]+)[^)]*\)", as_path, source[0])
 
 
+def drop_remote_scripts(app, page, template, context, tree):
+    """Plotly's renderer asks another host for MathJax, which no figure here needs."""
+    if "body" in context:
+        context["body"] = re.sub(r'<script src="https://[^>]*></script>', "", context["body"])
+
+
 def setup(app):
+    app.connect("html-page-context", drop_remote_scripts)
     app.connect("source-read", unlink_repository_files)

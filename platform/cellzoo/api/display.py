@@ -102,8 +102,9 @@ def _dataset_line(dataset: "Dataset") -> str:
 
 
 def _dataset_details(dataset: "Dataset") -> Details:
-    groups = to_frame(dataset).groupby(["split", "kind"], sort=False)
+    groups = to_frame(dataset).groupby(["split", "kind"])
     frame = groups.agg(traces=("hours", "size"), hours=("hours", "sum"))
+    frame = frame.reindex(["train", "val", "test"], level="split")
     return frame, [dataset.credit] if dataset.credit else []
 
 

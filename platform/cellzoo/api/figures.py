@@ -36,7 +36,7 @@ def _titled(figure: go.Figure, title: str, simulated: bool) -> go.Figure:
 def _run_figure(run: "Run", figure: go.Figure) -> go.Figure:
     from cellzoo.report.run import describe_objective
 
-    title = f"{run.name}: validation RMSE, {describe_objective(run)}"
+    title = f"{run.name}: validation RMSE, {describe_objective(run, short=True)}"
     return _titled(figure, title, run.record.data.simulated)
 
 
@@ -112,28 +112,29 @@ def _race(comparison: "Comparison") -> go.Figure:
 def _traces(dataset: Dataset) -> go.Figure:
     figure = make_subplots(3, 1, shared_xaxes=True, vertical_spacing=0.04)
     picks = np.unique(np.linspace(0, len(dataset.traces) - 1, _MOST_TRACES).round().astype(int))
-    in_legend = set()
-    for trace in (dataset.traces[pick] for pick in picks):
+    in_legend, start_h = set(), 0.0
+    for trace in sorted((dataset.traces[p] for p in picks), key=lambda t: SPLITS.index(t.split)):
         signals = trace.signals
         panels = {"V": signals.voltage, "A": signals.current, "SOC, %": 100 * trace.soc}
         for row, (unit, values) in enumerate(panels.items(), start=1):
             rows = rows_to_draw(values)
             figure.add_scatter(
-                x=(signals.time[rows] / 3600).astype("f4"),
+                x=(start_h + signals.time[rows] / 3600).astype("f4"),
                 y=values[rows].astype("f4"),
                 name=trace.split,
                 meta=trace.name,
                 legendgroup=trace.split,
                 showlegend=trace.split not in in_legend,
                 mode="lines",
-                line={"color": colour(SPLITS.index(trace.split), 0.7), "width": 1},
+                line={"color": colour(SPLITS.index(trace.split)), "width": 1},
                 hovertemplate="%{meta}: %{y:.3g}<extra></extra>",
                 row=row,
                 col=1,
             )
             in_legend.add(trace.split)
             figure.update_yaxes(title=unit, row=row)
-    figure.update_xaxes(title="hours", row=3).update_layout(height=560)
+        start_h += signals.time[-1] / 3600
+    figure.update_xaxes(title="hours, with the traces end to end", row=3).update_layout(height=560)
     title = f"{dataset.name}: {len(picks)} of {len(dataset.traces)} traces"
     return _titled(figure, title, dataset.simulated)
 

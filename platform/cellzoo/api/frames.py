@@ -54,9 +54,9 @@ def _trials(run: "Run") -> pd.DataFrame:
             if isinstance(space.get(key), dict)
         }
         if best := trial.best:
-            row |= {f"val_rmse_{scenario}": score for scenario, score in best.scores.items()}
             row |= {"best_epoch": best.epoch, "parameters": best.parameters, "flops": best.flops}
             row |= {"size_bytes": best.size_bytes, "offline": best.offline}
+            row |= {f"val_rmse_{scenario}": score for scenario, score in best.scores.items()}
         rows.append(row | {"cpu_s": trial.cpu_s, "error": trial.error})
     return indexed(rows, "trial")
 

@@ -71,10 +71,10 @@ def _suggest_series(measured: Floats, low: float, high: float, series: int) -> s
         return "It looks like millivolts: pass --voltage-unit mV."
     if highest < low or fewest > most:
         return "Check --series and --voltage-column, or choose a model of this kind of battery."
-    count = f"{fewest} to {most} cells" if fewest < most else f"{fewest} cell(s)"
+    count = f"{fewest} to {most}" if fewest < most else f"{fewest}"
     instead = f", not {series}" if series > 1 else ""
     return (
-        f"It looks like {count} in series{instead}: pass --series N, and the pack's Ah as "
+        f"It looks like {count} cell{'s' * (most > 1)} in series{instead}: pass --series N, and the pack's Ah as "
         f"--capacity {_PACK_OPTIONS}."
     )
 

@@ -70,10 +70,11 @@ def run_report(
         sections.append(Section("Search", _search_figures(run)))
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
     notes = map(Note, [*_caveats(run, evaluation), *warnings])
+    units = f"Errors are in percentage points. Validation RMSE: {describe_objective(run)}."
     page = Page(
         run.name,
         [
-            Section("", [_facts(run, evaluation), *notes]),
+            Section("", [_facts(run, evaluation), units, *notes]),
             *sections,
             Section("Trials", [trials_table([run]), *_failures(run)]),
             Section("How to repeat it", list(_provenance(run))),
@@ -115,15 +116,17 @@ def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
     if evaluation and evaluation.split == "test" and "nominal" in evaluation.scenarios:
         facts["Test RMSE, nominal"] = evaluation.scenarios["nominal"].pooled.rmse
     if contending_trials(run) and (best := run.best.best):
-        facts[f"Validation RMSE, {describe_objective(run)}"] = best.score
+        facts[f"Validation RMSE, {describe_objective(run, short=True)}"] = best.score
         facts["Parameters"] = best.parameters
         facts["FLOPs per estimate"] = best.flops
     return Facts(facts | {"Trials": len(run.trials), "CPU-seconds": run.cpu_s})
 
 
-def describe_objective(run: Run) -> str:
+def describe_objective(run: Run, *, short: bool = False) -> str:
     """What a trial's validation RMSE averages, such as `mean of nominal, join and offset`."""
     *others, last = run.record.spec.objective or ["nominal"]
+    if short and len(others) > 2:
+        return f"mean of {len(others) + 1} scenarios"
     return f"mean of {', '.join(others)} and {last}" if others else last
 
 
