@@ -26,6 +26,11 @@ def wrap_words(text: str, width: int) -> list[str]:
     return lines
 
 
+def indent_within(line: str, indent: int, width: int) -> str:
+    """A long word, such as a hash, is indented only as far as lets it fit."""
+    return " " * max(min(indent, width - cell_len(line)), 0) + line
+
+
 def _wrapped_width(texts: Sequence[str], width: int) -> int:
     return max((cell_len(line) for text in texts for line in wrap_words(text, width)), default=0)
 
@@ -63,6 +68,8 @@ def drop_columns(columns: Sequence[Column], optional: Sequence[str], width: int)
 
 def split_columns(columns: Sequence[Column], width: int) -> list[list[Column]]:
     """Groups of columns that fit, each beginning with the first column."""
+    if not all(_fits([columns[0], column], width) for column in columns[1:]):
+        return [list(columns)]  # `render` then gives each row as a paragraph.
     groups = [list(columns[:2])]
     for column in columns[2:]:
         if _fits([*groups[-1], column], width):
@@ -75,7 +82,7 @@ def split_columns(columns: Sequence[Column], width: int) -> list[list[Column]]:
 def render(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
     """The table's lines: its header, a rule, and its rows."""
     if not _fits(columns, width):
-        yield from _render_records(columns, width)
+        yield from _render_records(columns, width, rule)
         return
     widths = [column.narrowest for column in columns]
     spare = width + _GAP - sum(each + _GAP for each in widths)
@@ -99,10 +106,12 @@ def render(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
         yield from map(join, zip_longest(*wrapped, fillvalue=""))
 
 
-def _render_records(columns: Sequence[Column], width: int) -> Iterator[str]:
+def _render_records(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
     """Where names leave no room beside them, each gets a line, with its values below."""
     names, *others = columns
+    yield from (names.header, rule * min(names.widest, width))
     for index, name in enumerate(names.cells):
         yield from wrap_words(name, width)
-        values = ", ".join(f"{column.header}: {column.cells[index]}" for column in others)
-        yield from (f"  {line}" for line in wrap_words(values, width - 2) if line)
+        for column in others:
+            lines = wrap_words(f"{column.header}: {column.cells[index]}", width - 2)
+            yield from (indent_within(line, 2, width) for line in lines)

@@ -56,13 +56,14 @@ def terminal_width(stream: TextIO | None = None) -> int | None:
 
 def print_text(text: str, indent: int = 0, file: TextIO | None = None) -> None:
     """Print prose. In a terminal it wraps at spaces, and later lines are indented by `indent`."""
-    from cellzoo.cli.layout import wrap_words
+    from cellzoo.cli.layout import indent_within, wrap_words
 
-    text, width = cell_text(text), terminal_width(file)
-    lines = text[indent:].split("\n")
-    if width:
-        lines = wrap_words(text[indent:], width - indent)
-    print(text[:indent] + ("\n" + " " * indent).join(lines), file=file)
+    text, width = cell_text(text), terminal_width(file) or sys.maxsize
+    first, *others = wrap_words(text[indent:], width - indent)
+    head = [text[:indent] + first]
+    if indent and len(head[0]) > width >= len(first):
+        head, others = [text[:indent].rstrip()], [first, *others]
+    print(*head, *(indent_within(line, indent, width) for line in others), sep="\n", file=file)
 
 
 def print_table(

@@ -74,8 +74,8 @@ def _suggest_series(measured: Floats, low: float, high: float, series: int) -> s
     count = f"{fewest} to {most}" if fewest < most else f"{fewest}"
     instead = f", not {series}" if series > 1 else ""
     return (
-        f"It looks like {count} cell{'s' * (most > 1)} in series{instead}: pass --series N, and the pack's Ah as "
-        f"--capacity {_PACK_OPTIONS}."
+        f"It looks like {count} cell{'s' * (most > 1)} in series{instead}: pass --series N, "
+        f"and the pack's Ah as --capacity {_PACK_OPTIONS}."
     )
 
 
