@@ -1,6 +1,7 @@
 import os
 import shutil
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,35 @@ os.environ.pop(WORKSPACE_VARIABLE, None)
 for role in ("AUTHOR", "COMMITTER"):
     os.environ.update({f"GIT_{role}_NAME": "test", f"GIT_{role}_EMAIL": "test@example.invalid"})
 
+#: Modules that `make quick` leaves out, by their path below tests/. A single test takes
+#: `pytest.mark.slow` or `pytest.mark.ray` itself.
+SLOW_MODULES = (
+    "classical/",
+    "evaluation/test_analyse.py",
+    "export/",
+    "fusion/test_gauges.py",
+    "models/test_cblm.py",
+    "models/test_contract.py",
+    "report/test_in_browser.py",
+    "searchers/test_benchmark.py",
+    "searchers/test_commands.py",
+    "zoo/test_project.py",
+    "zoo/test_publish.py",
+    "zoo/test_s3.py",
+    "zoo/test_sharing.py",
+)
+#: A test that uses one of these fixtures gets its mark.
+FIXTURE_MARKS = {"finished_run": "ray", "real_data": "slow"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.removeprefix("tests/").startswith(SLOW_MODULES):
+            item.add_marker("slow")
+        for fixture in FIXTURE_MARKS.keys() & item.fixturenames:
+            item.add_marker(FIXTURE_MARKS[fixture])
+
 
 @pytest.fixture(scope="session")
 def real_data():
@@ -20,6 +50,15 @@ def real_data():
     if not os.environ.get("CELLZOO_DATA"):
         pytest.skip("set CELLZOO_DATA to a folder of real measurements")
     return Path(os.environ["CELLZOO_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def real_dataset(real_data):
+    """Build a recipe's dataset from the real measurements, once."""
+    from cellzoo.data.build import build_dataset
+    from cellzoo.data.recipe import load_recipe
+
+    return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name))[0])
 
 
 @pytest.fixture(scope="session")

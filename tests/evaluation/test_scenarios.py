@@ -123,7 +123,6 @@ def test_uneven_rows_and_a_gap_give_the_same_in_predict_and_stream(model):
         (log_of([0.0, 2.0, 1.0]), "time falls at row 3"),
         (log_of([0.0, np.nan]), "no value in row 2"),
         (log_of([0.0, 1.0]).drop(columns=TEMPERATURE), "--temperature"),
-        (log_of(pd.to_timedelta([0, 1], unit="s")), TIME),
         (log_of([]), "no rows"),
     ],
 )

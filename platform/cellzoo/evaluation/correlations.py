@@ -28,7 +28,17 @@ class Correlations(BaseModel):
 def input_correlations(
     dataset: Dataset, inputs: Sequence[str] = (), *, ranks: bool = False, mean_s: float = 500.0
 ) -> Correlations:
-    """Over the training drives, as it guides design. `ranks` gives Spearman's coefficients."""
+    """Correlate inputs with each other and with SOC, over the training drives only.
+
+    Args:
+        dataset: Its validation and test traces are not read, since the result guides design.
+        inputs: Names of features; by default voltage, current, temperature and running means.
+        ranks: Give Spearman's coefficients, not Pearson's.
+        mean_s: The span of the running means, in seconds.
+
+    Example:
+        >>> input_correlations(dataset, ["voltage", "current"]).matrix
+    """
     traces = TrainingData(dataset).select(charges=False)
     aged = all(trace.soh is not None for trace in traces)
     names = list(dict.fromkeys(inputs)) or [*_USUAL_INPUTS, *(["soh"] if aged else [])]

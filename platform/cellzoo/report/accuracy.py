@@ -12,7 +12,7 @@ from cellzoo.data.signals import Floats, Rows
 from cellzoo.evaluation.evaluate import Evaluation, Outcome
 from cellzoo.evaluation.metrics import rmse
 from cellzoo.report.page import Block, Figure, colour
-from cellzoo.report.table import Table
+from cellzoo.report.score_tables import scenario_tables, traces_table
 
 _MAX_SERIES = 40
 _BUCKETS = 500
@@ -35,13 +35,14 @@ class _Series:
 
 
 def accuracy_blocks(evaluation: Evaluation, nominal: Sequence[Outcome]) -> Iterator[Block]:
+    """A page's figures of `nominal`, if there are outcomes, and its tables of every scenario."""
     if nominal:
         yield _against_reference(nominal, evaluation.task)
         yield _violins(_by_temperature(nominal))
         yield _heatmap(_by_temperature(nominal), evaluation.task)
-    yield _scenarios_table(evaluation)
+    yield from scenario_tables(evaluation)
     if nominal and evaluation.task == "soc":
-        yield _traces_table(evaluation)
+        yield traces_table(evaluation)
 
 
 def _collect_series(outcomes: Sequence[Outcome], task: str) -> list[_Series]:
@@ -123,7 +124,9 @@ def _against_reference(outcomes: Sequence[Outcome], task: str) -> Figure:
     figure.update_yaxes(title="error, points", row=2)
     kind = "traces" if task == "soc" else "cells"
     some = f"{len(drawn)} of the {len(everything)}" if len(drawn) < len(everything) else "the"
-    caption = f"The menu lists {some} {kind}, worst first, and opens at the median one."
+    caption = (
+        f"Scenario nominal. The menu lists {some} {kind}, worst first, and opens at the median one."
+    )
     return Figure(figure, caption, "Estimate against reference", height=400)
 
 
@@ -184,37 +187,4 @@ def _heatmap(groups: dict[str, tuple[Floats, Floats]], task: str) -> Figure:
     caption = "RMSE in points. An empty square has no samples."
     return Figure(
         figure, caption, f"Error by temperature and {task.upper()}", half=True, height=330
-    )
-
-
-def _scenarios_table(evaluation: Evaluation) -> Table:
-    return Table(
-        "scenarios",
-        ["scenario", "RMSE", "MAE", "largest error", "worst at °C", "RMSE there", "samples"],
-        [
-            [
-                *(name, score.pooled.rmse, score.pooled.mae, score.pooled.max_error),
-                score.worst_temperature and _temperature(score.worst_temperature),
-                max((metrics.rmse for metrics in score.by_temperature.values()), default=None),
-                score.pooled.samples,
-            ]
-            for name, score in evaluation.scenarios.items()
-        ],
-        "Errors in points. join: the estimator starts in mid-drive. offset: the current sensor is "
-        "biased. noise: all sensors are noisy. park: an hour's rest comes first. The figures above "
-        "show nominal, where nothing is changed.",
-    )
-
-
-def _temperature(text: str) -> float:
-    return int(float(text)) if float(text).is_integer() else float(text)
-
-
-def _traces_table(evaluation: Evaluation) -> Table:
-    traces = sorted(evaluation.scenarios["nominal"].by_trace.items(), key=lambda t: -t[1].rmse)
-    return Table(
-        "traces",
-        ["trace", "RMSE", "MAE", "largest error", "median error", "samples"],
-        [[name, m.rmse, m.mae, m.max_error, m.quartiles[1], m.samples] for name, m in traces],
-        "Each trace in nominal, worst first.",
     )

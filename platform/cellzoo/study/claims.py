@@ -1,5 +1,6 @@
 """A paper's claims, and whether the results bear them out."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
@@ -13,6 +14,8 @@ from cellzoo.report.page import Section
 from cellzoo.study.results import Entry, Results
 
 Verdict = Literal["holds", "does not hold", "within noise"]
+
+SIGNIFICANCE_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,14 @@ def judge_difference(
     if min(len(lower), len(higher)) < 2:
         return "within noise"
     gap = fmean(higher) - fmean(lower)
-    if paired:
-        spreads = [np.std(np.subtract(higher, lower), ddof=1) / len(lower) ** 0.5]
-        counts = [len(lower)]
-    else:
-        spreads = [stdev(values) / len(values) ** 0.5 for values in (lower, higher)]
-        counts = [len(lower), len(higher)]
-    margin = 0.0
-    if variance := sum(spread**2 for spread in spreads):
-        freedom = variance**2 / sum(s**4 / (n - 1) for s, n in zip(spreads, counts, strict=True))
-        margin = stats.t.ppf(0.975, freedom) * variance**0.5
-    if abs(gap) <= margin:
+    with warnings.catch_warnings():
+        # Figures without any spread are exact: SciPy then gives 0, or NaN if they are equal too.
+        warnings.simplefilter("ignore", RuntimeWarning)
+        if paired:
+            p_value = stats.ttest_rel(lower, higher).pvalue
+        else:
+            p_value = stats.ttest_ind(lower, higher, equal_var=False).pvalue
+    if not p_value < SIGNIFICANCE_LEVEL:
         return "within noise"
     return "holds" if gap > 0 else "does not hold"
 

@@ -10,7 +10,7 @@ from cellzoo.models.space import Choice, Interval, middle, parse_range
 from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.study.spec import Search, Variant
-from cellzoo.training.parameters import default_space
+from cellzoo.training.parameters import current_key, default_space, rename_keys
 
 
 @dataclass(frozen=True)
@@ -21,37 +21,48 @@ class Setting:
     params: Mapping[str, Any]
 
     @classmethod
-    def of_variant(cls, spec: SearchSpec, variant: Variant) -> "Setting":
+    def from_variant(cls, spec: SearchSpec, variant: Variant) -> "Setting":
         """A variant's parameters, over those of `spec`, over the family's first trial."""
         family = variant.model or (spec.model or [""])[0]
         if not family:
             raise CellzooError(f"{spec.name}: a variant has no model.", "Add, say, `model: lstm`.")
-        known = default_space(families.get(family))
-        given = {key: value for key, value in spec.space.items() if key in known}
-        for written, value in spec.space.items():
-            if written.startswith(f"{family}:"):
-                given[written.partition(":")[2]] = value
-        given |= variant.model_extra or {}
+        own = {
+            written.partition(":")[2]: value
+            for written, value in spec.space.items()
+            if written.startswith(f"{family}:")
+        } | (variant.model_extra or {})
+        design = families.get(family).choose_design([*spec.space, *own])
+        shared = rename_keys(design, spec.space)
+        given = {key: shared[key] for key in shared if key in default_space(design)}
+        given |= rename_keys(design, own)
         if ranged := [key for key, value in given.items() if _is_range(parse_range(key, value))]:
             raise CellzooError(
                 f"{spec.name}: {ranged[0]} is a range, but variants are not searched.",
                 "Give it one value.",
             )
-        return cls(family, {**families.get(family).first_trial, **given})
+        return cls(family, {**design.first_trial, **given})
+
+    of_variant = from_variant
 
     def trial_in(self, run: Run) -> TrialRecord:
         return next(
             trial
             for trial in run.trials
-            if trial.family == self.family and {**trial.params, **self.params} == trial.params
+            if trial.family == self.family and self._is_part_of(trial.params)
         )
+
+    def _is_part_of(self, params: Mapping[str, Any]) -> bool:
+        params = rename_keys(families.get(self.family).choose_design(params), params)
+        return {**params, **self.params} == params
 
 
 def list_variants(search: Search) -> list[Setting]:
     """The `completed` setting of each variant. A key of the space applies to those that have it."""
-    settings = [Setting.of_variant(search.spec, variant) for variant in search.variants.values()]
+    settings = [Setting.from_variant(search.spec, each) for each in search.variants.values()]
     if settings:
-        known = {key for name in families.names() for key in default_space(families.get(name))}
+        designs = [families.get(name) for name in families.names()]
+        designs += [families.get(each.predecessor) for each in designs if each.predecessor]
+        known = {key for each in designs for key in (*default_space(each), *each.renamed)}
         for key in search.spec.space:
             if key.rpartition(":")[2] not in known:
                 raise unknown_name("parameter", key, known)
@@ -67,10 +78,11 @@ def completed(settings: Sequence[Setting]) -> list[Setting]:
     setting of their family gives. Two then match the same trial only if they are the same."""
     done = []
     for setting in settings:
-        given = {key for s in settings if s.family == setting.family for key in s.params}
-        space = default_space(families.get(setting.family))
+        written = {key for s in settings if s.family == setting.family for key in s.params}
+        design = families.get(setting.family).choose_design(written)
+        given, space = {current_key(design, key) for key in written}, default_space(design)
         rest = {k: middle(v) for k, v in space.items() if k in given or _is_range(v)}
-        done.append(Setting(setting.family, {**rest, **setting.params}))
+        done.append(Setting(setting.family, {**rest, **rename_keys(design, setting.params)}))
     return done
 
 
@@ -92,13 +104,14 @@ def fixed_search(base: SearchSpec, settings: Sequence[Setting], **changes: Any) 
         for s in distinct
     ]
     return SearchSpec.of(
-        base.model_copy(update={"time_budget": None, "trade_off": None}),
+        base.model_copy(update={"time_budget": None, "compute": None, "trade_off": None}),
         model=models,
         space=space,
         start=start if len(distinct) > 1 else [],
         searcher="random",
         scheduler="none",
         trials=len(distinct),
+        memory="none",
         keep="all",
         **changes,
     )

@@ -24,11 +24,13 @@ from cellzoo.evaluation.evaluate import (
     run_scenario,
     score_outcomes,
 )
+from cellzoo.evaluation.leaks import check_unseen
 from cellzoo.models.model import Model
 from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.storage import write_atomically
 from cellzoo.study.spec import Study
 from cellzoo.workspace import Workspace
+from cellzoo.zoo.lineage import with_lineage
 
 T = TypeVar("T")
 
@@ -87,7 +89,7 @@ class Fit:
 
     @cached_property
     def model(self) -> Model:
-        return self.run.model(self.trial.number)
+        return with_lineage(self.run.model(self.trial.number), self.results.workspace)
 
     @property
     def dataset(self) -> Dataset:
@@ -102,6 +104,7 @@ class Fit:
         """The estimates for each test case."""
         path = self.results.cache_path([*self.key, scenario], ".npz")
         if not path.exists():
+            check_unseen(self.model.info, self.dataset, self.results.workspace)
             content = io.BytesIO()
             found = run_scenario(self.model, self.dataset, scenario)
             np.savez(content, np.concatenate([[], *(o.estimate for o in found)], dtype=np.float32))
@@ -123,7 +126,9 @@ class Fit:
         return self.results.cached(
             [*self.key, dataset.content_hash, scenarios],
             Evaluation,
-            lambda: evaluate(self.model, dataset, scenarios=scenarios),
+            lambda: evaluate(
+                self.model, dataset, scenarios=scenarios, workspace=self.results.workspace
+            ),
         )
 
 

@@ -26,8 +26,17 @@ def run_study(
 ) -> Results:
     """Run the searches, then train what they chose with the other seeds.
 
-    `replace` lets a run be discarded if its spec or its data has changed. The other options are
-    `search_all`'s. Ray is started only if something is left to train.
+    Ray is started only if something is left to train.
+
+    Args:
+        study: From `Study.open`.
+        workspace: Where the datasets are, and where the runs go.
+        workers: How many trials run at once; by default one for each core.
+        replace: Discard a run whose spec or data has changed, in place of stopping.
+        **options: Those of `search_all`, such as `address` and `storage`.
+
+    Example:
+        >>> results = run_study(Study.open("khan", "tiny"), Workspace.find())
     """
     _check_datasets(study, workspace)
     results = Results(study, workspace)
@@ -135,6 +144,8 @@ class _Runner:
         if run.record.data.content_hash != self.results.dataset(spec.data).content_hash:
             return "dataset"
         before = run.record.spec.model_dump()
+        if before["memory"] is None and not run.record.memory:
+            before["memory"] = []
         wanted = spec.model_dump(exclude=RESOURCE_KEYS).items()
         return next((key for key, value in wanted if value not in (None, before[key])), None)
 
@@ -144,8 +155,12 @@ class _Runner:
         from cellzoo.search.plan import Plan
 
         workspace = self.results.workspace
-        for spec in changed + unfinished:
+        for spec in changed:
             Plan.of(spec, workspace)
+        for spec in unfinished:
+            folder = workspace.runs / str(spec.name)
+            begun = Run.read(folder).record if spec.name in run_names(workspace) else None
+            Plan.of(spec, workspace, begun)
         self.session.enter_context(ray_session(self.options.get("address")))
         for specs, replace in ((changed, True), (unfinished, False)):
             sized = [SearchSpec.of(spec, workers=self.workers) for spec in specs]

@@ -153,7 +153,8 @@ def _searches(stem: str, name: str, group: _Group) -> Iterator[Search]:
     axes = [_choices(axis, values) for axis, values in group.each.items()]
     for combination in itertools.product(*axes):
         labels = dict(zip(group.each, (label for label, _ in combination), strict=True))
-        fields = _merged(group.model_extra or {}, *(keys for _, keys in combination))
+        # A study compares searches, which must not start from what the zoo happens to hold.
+        fields = _merged({"memory": "none"}, group.model_extra or {}, *(k for _, k in combination))
         spec = SearchSpec.of(fields, name=run_name(stem, name, *labels.values()))
         yield Search(name, labels, spec, group.variants, group.seeds)
 

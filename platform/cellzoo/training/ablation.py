@@ -25,7 +25,16 @@ class Ablation(BaseModel):
 
 
 def drop_each_input(info: ModelInfo, dataset: Dataset, seeds: int = 1) -> Iterator[Ablation]:
-    """Train a model's family and parameters with all its inputs, then without each in turn."""
+    """Train a model's family and parameters with all its inputs, then without each in turn.
+
+    Args:
+        info: The `info` of a model whose `inputs` or `curve` parameter lists two or more.
+        dataset: What to train and validate on. Its test traces are not read.
+        seeds: How often each set of inputs is trained.
+
+    Example:
+        >>> {row.dropped: row.change for row in drop_each_input(model.info, dataset)}
+    """
     key = next((key for key in _INPUT_KEYS if key in info.params), "")
     inputs = list(info.params.get(key, []))
     if len(inputs) < 2:
@@ -44,8 +53,8 @@ def drop_each_input(info: ModelInfo, dataset: Dataset, seeds: int = 1) -> Iterat
 def _best_score(family: str, dataset: Dataset, params: Params, seed: int) -> float:
     scores = []
 
-    def note(result: EpochResult) -> None:
+    def record_epoch(result: EpochResult) -> None:
         scores.append(result.score)
 
-    train(family, dataset, params, seed=seed, on_epoch=note)
+    train(family, dataset, params, seed=seed, on_epoch=record_epoch)
     return min(scores)

@@ -27,6 +27,8 @@ logging.getLogger("lightning.pytorch.utilities.rank_zero").setLevel(logging.WARN
 
 @dataclass(frozen=True)
 class EpochResult:
+    """What has been learned after an epoch, counted from 1, and how well it validates."""
+
     epoch: int
     is_last: bool
     estimator: Estimator
@@ -35,6 +37,7 @@ class EpochResult:
 
     @property
     def score(self) -> float:
+        """The objective: the mean over the scenarios, in points."""
         return fmean(self.scores.values())
 
 
@@ -98,7 +101,15 @@ def train(
 ) -> Model:
     """One trial in this process, without Ray: the epoch that validates best.
 
-    Parameters that are not given are those of the family's first trial, or else mid-range.
+    Args:
+        family_name: As `cellzoo models` lists it.
+        dataset: Its training traces are learned, and its validation traces choose the epoch.
+        params: Those that are not given are the family's first trial's, or else mid-range.
+        seed: For the first weights and the order of the batches.
+        on_epoch: Called with each epoch's estimator and validation RMSE, in points.
+
+    Example:
+        >>> model = train("lstm", open_dataset("sample", None), {"hidden_size": 16, "epochs": 2})
     """
     family = families.get(family_name).choose_design(params or {})
     family.check_data(dataset)

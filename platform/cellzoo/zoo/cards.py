@@ -3,15 +3,40 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from cellzoo.zoo.index import Entry, Index
+from cellzoo.data.scenarios import DESCRIPTIONS
+from cellzoo.zoo.index import Entry, Index, Score
 
 LEADERBOARD_FILE = "README.md"
 
 _UNITS = {"voltage": "V", "current": "A", "temperature": "°C"}
 # What could open markup, a link or a table cell. An underscore inside a word cannot.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&~#$@]|(?<![^\W_])_|_(?![^\W_])|:(?=//)|(?<=www)\.")
+
+Table = tuple[list[str], list[list[object]]]
+Columns = dict[str, Callable[[Score], object]]
+
+_ERRORS: Columns = {"RMSE": lambda s: s.rmse, "MAE": lambda s: s.mae, "Max": lambda s: s.max_error}
+_INTERVAL_AND_DRIFT: Columns = {
+    "In 95 % interval": lambda s: None if s.coverage is None else f"{100 * s.coverage:.0f} %",
+    "Mean std": lambda s: s.mean_std,
+    "Rest drift": lambda s: s.rest_drift,
+}
+_SOH_ERRORS: Columns = {
+    "SOH MAE": lambda s: s.soh_mae,
+    "Max": lambda s: s.soh_max_error,
+    "MAE with offset": lambda s: s.soh_mae_with_offset,
+}
+_NOTES = {
+    "In 95 % interval": "Coverage is the share of samples within 1.96 `soc_std` of the label. "
+    "Each figure is of the test traces in its row's scenario alone.",
+    "Mean std": "The mean `soc_std` is in points.",
+    "Rest drift": "Rest drift is the most that the error grows, in points, within one rest of ten "
+    "minutes or more.",
+    "SOH MAE": "In points: at the end of each `service` log, and once a cycle in `life`.",
+    "MAE with offset": "The last column adds the biased current sensor of `offset`.",
+}
 
 
 def _text(value: object) -> str:
@@ -40,6 +65,7 @@ def list_facts(entry: Entry) -> dict[str, str]:
     ranges = {k: f"{a:.3g} to {b:.3g} {_UNITS.get(k, '')}" for k, (a, b) in data.ranges.items()}
     params = {k: f"{v:.4g}" if isinstance(v, float) else v for k, v in entry.params.items()}
     facts = {
+        "Retired": entry.retirement_note,
         "Note": entry.note,
         "Estimates": entry.task.upper(),
         "Caveats": "; ".join(entry.caveats),
@@ -67,20 +93,39 @@ def list_facts(entry: Entry) -> dict[str, str]:
     return {key: value for key, value in facts.items() if value}
 
 
-def score_table(entry: Entry) -> tuple[list[str], list[list[object]]]:
+def score_table(entry: Entry) -> Table:
     """The header and rows of the test errors, by scenario."""
+    return _by_scenario(entry, _ERRORS | _temperature_columns(entry) | _INTERVAL_AND_DRIFT)
+
+
+def soh_table(entry: Entry) -> Table:
+    """The errors of the SOH that an SOC model gives too. No rows if it gives none."""
+    return _by_scenario(entry, _SOH_ERRORS)
+
+
+def _temperature_columns(entry: Entry) -> Columns:
+    def column(temperature: str) -> Callable[[Score], object]:
+        return lambda score: score.rmse_by_temperature.get(temperature)
+
+    found = {t for score in entry.scores.values() for t in score.rmse_by_temperature}
+    return {f"RMSE {t} °C": column(t) for t in sorted(found, key=_as_number)}
+
+
+def _as_number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.inf
+
+
+def _by_scenario(entry: Entry, columns: Columns) -> Table:
+    """Without the columns, and the scenarios, that have no figure."""
     scores = entry.scores
-    temperatures = list(dict.fromkeys(t for s in scores.values() for t in s.rmse_by_temperature))
-    header = ["Scenario", "RMSE", "MAE", "Max", *(f"RMSE {t} °C" for t in temperatures)]
-    rows: list[list[object]] = [
-        [name, s.rmse, s.mae, s.max_error, *map(s.rmse_by_temperature.get, temperatures)]
-        for name, s in scores.items()
-    ]
-    if any(s.coverage is not None for s in scores.values()):
-        header.append("In 95 % interval")
-        for row, score in zip(rows, scores.values(), strict=True):
-            row.append(None if score.coverage is None else f"{100 * score.coverage:.0f} %")
-    return header, rows
+    used = {
+        k: get for k, get in columns.items() if any(get(s) is not None for s in scores.values())
+    }
+    rows = [[name, *(get(score) for get in used.values())] for name, score in scores.items()]
+    return ["Scenario", *used], [row for row in rows if any(x is not None for x in row[1:])]
 
 
 def card_path(entry: Entry) -> str:
@@ -88,18 +133,26 @@ def card_path(entry: Entry) -> str:
 
 
 def card(entry: Entry) -> str:
+    """One version's page: how to run it, its test errors, and where it comes from."""
     caveats = f" ({'; '.join(entry.caveats)})" if entry.caveats else ""
     parts = [
         f"# {_text(entry.name)}, version {entry.version}",
         f"```bash\ncellzoo predict {entry.label} LOG -o {entry.task}.csv\n```",
         "## Errors",
         f"In percentage points, on test traces that neither trained nor chose the model{caveats}.",
-        _table(*score_table(entry)),
+        _table(*_by_scenario(entry, _ERRORS | _temperature_columns(entry))),
+        " ".join(
+            f"`{name}`: {DESCRIPTIONS[name]}." for name in DESCRIPTIONS if name in entry.scores
+        ),
         "They hold for this type of cell, within the ranges below. For another cell, fine-tune "
         f"with `cellzoo search --from {entry.label}`.",
-        "## Facts",
-        _table(["", ""], list_facts(entry).items()),
     ]
+    for title, columns in (("Uncertainty and rests", _INTERVAL_AND_DRIFT), ("SOH", _SOH_ERRORS)):
+        header, rows = _by_scenario(entry, columns)
+        if rows:
+            notes = " ".join(_NOTES[name] for name in header if name in _NOTES)
+            parts += [f"## {title}", notes, _table(header, rows)]
+    parts += ["## Facts", _table(["", ""], list_facts(entry).items())]
     return "\n\n".join(parts) + "\n"
 
 
