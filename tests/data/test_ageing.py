@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from data.made_up import TIME, VOLTAGE, build, cc_cv, log_of, write
 
+from cellzoo.data.dataset import Dataset
+from cellzoo.data.record import read_dataset, write_dataset
 from cellzoo.errors import CellzooError
 
 DT = 10.0
@@ -92,3 +96,31 @@ def test_only_the_reference_cycles_of_a_test_of_partial_cycles_give_soh(tmp_path
     logs = {f"cell1/{n}.csv": log for n, log in enumerate(cycles)}
     dataset, _ = build(write(tmp_path, logs | two_more_cells()), **SETTINGS)
     np.testing.assert_allclose([t.soh for t in life_of(dataset)[::2]], [1, 0.95, 0.9], atol=1e-3)
+
+
+def overshooting(random, depth=1.0):
+    """A steep end, whose last row lies anywhere up to one row past the cut-off at 2.7 V."""
+    log = cycle(2.0, int(random.integers(10**6)), depth=depth)
+    if depth == 1:
+        end_v = 2.7 - random.uniform(0, 0.3)
+        log.loc[log.index[-2:], VOLTAGE] = [end_v + 0.3, end_v]
+    return log
+
+
+def test_discharges_that_overshoot_their_cut_off_are_all_full(tmp_path):
+    random = np.random.default_rng(0)
+    log = joined([*(overshooting(random) for _ in range(20)), overshooting(random, 0.9)])
+    dataset, _ = build(write(tmp_path, {"cell1/log.csv": log, **two_more_cells()}), **SETTINGS)
+    assert [trace.cycle for trace in life_of(dataset)[::2]] == list(range(1, 21))
+
+
+def test_traces_know_their_start_on_the_cells_clock_outside_the_hash(tmp_path):
+    logs = {f"cell1/{day}.csv": joined([cycle(2.0, day)], day=day) for day in (13, 20)}
+    dataset, _ = build(write(tmp_path / "logs", logs | two_more_cells()), **SETTINGS)
+    charge, discharge, later, _ = life_of(dataset)
+    assert discharge.start_s == charge.start_s + len(charge) * DT
+    assert later.start_s - charge.start_s == 7 * 86400
+    timeless = [replace(trace, start_s=None) for trace in dataset.traces]
+    assert Dataset.of("", dataset.cell, DT, timeless).content_hash == dataset.content_hash
+    write_dataset(tmp_path, dataset, [], {})
+    assert life_of(read_dataset(tmp_path))[2].start_s == later.start_s

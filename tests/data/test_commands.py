@@ -125,6 +125,7 @@ def test_a_printed_recipe_is_a_working_copy_with_credit(cli, tmp_path, name):
         ("cell: {capacity_ah: 2, chemestry: x}", "Did you mean chemistry"),
         ("cell: [", "not valid YAML"),
         ("", "my.yaml"),
+        ("cell: " + "[" * 1000, "levels deep"),
         ("cell: {capacity_ah: 2}\nformat_version: 2", "format_version"),
     ],
 )
@@ -133,6 +134,11 @@ def test_faulty_recipes(cli, workspace, logs, tmp_path, text, hint):
     outcome = cli("data", "add", "mine", logs, "--recipe", tmp_path / "my.yaml")
     assert outcome.code == 2
     assert hint in outcome.err
+
+
+def test_a_recipe_in_a_windows_code_page(tmp_path):
+    (tmp_path / "my.yaml").write_text("# At 25 °C\ncell: {capacity_ah: 2}", "cp1252")
+    assert load_recipe(str(tmp_path / "my.yaml")).cell.capacity_ah == 2
 
 
 def test_the_stored_recipe_builds_the_same_dataset_again(cli, workspace, logs, tmp_path):

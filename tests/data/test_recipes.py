@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import loadmat
 
 from cellzoo.data.build import build_dataset
-from cellzoo.data.recipe import load_recipe
+from cellzoo.data.recipe import load_recipe, parse_recipe
 from cellzoo.data.selection import choose_logs
 from cellzoo.data.sources import SourceFile
 
@@ -37,6 +38,39 @@ DOWNLOADS = {
         PANASONIC.format("10degC", "10degC_US06_HWFET_UDDS_LA92_NN"): None,
         PANASONIC.format("-10degC", "n10degC_US06_HWFET_UDDS_LA92"): None,
     },
+    "panasonic-pulses": {
+        "top/10degC/5 pulse test/03-27-17_09.06 10degC_5Pulse_HPPC_Pan18650PF.mat": (
+            "10degC/5Pulse_HPPC",
+            "val",
+            10,
+        ),
+        "top/-10degC/5 pulse test/06-07-17_12.29 n10degC_5pulse_HPPC_Pan18650PF.mat": (
+            "n10degC/5pulse_HPPC",
+            "train",
+            -10,
+        ),
+        "top/25degC/C20 tests_start_of_tests/03-09-17_17.59 3349_Dis1C_1.mat": (
+            "25degC/Dis1C_1",
+            "train",
+            25,
+        ),
+        "top/25degC/C20 OCV Test_end_of_tests/07-24-17_07.00 4020_Dis1C_1.mat": None,
+        PANASONIC.format("25degC", "25degC_US06"): ("25degC/US06", "test", 25),
+        PANASONIC.format("25degC", "25degC_Cycle_1"): None,
+        PANASONIC.format("25degC", "25degC_NN"): None,
+    },
+    "a123-26650": {
+        "DYNdata/A002_DYN_15_N15.mat": ("A002/DYN_15_N15", "val", -15),
+        "DYNdata/A003_DYN_25_P25.mat": None,
+        "OCVdata/A002_OCV_N25.mat": ("A002/OCV_N25", "train", -25),
+        "OCVdata/A002_02_OCV_N25.mat": None,
+        "Miscellaneous/A004_DYN_P30_FSAE.mat": ("A004/DYN_P30_FSAE", "test", 30),
+    },
+    "nasa-pcoe": {
+        "2. BatteryAgingARC_25_26_27_28_P1/B0025.mat": ("B0025", None, None),
+        "3. BatteryAgingARC_25-44/B0025.mat": None,
+        "3. BatteryAgingARC_25-44/README_29_30_31_32.txt": None,
+    },
     "calce-20r": {
         "SP2_25C_DST/11_05_2015_SP20-2_DST_80SOC.xls": ("DST_80SOC", "train", 25),
         "SP2_0C_BJDST/02_27_2016_SP20-2_0C_BJDST_80SOC.xls": ("0C_BJDST_80SOC", "val", 0),
@@ -61,7 +95,11 @@ def test_recipes_pick_the_right_files_of_a_download(name):
 
 @pytest.fixture(scope="module")
 def built(real_data):
-    return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name)))
+    def build(name):
+        drives = [real_data / "panasonic-18650pf"] if name == "panasonic-pulses" else []
+        return build_dataset(name, [real_data / name, *drives], load_recipe(name))
+
+    return cache(build)
 
 
 @pytest.mark.parametrize(
@@ -72,6 +110,9 @@ def built(real_data):
         ("calce-20r", (12, 6, 6), (0, 0, 0), {0, 25, 45}),
         ("calce-cs2", (1271, 710, 765), (1271, 710, 765), {None}),
         ("tesla-2170", (11, 5, 6), (2, 1, 0), {10}),
+        ("a123-26650", (20, 4, 5), (13, 0, 0), {-25, -15, -5, 5, 15, 25, 30, 35, 45}),
+        ("panasonic-pulses", (49, 14, 19), (0, 0, 0), {-20, -10, 0, 10, 25}),
+        ("nasa-pcoe", (78, 39, 39), (78, 39, 39), {45}),
     ],
 )
 def test_recipes_build(built, name, drives, charges, ambients_c):
@@ -81,6 +122,24 @@ def test_recipes_build(built, name, drives, charges, ambients_c):
         assert tuple(counts[kind, split] for split in ("train", "val", "test")) == expected
     assert {trace.ambient_c for trace in dataset.traces} == ambients_c
     assert all(t.soc.min() >= 0 and t.soc.max() < 1.01 for t in dataset.traces)
+
+
+# The start of the content hash that published models name.
+HASHES = {
+    "lg-hg2": "34188de273ca",
+    "panasonic-18650pf": "3a31ca1288ca",
+    "calce-20r": "540557237a83",
+    "calce-cs2": "24356a3822f6",
+    "tesla-2170": "639e9a039cf7",
+    "a123-26650": "a1bd04df1c80",
+    "panasonic-pulses": "743a458c74a0",
+    "nasa-pcoe": "84ff547a0d5a",
+}
+
+
+@pytest.mark.parametrize("name", HASHES)
+def test_recipes_give_the_datasets_that_they_always_gave(built, name):
+    assert built(name)[0].content_hash[:12] == HASHES[name]
 
 
 def lg_counter(path, kind):
@@ -141,3 +200,53 @@ def test_cs2_soh_is_the_cyclers_discharge_over_that_of_the_first_cycles(built, r
     for trace in dataset.named(["CS2_35/*-drive"])[:45]:
         expected = measured[trace.cycle - 1] / np.median(measured[:5])
         assert trace.soh == pytest.approx(expected, abs=1e-4)
+
+
+def test_a123_labels_are_the_cyclers_counters_through_all_scripts(built, real_data):
+    dataset, _ = built("a123-26650")
+
+    def net_soc(script):
+        return (script["chgAh"][-1] - script["disAh"][-1]) / 2.5
+
+    scripts = loadmat(real_data / "a123-26650/DYNdata/A002_DYN_20_P25.mat", simplify_cells=True)
+    (dynamic,) = dataset.named(["*DYN_20_P25"])
+    assert dynamic.soc[-1] == pytest.approx(1 + net_soc(scripts["DYNData"]["script1"]))
+    assert dynamic.signals.current.sum() / 3600 / 2.5 == pytest.approx(dynamic.soc[-1] - 1, 0.01)
+    scripts = loadmat(real_data / "a123-26650/OCVdata/A002_OCV_N15.mat", simplify_cells=True)
+    (charge,) = dataset.named(["*OCV_N15/script3"])
+    moved = sum(net_soc(scripts["OCVData"][f"script{number}"]) for number in (1, 2, 3))
+    assert (charge.soc[-1], charge.signals.temperature[0]) == (pytest.approx(1 + moved), -15)
+
+
+def test_pulse_sets_start_where_the_test_plan_says(built):
+    starts = [trace.soc[0] for trace in built("panasonic-pulses")[0].named(["25degC/5P*"])]
+    planned = [100, 95, 90, 80, 70, 60, 50, 40, 30, 25, 20, 15, 10, 5]
+    np.testing.assert_allclose(100 * np.array(starts), planned, atol=0.05)
+
+
+def test_nasa_capacities_agree_with_the_publishers_where_the_cut_off_is_2_7_volts(built, real_data):
+    steps = loadmat(real_data / "nasa-pcoe/B0032.mat", simplify_cells=True)["B0032"]["cycle"]
+    published = [step["data"]["Capacity"] for step in steps if step["type"] == "discharge"]
+    for trace in built("nasa-pcoe")[0].named(["B0032/*-drive"]):
+        own_ah = -trace.signals.current[1:].sum() * 10 / 3600 / (trace.soc[0] - trace.soc[-1])
+        assert own_ah == pytest.approx(published[trace.cycle - 1], rel=0.006)
+        expected_soh = published[trace.cycle - 1] / np.median(published[1:6])
+        assert trace.soh == pytest.approx(expected_soh, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "hours"),
+    [
+        ("bmw-i3", {"cell": {"capacity_ah": 60}}, (1.4, 1.5)),
+        ("scut", {"cell": {"capacity_ah": 645}, "read": {"discharge_positive": True}}, (200, 260)),
+    ],
+)
+def test_vehicle_logs_build_with_a_clock_by_which_charge_follows_soc(
+    real_data, name, fields, hours
+):
+    dataset, _ = build_dataset(name, real_data / "vehicles" / name, parse_recipe(fields, name))
+    assert hours[0] < sum(map(len, dataset.traces)) / 3600 < hours[1]
+    drives = [trace for trace in dataset.traces if trace.kind == "drive"]
+    flowed_ah = sum(trace.signals.current.sum() for trace in drives) / 3600
+    moved = sum(trace.soc[-1] - trace.soc[0] for trace in drives)
+    assert flowed_ah / moved == pytest.approx(dataset.cell.capacity_ah, rel=0.15)

@@ -61,3 +61,9 @@ def test_datasets(real_data, pattern, net_ah):
     frame = read_log(next(real_data.glob(pattern))).frame
     assert frame[NET_CAPACITY].iloc[-1] == pytest.approx(net_ah, abs=0.01)
     assert np.trapezoid(frame[CURRENT], frame[TIME]) / 3600 == pytest.approx(net_ah, abs=0.04)
+
+
+def test_the_sign_of_a_pack_whose_voltage_lags(real_data):
+    path = real_data / "vehicles/bmw-i3/TripB06.csv"
+    assert not reported(read_log(path))
+    assert "current-sign" in reported(read_log(path, ReadOptions(discharge_positive=True)))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,14 +12,16 @@ from cellzoo.data.copies import find_copies
 from cellzoo.data.dataset import SPLITS, Cell, Dataset, Trace
 from cellzoo.data.fullness import keep_really_full
 from cellzoo.data.given import Logs, name_logs
-from cellzoo.data.intake import Intake, ReadLog
+from cellzoo.data.intake import ReadLog
 from cellzoo.data.pieces import Piece
 from cellzoo.data.recipe import Ageing, Blocks, Recipe
 from cellzoo.data.record import LogFinding
+from cellzoo.data.refusals import settle_faults, too_little, why_left_out
 from cellzoo.data.review import review_dataset
 from cellzoo.data.selection import ChosenLog, check_globs_match, choose_logs
 from cellzoo.data.sources import source_files
 from cellzoo.data.splits import split_blocks, split_whole, training_units
+from cellzoo.data.succession import carry_soc
 from cellzoo.errors import CellzooError
 
 MAX_SAMPLES = intake.MAX_SAMPLES
@@ -51,22 +54,23 @@ def build_dataset(
             findings += result.findings
             logged_s += sum(each.logged_s for each in result.logs)
             intake.check_samples(logged_s, recipe.period_s, log.file.shown)
-    _settle_faults(intakes, findings, skip=skip_faulty, alone=len(files) == 1)
-    logs = [log for result in intakes for log in result.logs]
-    copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
-    logs = [log for log in logs if log.log.name not in copies]
+        settle_faults(intakes, findings, skip=skip_faulty, alone=len(files) == 1)
+        logs = [log for result in intakes for log in result.logs]
+        copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
+        logs = [log for log in logs if log.log.name not in copies]
+        logs = _relabel_successors(logs, chosen, recipe, findings)
     if recipe.ageing:
         pieces = _label_cycles(logs, recipe.ageing, findings)
     else:
         pieces = keep_really_full([piece for log in logs for piece in log.pieces], findings)
     if not pieces:
-        raise _too_little(f"{name_logs(path)} gives no trace.", recipe, findings)
+        raise too_little(f"{name_logs(path)} gives no trace.", recipe, findings)
     _check_temperature(pieces, findings)
     traces = _split(pieces, recipe, findings)
     for split in SPLITS:
         if not any(trace.split == split for trace in traces):
             cause = f"{name_logs(path)} gives no trace for the {split} split."
-            raise _too_little(cause, recipe, findings)
+            raise too_little(cause, recipe, findings)
     cell = Cell(**recipe.cell.model_dump())
     dataset = Dataset.of(
         name, cell, recipe.period_s, traces, credit=recipe.credit, simulated=recipe.simulated
@@ -75,28 +79,30 @@ def build_dataset(
     return dataset, review_dataset(dataset, logs, used, findings)
 
 
-def _settle_faults(
-    intakes: list[Intake], findings: list[LogFinding], *, skip: bool, alone: bool
-) -> None:
-    faults = [(result.chosen, error) for result in intakes for error in result.faults]
-    if skip:
-        for log, error in faults:
-            reason = error.cause.removeprefix(log.file.shown).lstrip(": ")
-            findings.append(log.finding("faulty", f"{reason} {error.fix}".strip()))
-    elif len(faults) == 1:
-        error = faults[0][1]
-        otherwise = "" if alone else " Or leave the file out with --exclude or --skip-faulty."
-        raise CellzooError(error.cause, (error.fix + otherwise).strip()) from error
-    elif faults:
-        by_fix = defaultdict(list)
-        for _, error in faults:
-            by_fix[error.fix].append(error.cause)
-        lines = [line for fix, causes in by_fix.items() for line in (*causes, f"  {fix}")]
-        count = len(faults) + sum(len(result.logs) for result in intakes)
-        raise CellzooError(
-            "\n".join([f"{len(faults)} of {count} logs cannot be used:", *lines]),
-            "Mend them, leave them out with --exclude, or pass --skip-faulty to go on.",
+def _relabel_successors(
+    logs: list[ReadLog], chosen: list[ChosenLog], recipe: Recipe, findings: list[LogFinding]
+) -> list[ReadLog]:
+    """Read again the logs whose starting SOC follows from the logs before or after them."""
+    trusted = {p.log.name for p in keep_really_full([p for log in logs for p in log.pieces], [])}
+    ends = [log.ends for log in logs if log.ends and not log.log.part_of]
+    starts = carry_soc(ends, trusted, recipe.cell.capacity_ah, recipe.period_s)
+    again = [
+        replace(log, group=log.group.model_copy(update={"label": starts[log.name]}))
+        for log in chosen
+        if log.name in starts
+    ]
+    paths = {log.file.path for log in again}
+    findings[:] = [finding for finding in findings if finding.log not in paths]
+    by_name = {log.log.name: log for log in logs}
+    for result in intake.take_in(again, recipe, alone=False):
+        log = result.chosen
+        message = (
+            f"SOC is counted through the logs that it adjoins: {starts[log.name].start_soc:.3f}"
         )
+        findings += [finding for finding in result.findings if finding.code != "label"]
+        findings.append(log.finding("carried-soc", f"{message} at its start", "note"))
+        by_name |= {each.log.name: each for each in result.logs}
+    return list(by_name.values())
 
 
 def _label_cycles(logs: list[ReadLog], ageing: Ageing, findings: list[LogFinding]) -> list[Piece]:
@@ -122,7 +128,7 @@ def _split(pieces: list[Piece], recipe: Recipe, findings: list[LogFinding]) -> l
             f"SOH is tested on whole cells, which takes three; these logs give cycles of {cells}.",
             "\n".join(
                 [
-                    *_why_left_out(findings),
+                    *why_left_out(findings),
                     "Put each cell's logs in a folder of its own, or give --cell-pattern.",
                 ]
             ),
@@ -153,23 +159,3 @@ def _check_cells_whole(logs: list[ChosenLog]) -> None:
                 f"are in {splits[log.cell_id]}.",
                 "SOH is tested on whole cells. Write globs that take a cell's logs together.",
             )
-
-
-def _why_left_out(findings: list[LogFinding]) -> list[str]:
-    left_out = [finding for finding in findings if finding.severity == "excluded"]
-    left_out.sort(key=lambda finding: finding.code in ("unmatched", "not-a-log", "excluded"))
-    lines = [f"{finding.log}: {finding.message}" for finding in left_out[:5]]
-    if len(left_out) > len(lines):
-        lines.append(f"and {len(left_out) - len(lines)} more")
-    return lines
-
-
-def _too_little(cause: str, recipe: Recipe, findings: list[LogFinding]) -> CellzooError:
-    lines = _why_left_out(findings)
-    if recipe.download:
-        lines.append(f"The recipe expects the files of {recipe.download}")
-    else:
-        lines.append(
-            f"Check the path, the globs and the capacity ({recipe.cell.capacity_ah:g} Ah)."
-        )
-    return CellzooError(cause, "\n".join(lines))

@@ -12,21 +12,20 @@ import pandas as pd
 from cellzoo.data import columns
 from cellzoo.data.copies import Fingerprint, fingerprint
 from cellzoo.data.labels import Measured, label_log
+from cellzoo.data.measuring import measure_log
 from cellzoo.data.pieces import Piece, cut_log
-from cellzoo.data.reader import Log, MissingColumns, NotALog, SeveralLogs, read_log
-from cellzoo.data.reader.records import with_cause
+from cellzoo.data.reader import MissingColumns, NotALog, SeveralLogs
 from cellzoo.data.recipe import Labelling, Recipe
 from cellzoo.data.record import LogFinding
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.selection import ChosenLog
-from cellzoo.data.signals import Floats, Signals
+from cellzoo.data.succession import Ends, describe_ends
 from cellzoo.errors import CellzooError
 
 MAX_SAMPLES = 50_000_000
 
 # Less than this is read before other processes would have started.
 _PARALLEL_FROM_BYTES = 20 * 10**6
-_AMBIENT_WITHIN_C = 10.0
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".mat", ".mpt", ".nda", ".ndax")
 _ABOUT_LOGS = re.compile(
     r"(?i)(?<![a-z])(index|summary|overview|meta_?data|manifest|readme|statistics|stats)(?![a-z])"
@@ -43,6 +42,7 @@ class ReadLog:
     logged_s: float
     pieces: list[Piece]
     measured: Measured | None = None
+    ends: Ends | None = None
 
 
 @dataclass
@@ -97,12 +97,12 @@ def _take_in(log: ChosenLog, recipe: Recipe, alone: bool) -> Intake:
         if log.group.parts:
             _take_in_sequence(log, recipe, intake)
         else:
-            _label(_measure(log, recipe, intake.findings), recipe, intake)
+            _label(measure_log(log, recipe, intake.findings), recipe, intake)
     except SeveralLogs as several:
         for sheet in several.sheets:
             part = _part(log, sheet, several.option)
             try:
-                _label(_measure(part, recipe, intake.findings), recipe, intake)
+                _label(measure_log(part, recipe, intake.findings), recipe, intake)
             except CellzooError as error:
                 intake.faults.append(error)
     except CellzooError as error:
@@ -142,7 +142,7 @@ def _take_in_sequence(log: ChosenLog, recipe: Recipe, intake: Intake) -> None:
     label = log.group.label
     for sheet, use in log.group.parts.items():
         findings = intake.findings if use == "keep" else []
-        measured = _measure(_part(log, sheet, "sheet", label), recipe, findings)
+        measured = measure_log(_part(log, sheet, "sheet", label), recipe, findings)
         spans = label_log(measured, [])
         if use == "keep":
             _label(measured, recipe, intake)
@@ -164,43 +164,6 @@ def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
         rows = replace(measured, frame=measured.frame.filter(_CYCLE_COLUMNS))
         intake.logs.append(ReadLog(log, hashes, logged_s, [], rows))
     else:
-        pieces = cut_log(measured, label_log(measured, findings), findings)
-        intake.logs.append(ReadLog(log, hashes, logged_s, pieces))
-
-
-def _read(log: ChosenLog, recipe: Recipe) -> Log:
-    options = recipe.read.model_copy(update=log.group.read.model_dump(exclude_none=True))
-    with log.file.opened() as source:
-        try:
-            return read_log(source, options)
-        except CellzooError as error:
-            own_name = "DataFrame" if isinstance(source, pd.DataFrame) else source
-            raise with_cause(
-                error, log.file.shown + error.cause.removeprefix(str(own_name))
-            ) from error
-
-
-def _measure(log: ChosenLog, recipe: Recipe, findings: list[LogFinding]) -> Measured:
-    read = _read(log, recipe)
-    findings += [log.finding(f.code, f.message, f.severity) for f in read.findings]
-    frame = read.frame
-    basics = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
-    time, voltage, current = (frame[name].to_numpy(float) for name in basics)
-    signals = Signals(time, voltage, current, _temperature(log, frame, findings))
-    return Measured(log, frame, signals, recipe.cell.capacity_ah, recipe.period_s)
-
-
-def _temperature(log: ChosenLog, frame: pd.DataFrame, findings: list[LogFinding]) -> Floats:
-    """The measured temperature, else the one in the log's path, else NaN."""
-    if columns.TEMPERATURE not in frame:
-        if log.ambient_c is not None:
-            message = f"temperature was not logged; used {log.ambient_c:g} °C, by its path"
-            findings.append(log.finding("ambient", message, "repair"))
-        return np.full(len(frame), np.nan if log.ambient_c is None else log.ambient_c)
-    measured = frame[columns.TEMPERATURE].to_numpy(float)
-    if log.ambient_c is not None and np.abs(measured - log.ambient_c).min() > _AMBIENT_WITHIN_C:
-        message = (
-            f"its path says {log.ambient_c:g} °C, but it ran near {np.median(measured):.0f} °C"
-        )
-        findings.append(log.finding("ambient", message, "warning"))
-    return measured
+        spans = label_log(measured, findings)
+        pieces, ends = cut_log(measured, spans, findings), describe_ends(measured, spans)
+        intake.logs.append(ReadLog(log, hashes, logged_s, pieces, ends=ends))

@@ -93,7 +93,7 @@ def _as_scipy(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     fields = {name: _as_scipy(value[name]) for name in sorted(value)}
-    lengths = {len(field) if isinstance(field, list) else 0 for field in fields.values()}
+    lengths = {len(field) if isinstance(field, list) else 0 for field in value.values()}
     if len(lengths) == 1 and lengths != {0}:
         return [dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)]
     return fields
