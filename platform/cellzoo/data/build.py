@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -44,16 +45,11 @@ def build_dataset(
     logs are refused together, once all are read, or with `skip_faulty` left out.
     """
     findings: list[LogFinding] = []
-    intakes, logged_s = [], 0.0
     with source_files(path, list(recipe.exclude)) as files:
         check_globs_match(files, typed_globs)
         chosen = choose_logs(files, recipe, findings)
-        results = intake.take_in(chosen, recipe, alone=len(files) == 1)
-        for log, result in zip(progress(chosen), results, strict=True):
-            intakes.append(result)
-            findings += result.findings
-            logged_s += sum(each.logged_s for each in result.logs)
-            intake.check_samples(logged_s, recipe.period_s, log.file.shown)
+        intakes = _take_in_all(chosen, recipe, progress, alone=len(files) == 1)
+        findings = [*findings, *(finding for result in intakes for finding in result.findings)]
         settle_faults(intakes, findings, skip=skip_faulty, alone=len(files) == 1)
         logs = [log for result in intakes for log in result.logs]
         copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
@@ -77,6 +73,18 @@ def build_dataset(
     )
     used = {piece.log.file.path for piece in pieces}
     return dataset, review_dataset(dataset, logs, used, findings)
+
+
+def _take_in_all(
+    chosen: list[ChosenLog], recipe: Recipe, progress: Progress, *, alone: bool
+) -> list[intake.Intake]:
+    intakes, logged_s = [], 0.0
+    with closing(intake.take_in(chosen, recipe, alone=alone)) as results:
+        for log, result in zip(progress(chosen), results, strict=True):
+            intakes.append(result)
+            logged_s += sum(each.logged_s for each in result.logs)
+            intake.check_samples(logged_s, recipe.period_s, log.file.shown)
+    return intakes
 
 
 def _relabel_successors(

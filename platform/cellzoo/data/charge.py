@@ -15,7 +15,7 @@ CUT_OFF_C = 0.1
 
 _SHORTEST_CHARGE_S = 120.0
 _HIGHEST_CELL_V = 5.2
-# No common chemistry ends a charge here.
+# No common chemistry ends a charge here, but an LFP log may hardly ever be higher.
 _LFP_PLATEAU_V = (3.0, 3.42)
 # A cell that was charged or drained while nothing was logged would have moved further.
 _RESTED_DRIFT_V = 0.05
@@ -59,7 +59,7 @@ def counted_spans(
 def full_charges(signals: Signals, capacity_ah: float) -> Rows:
     """The last row of each charge that ends at the log's top voltage, at C/10 or less."""
     time, voltage, current = signals.time, signals.voltage, signals.current
-    top_v = max(float(np.quantile(voltage, 0.99)), _highest_settled_voltage(signals, capacity_ah))
+    top_v = float(np.quantile(voltage, 0.99))
     cells = cells_in_series(top_v)
     ends = []
     for run in find_runs(current > REST_C * capacity_ah):
@@ -79,18 +79,6 @@ def full_charges(signals: Signals, capacity_ah: float) -> Rows:
 def cells_in_series(full_v: float) -> float:
     """About how many cells give this voltage, to scale a cell's tolerances by."""
     return full_v / 4.2 if full_v > _HIGHEST_CELL_V else 1.0
-
-
-def _highest_settled_voltage(signals: Signals, capacity_ah: float) -> float:
-    """The highest voltage that the cell keeps for a minute, and three rows, at a low current.
-
-    An LFP cell leaves its top voltage so fast that no quantile of a long log shows it.
-    """
-    rows = np.flatnonzero(np.abs(signals.current) <= CUT_OFF_C * capacity_ah)
-    rows = rows[np.argsort(-signals.voltage[rows])]
-    held_s = np.minimum(np.diff(signals.time, prepend=signals.time[0])[rows], 20.0).cumsum()
-    enough = np.searchsorted(held_s, 60.0)
-    return float(signals.voltage[rows[enough]]) if enough < len(rows) else -np.inf
 
 
 def opening_rest_voltage(signals: Signals) -> tuple[float, float]:

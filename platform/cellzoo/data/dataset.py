@@ -65,6 +65,19 @@ class Trace:
 
 @dataclass(frozen=True, repr=False)
 class Dataset(Result):
+    """Labelled traces on one even time grid, each in the train, val or test split.
+
+    Attributes:
+        name: Its name in the workspace.
+        cell: The type of cell, and its rated capacity in Ah.
+        period_s: Seconds between samples.
+        traces: Each has `signals` (s, V, A, °C), `soc` from 0 to 1, a `split` and a `kind`.
+
+    Example:
+        >>> dataset = cellzoo.create_dataset("my-cell", "logs", capacity_ah=3.0)
+        >>> [trace.name for trace in dataset.select("test")]
+    """
+
     name: str
     cell: Cell
     period_s: float
@@ -75,6 +88,7 @@ class Dataset(Result):
     simulated: bool = False
 
     def select(self, split: Split, kind: Kind | None = None) -> list[Trace]:
+        """The traces of "train", "val" or "test"; with `kind`, its "drive" or "charge" ones."""
         return [t for t in self.traces if t.split == split and kind in (None, t.kind)]
 
     @classmethod
@@ -104,6 +118,7 @@ class Dataset(Result):
         return list(dict.fromkeys(t.cell_id for t in self.traces if t.cell_id))
 
     def named(self, globs: Collection[str]) -> list[Trace]:
+        """The traces whose names match any of `globs`."""
         return [t for t in self.traces if any(fnmatchcase(t.name, glob) for glob in globs)]
 
     def leave_out(self, cell_id: str) -> "Dataset":

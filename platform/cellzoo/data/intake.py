@@ -1,7 +1,7 @@
 """Read each chosen file and label it, on all cores, and gather every fault."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
@@ -55,7 +55,9 @@ class Intake:
     faults: list[CellzooError] = field(default_factory=list)
 
 
-def take_in(chosen: Sequence[ChosenLog], recipe: Recipe, *, alone: bool) -> Iterator[Intake]:
+def take_in(
+    chosen: Sequence[ChosenLog], recipe: Recipe, *, alone: bool
+) -> Generator[Intake, None, None]:
     """Each file's result, in their order. `alone` says that the user gave just this file."""
     from joblib import Parallel, delayed
 
