@@ -2,7 +2,7 @@
 
 import os
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, redirect_stdout, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -128,6 +128,8 @@ def _run(specs: list["SearchSpec"], **options: Any) -> list["Run"]:
             if options["address"]:
                 stack.enter_context(deadline_after_signal(_CLUSTER_GRACE_S, leave_dead_cluster))
             on_update = stack.enter_context(live_progress())
+            # Ray prints its notices, of a dead node for one, where --json puts the result.
+            stack.enter_context(redirect_stdout(sys.stderr))
             return search_all(specs, on_update=on_update, own_process=True, **options)
     except KeyboardInterrupt as stop:
         is_one_run = isinstance(stop, SearchInterrupted) and len(specs) == 1

@@ -49,7 +49,7 @@ def main(listener_fd: str, *families: str) -> NoReturn:
 
 def _serve(listener: socket.socket) -> None:
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    while 0 not in select.select([0, listener], [], [])[0]:
+    while 0 not in select.select([0, listener.fileno()], [], [])[0]:
         connection, _ = listener.accept()
         with connection:
             if os.fork() == 0:

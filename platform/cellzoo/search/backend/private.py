@@ -110,9 +110,9 @@ def start_node(folder: Path, cpus: int, worker_script: Path | None) -> str:
 
     node = _find("ray._private.node", "Node")
     parameters = _find("ray._private.parameter", "RayParams")
-    options = {"num_cpus": cpus, "include_dashboard": False}
+    options: dict[str, Any] = {"num_cpus": cpus, "include_dashboard": False}
     if not (node and parameters and is_tested_release()):
-        context = ray.init("local", _temp_dir=str(folder), log_to_driver=False, **options)
+        context: Any = ray.init("local", _temp_dir=str(folder), log_to_driver=False, **options)
         return context.address_info["gcs_address"]
     lean = type("LeanNode", (node,), {"start_api_server": lambda self, **_: None})
     settings = parameters(
