@@ -16,6 +16,8 @@ from cellzoo.cli.output import print_text
 from cellzoo.collector import collect_less_often
 from cellzoo.errors import CellzooError, CellzooWarning
 
+__all__ = ["build_app", "main"]
+
 
 def _show_version(wanted: bool) -> None:
     if wanted:

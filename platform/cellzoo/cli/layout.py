@@ -90,6 +90,8 @@ def render(columns: Sequence[Column], width: int, rule: str) -> Iterator[str]:
         # Prose takes the room before a header does, since it wraps in every row.
         widths[max(short, key=lambda i: columns[i].widest - widths[i])] += 1
         spare -= 1
+    pairs = zip(columns, widths, strict=True)
+    widths = [_wrapped_width([column.header, *column.cells], room) for column, room in pairs]
 
     def join(parts: Sequence[str]) -> str:
         padded = []
