@@ -97,7 +97,7 @@ def _find(means: Floats, voltage: Floats, block_rows: float) -> Iterator[tuple[i
         yield from zip(tried[same].tolist(), rows[same].tolist(), strict=True)
 
 
-def _at(values: Floats, places: Floats) -> Floats:
+def _at(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Linear interpolation between rows."""
     below = places.astype(np.intp)
     return values[below] + (places - below) * (values[below + 1] - values[below])
