@@ -108,7 +108,7 @@ def test_a_run_is_published_listed_reported_and_exported(stored, cli, tmp_path):
 
 def test_a_shipped_models_report_needs_no_dataset(workspace, cli):
     outcome = cli("report", "lg-hg2-fusion", "--tables", "tables")
-    assert outcome.code == 0 and "traces are left out" in outcome.err
+    assert outcome.code == 0 and "errors are those published" in outcome.err
     published = pd.read_csv("tables/published.csv", index_col=0).loc["nominal", "RMSE"]
     assert published == pytest.approx(cellzoo.list_models("lg-hg2-fusion").rmse_nominal.iloc[0])
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from cellzoo.data.dataset import Split
 from cellzoo.data.scenarios import SCENARIOS
+from cellzoo.data.store import dataset_names
 from cellzoo.models.model import Model
 from cellzoo.report.page import Block, Facts, Note, Page, Section
 from cellzoo.report.run import RunReport, score_section
@@ -26,6 +27,8 @@ def model_report(
     evaluation, sections, warnings = score_section(
         model, info.data.name, workspace, split, scenarios
     )
+    if entry and info.data.name.partition(":")[0] not in dataset_names(workspace):
+        warnings = [f"Dataset {info.data.name} is not here, so the errors are those published."]
     facts: dict[str, float | None] = {}
     if evaluation and split == "test" and "nominal" in evaluation.scenarios:
         facts["Test RMSE, nominal"] = evaluation.scenarios["nominal"].pooled.rmse
