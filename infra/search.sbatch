@@ -24,6 +24,11 @@ ray_processes=() search='' out_of_time=''
 finish() {
   local status=$?
   trap '' TERM USR1
+  if ((${#ray_processes[@]} > 1)); then
+    # A signal to srun kills its tasks before they can clear their folders. This one reaches them.
+    scancel --signal=TERM "$SLURM_JOB_ID" || true
+    for _ in {1..20}; do kill -0 "${ray_processes[1]}" 2>/dev/null && sleep 1; done
+  fi
   if ((${#ray_processes[@]})); then kill "${ray_processes[@]}" 2>/dev/null || true; fi
   wait
   rm -rf "$scratch"
@@ -49,35 +54,48 @@ run_ray_node() {
   PYTHONUSERBASE=$(python -m site --user-base || true)
   export PYTHONUSERBASE CELLZOO_USER_HOME=$HOME
   # Ports are left to the system, since other jobs may share the node.
-  HOME=$folder ray start --block --disable-usage-stats --temp-dir="$folder/ray" \
-    --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000 \
-    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@" >/dev/null &
+  HOME=$folder PYTHONUNBUFFERED=1 ray start --block --disable-usage-stats "$@" \
+    --temp-dir="$folder/ray" --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000 \
+    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 >"$folder/start.log" &
   node=$!
   trap 'kill "$node" 2>/dev/null' TERM
   while kill -0 "$node" 2>/dev/null; do wait "$node" || true; done
   if [[ $1 != --head ]]; then rm -rf "$folder"; fi
 }
 
+check_running() {
+  kill -0 "$1" 2>/dev/null || { echo "Ray did not start; its reason is above." >&2 && exit 1; }
+}
+
 start_ray() {
-  local workers=$((SLURM_JOB_NUM_NODES - 1)) other head port
+  local workers=$((SLURM_JOB_NUM_NODES - 1)) other found head port client_port
   RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
   export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
 
   # Of this node's addresses, the one from which it reaches another node of the job.
   other=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | grep -Fvx -m 1 "$SLURMD_NODENAME")
   other=$(scontrol show node "$other" | grep -o 'NodeAddr=[^ ]*')
-  read -r head port < <(python - "${other#*=}" <<'PYTHON'
-import socket, sys
-with socket.socket(type=socket.SOCK_DGRAM) as route, socket.create_server(("", 0)) as free:
-    route.connect((sys.argv[1], 9))
-    print(route.getsockname()[0], free.getsockname()[1])
+  found=$(python - "${other#*=}" <<'PYTHON'
+import importlib.util, socket, sys
+route = socket.socket(type=socket.SOCK_DGRAM)
+route.connect((sys.argv[1], 9))
+free = [socket.create_server(("", 0)) for _ in range(2)]
+port, client_port = (each.getsockname()[1] for each in free)
+# Where grpcio is installed, Ray also serves Ray Client, by default on a fixed port.
+has_client = importlib.util.find_spec("grpc") is not None
+print(route.getsockname()[0], port, client_port if has_client else "")
 PYTHON
   )
+  read -r head port client_port <<<"$found"
   export RAY_ADDRESS=$head:$port
 
   run_ray_node "$scratch" --head --node-ip-address="$head" --port="$port" \
-    --include-dashboard=false --ray-client-server-port=0 &
+    --include-dashboard=false ${client_port:+"--ray-client-server-port=$client_port"} &
   ray_processes+=($!)
+  until grep -qs 'Ray runtime started' "$scratch/start.log"; do
+    check_running "${ray_processes[0]}"
+    sleep 1
+  done
   srun --nodes="$workers" --ntasks="$workers" --exclude="$SLURMD_NODENAME" --export=ALL \
     --cpus-per-task="$SLURM_CPUS_PER_TASK" --no-kill --kill-on-bad-exit=0 \
     bash -c "$(declare -f run_ray_node)"'; run_ray_node "$@"' - \
@@ -99,6 +117,11 @@ while time.monotonic() < deadline:
 sys.exit(f"Ray did not start on all {wanted} nodes within five minutes.")
 PYTHON
   ray_processes+=($!)
+  while kill -0 $! 2>/dev/null; do
+    check_running "${ray_processes[0]}"
+    check_running "${ray_processes[1]}"
+    sleep 1
+  done
   wait $!
   unset 'ray_processes[-1]'
 }

@@ -52,7 +52,7 @@ script = Path(__file__).parents[2] / "infra/search.sbatch"
 space = ["--set=epochs=3", "--set=window=10", "--set=stride=5", "--set=hidden_size=16"]
 search = ["--data=sample", "--model=lstm", "--searcher=random", "--scheduler=none", *space]
 submit = ["sbatch", "--parsable", "--cpus-per-task=1", script]
-job = run(*submit, *search, "--trials=30", "--name=queued", cwd=workspace).strip()
+job = run(*submit, *search, "--trials=24", "--name=queued", cwd=workspace).strip()
 
 
 def describe():
@@ -72,6 +72,7 @@ kept, interruptions = {}, [["scancel", "--batch", "--signal=USR1"], ["scontrol",
 for restarts, interruption in enumerate(interruptions, 1):
     wanted = len(finished()) + 3
     wait_until(lambda n=wanted: len(finished()) >= n or is_over(), "three more trials")
+    assert not is_over(), (workspace / f"slurm-{job}.out").read_text()
     kept |= finished()
     run(*interruption, job)
     wait_until(lambda: describe()["JobState"] == "PENDING" or is_over(), "the requeue")

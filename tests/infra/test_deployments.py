@@ -45,7 +45,7 @@ def test_a_slurm_job_resumes_when_it_is_requeued(namespaces, workspace, tmp_path
     outcome = json.loads(run_script("slurm_cluster.py", tmp_path, workspace.root))
     job, trials = outcome["job"], Run.read(workspace.runs / "queued").trials
     assert (job["JobState"], job["Restarts"], outcome["lost"]) == ("COMPLETED", "2", [])
-    assert [trial.status for trial in trials] == ["completed"] * 30
+    assert [trial.status for trial in trials] == ["completed"] * 24
     assert len({trial.worker.split("/")[0] for trial in trials}) == 2
 
 

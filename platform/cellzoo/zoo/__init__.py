@@ -1,37 +1,19 @@
 """Bundles, the index of published models, their cards, and sharing them through DVC."""
 
-from importlib import import_module
-from typing import Any
+from cellzoo.lazy import offer
 
-# Imported on first use, so that predicting loads neither DVC nor boto3.
-_HOMES = {
-    "Entry": "index",
-    "Filter": "listing",
-    "Index": "index",
-    "Publication": "publish",
-    "Verdict": "verify",
-    "find_model": "listing",
-    "list_models": "listing",
-    "load": "resolve",
-    "pull": "sharing",
-    "pull_datasets": "datasets",
-    "push": "sharing",
-    "push_datasets": "datasets",
-    "read_bundle": "bundle",
-    "rebuild_index": "rebuild",
-    "retire": "versions",
-    "set_default": "versions",
-    "set_remote": "sharing",
-    "verify_models": "verify",
-}
-__all__ = [*_HOMES]
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *_HOMES})
+__all__, __getattr__, __dir__ = offer(
+    __name__,
+    {
+        "bundle": "read_bundle",
+        "datasets": "pull_datasets push_datasets",
+        "index": "Entry Index",
+        "listing": "Filter find_model list_models",
+        "publish": "Publication",
+        "rebuild": "rebuild_index",
+        "resolve": "load",
+        "sharing": "pull push set_remote",
+        "verify": "Verdict verify_models",
+        "versions": "retire set_default",
+    },
+)

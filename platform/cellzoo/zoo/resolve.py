@@ -1,6 +1,7 @@
 """From whatever the user calls a model to the model."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
@@ -24,8 +25,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     if workspace and name in (index := own.index()).names:
         entry = index.find(text)
         _warn_of_hidden_run(workspace.runs / text, entry)
-        warn_if_retired(entry)
-        return unpack(own.files(entry), entry.label)
+        return _load_entry(own, entry)
 
     run, colon, trial = text.rpartition(":")
     run, number = (run, int(trial)) if colon and trial.isdecimal() else (text, None)
@@ -40,9 +40,7 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
         return read_bundle(Path(text))
     shipped = Zoo.shipped()
     if name in (index := shipped.index()).names:
-        entry = index.find(text)
-        warn_if_retired(entry)
-        return unpack(shipped.files(entry), entry.label)
+        return _load_entry(shipped, index.find(text))
 
     if not name or Path(text).name != text:
         raise CellzooError(
@@ -55,10 +53,16 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     raise unknown_name("model", run.partition("@")[0], known, "See `cellzoo zoo list`.")
 
 
+def _load_entry(zoo: Zoo, entry: Entry) -> Model:
+    warn_if_retired(entry)
+    model, search = unpack(zoo.files(entry), entry.label), entry.search
+    return replace(model, info=model.info.with_source(search.fine_tuned_from, search.created))
+
+
 def warn_if_retired(entry: Entry) -> None:
     if entry.is_retired:
         message = f"{entry.label} is retired ({entry.retirement_note})."
-        warnings.warn(message, CellzooWarning, stacklevel=3)
+        warnings.warn(message, CellzooWarning, stacklevel=4)
 
 
 def _warn_of_hidden_run(folder: Path, entry: Entry) -> None:

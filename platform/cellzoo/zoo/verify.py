@@ -63,7 +63,7 @@ def verify(zoo: Zoo, entry: Entry, workspace: Workspace | None, data: str | None
         verdict.hashes = "ok"
         if dataset:
             verdict.scores = "failed"
-            found = score_model(model, dataset, list(entry.scores))
+            found = score_model(model, dataset, list(entry.scores), workspace=workspace)
             apart = [
                 name
                 for name, score in entry.scores.items()

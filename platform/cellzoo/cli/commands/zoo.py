@@ -30,10 +30,14 @@ def register(app: typer.Typer) -> None:
 
 
 def print_scores(entry: "Entry") -> None:
-    from cellzoo.zoo.cards import score_table
+    from cellzoo.zoo.cards import score_table, soh_table
 
     title = "; ".join([f"Test error of {entry.label} in percentage points", *entry.caveats])
     print_table(*score_table(entry), title=title)
+    header, rows = soh_table(entry)
+    if rows:
+        print()
+        print_table(header, rows, "SOH error in percentage points")
 
 
 def publish(
