@@ -239,6 +239,7 @@ class Ledger:
             self._searcher.on_trial_complete(str(trial.number), error=True)
         else:
             result = build_result(trial.best, self.plan.spec, len(trial.curve), trial.cpu_s)
+            result["completed"] = trial.status == "completed"
             self._searcher.on_trial_complete(str(trial.number), result)
 
     def _abort_if_all_failed(self) -> None:

@@ -63,6 +63,8 @@ def _build_tuner(session: Session, workers: int, scratch: str) -> tune.Tuner:
             stop=hooks.Stopper(session),
             checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             verbose=0,
+            # In a notebook, the default reporter clears the cell.
+            progress_reporter=tune.CLIReporter(),
         ),
     )
 
