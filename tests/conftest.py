@@ -17,7 +17,10 @@ for role in ("AUTHOR", "COMMITTER"):
 #: Modules that `make quick` leaves out, by their path below tests/. A single test takes
 #: `pytest.mark.slow` or `pytest.mark.ray` itself.
 SLOW_MODULES = (
+    "api/test_terminal.py",
     "classical/",
+    "data/test_commands.py",
+    "data/test_store.py",
     "evaluation/test_analyse.py",
     "export/",
     "fusion/test_gauges.py",
@@ -26,10 +29,14 @@ SLOW_MODULES = (
     "report/test_in_browser.py",
     "searchers/test_benchmark.py",
     "searchers/test_commands.py",
+    "searchers/test_conformance.py",
+    "zoo/test_merging.py",
     "zoo/test_project.py",
     "zoo/test_publish.py",
     "zoo/test_s3.py",
     "zoo/test_sharing.py",
+    "zoo/test_strict_s3.py",
+    "zoo/test_workspaces.py",
 )
 #: A test that uses one of these fixtures gets its mark.
 FIXTURE_MARKS = {"finished_run": "ray", "real_data": "slow"}
