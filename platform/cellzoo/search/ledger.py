@@ -10,17 +10,17 @@ import socket
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError
-from cellzoo.runs.live import RunningTrial, Snapshot
-from cellzoo.runs.record import RECORD_FILE, CurvePoint, Run, TrialRecord
+from cellzoo.runs.live import Snapshot
+from cellzoo.runs.record import RECORD_FILE, Run, TrialRecord
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.compute import ComputeBudget
 from cellzoo.search.filing import TrialFiler
+from cellzoo.search.open_trial import OpenTrial, Proposal
 from cellzoo.search.reports import Report, build_result, replay_results
 from cellzoo.search.scheduling import EarlyStopping
 from cellzoo.storage import read_record, write_record
@@ -36,35 +36,10 @@ _HOPELESS_FAILURES = 5
 _ATTEMPTS = 3
 
 
-class Proposal(BaseModel):
-    number: int
-    family: str
-    params: dict[str, Any]
-    searcher_s: float
-
-
 class _Progress(BaseModel):
     format_version: int = 1
     proposed: int
     open: list[Proposal]
-
-
-@dataclass
-class OpenTrial:
-    proposal: Proposal
-    attempts: int = 0
-    curve: list[CurvePoint] = field(default_factory=list)
-    latest: Report | None = None
-    #: A worker has taken it.
-    started: bool = False
-
-    def describe(self) -> RunningTrial:
-        return RunningTrial(
-            **self.proposal.model_dump(exclude={"searcher_s"}),
-            started=self.started,
-            epoch=len(self.curve),
-            score=self.curve[-1].score if self.curve else None,
-        )
 
 
 class Ledger:
@@ -206,32 +181,18 @@ class Ledger:
 
     def finish(self, number: int, error: str = "", *, ran_s: float | None = None) -> None:
         """Close a trial. `ran_s` is for one that ended without a report of its own time."""
-        trial, now_s = self.open[number], self.clock_s
-        report = trial.latest or Report(cpu_s=0.0, wall_s=0.0, worker="")
-        error = error or report.error
-        status: Literal["completed", "stopped", "failed"] = (
-            "failed" if error else "completed" if report.is_last else "stopped"
-        )
-        record = TrialRecord(
-            **trial.proposal.model_dump(),
-            status=status,
-            curve=trial.curve,
-            best=None if error else report.best,
-            error=error,
-            cpu_s=ran_s or report.cpu_s,
-            started_s=max(0.0, now_s - (ran_s or report.wall_s)),
-            finished_s=now_s,
-            worker=report.worker,
-        )
+        trial = self.open[number]
+        record = trial.to_record(self.clock_s, error, ran_s)
+        key = trial.latest.key if trial.latest else ""
         started = time.thread_time()
         self._tell_searcher(record)
         record.searcher_s += time.thread_time() - started
-        self._stopping.close(number, failed=bool(error))
-        self._filer.file(record, report.key)
+        self._stopping.close(number, failed=record.best is None)
+        self._filer.file(record, key)
         self._compute.add(record)
         del self.open[number]
-        if report.key:
-            self.store.delete(report.key)
+        if key:
+            self.store.delete(key)
         self._abort_if_all_failed()
 
     def _tell_searcher(self, trial: TrialRecord) -> None:
