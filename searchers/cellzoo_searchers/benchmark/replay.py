@@ -13,6 +13,8 @@ from cellzoo_searchers.benchmark.problem import Problem, Training
 
 METRIC = "loss"
 
+_ROUNDING_S = 1e-9
+
 
 @dataclass
 class Replay:
@@ -28,9 +30,10 @@ class Replay:
     """Real CPU time spent in the searcher, the scheduler and the simulation."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Trial:
     trial_id: str
+    config: dict[str, Any]
     training: Training
     started_s: float
     epochs: int = 0
@@ -44,13 +47,17 @@ def replay(
     workers: int,
     max_trials: float = math.inf,
     max_cpu_s: float = math.inf,
+    reserve_s: float = 0,
 ) -> Replay:
-    """Search until either limit is reached, or nothing is left to try."""
+    """Search until either limit is reached, or nothing is left to try.
+
+    A trial starts only if `reserve_s` is left for it, and for each trial that is running.
+    """
     began = time.process_time()
     searcher.set_search_properties(METRIC, "min", problem.space)
     outcome = Replay()
     running: list[tuple[float, str, _Trial]] = []
-    now_s = spent_s = 0.0
+    now_s = spent_s = ended_s = 0.0
     ended = 0
 
     def run_epoch(trial: _Trial) -> None:
@@ -59,6 +66,8 @@ def replay(
 
     while True:
         while len(running) < workers and outcome.trials < max_trials:
+            if ended_s + (len(running) + 1) * reserve_s > max_cpu_s + _ROUNDING_S:
+                break
             trial_id = f"{outcome.trials:05}"
             config: Any = searcher.suggest(trial_id)
             if config is None:  # a searcher may wait for results
@@ -66,14 +75,14 @@ def replay(
             if config == Searcher.FINISHED or (training := problem.train(config)) is None:
                 max_trials = outcome.trials
                 break
-            trial = _Trial(trial_id, training, now_s)
+            trial = _Trial(trial_id, config, training, now_s)
             scheduler.on_trial_add(None, trial)  # type: ignore[arg-type]
             run_epoch(trial)
             outcome.trials += 1
         if not running:
             break
         spent_s += (running[0][0] - now_s) * len(running)
-        if spent_s > max_cpu_s:
+        if spent_s > max_cpu_s + _ROUNDING_S:
             break
         now_s, _, trial = heapq.heappop(running)
         for loss in trial.training.losses[trial.epochs : trial.epochs + 1]:
@@ -85,6 +94,7 @@ def replay(
             run_epoch(trial)
         else:
             ended += 1
+            ended_s += now_s - trial.started_s
     outcome.overhead_s = time.process_time() - began
     return outcome
 

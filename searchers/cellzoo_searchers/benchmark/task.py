@@ -1,0 +1,54 @@
+"""A problem with the marks that put its results on a common scale."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cellzoo_searchers.benchmark.problem import Problem
+
+#: The share of random configurations that beat the median best of 100.
+TARGET_QUANTILE = 1 - 0.5 ** (1 / 100)
+
+
+@dataclass(frozen=True)
+class Marks:
+    best: float
+    """The lowest loss known."""
+    median: float
+    """The loss of the median random configuration."""
+    target: float
+    """The median best of 100 full random trainings."""
+    winner: dict[str, Any]
+    """The best of one draw of 100 random configurations: what an earlier run would have found."""
+    loser: dict[str, Any]
+    """The worst of that draw."""
+
+    @classmethod
+    def from_sample(
+        cls, losses: ArrayLike, config: Callable[[int], dict[str, Any]], best: float = np.inf
+    ) -> "Marks":
+        """From the losses of random configurations, and a function from an index to its own."""
+        losses = np.asarray(losses, float)
+        median, target = np.quantile(losses, [0.5, TARGET_QUANTILE], method="inverted_cdf")
+        winner, loser = config(int(losses[:100].argmin())), config(int(losses[:100].argmax()))
+        return cls(min(best, float(losses.min())), float(median), float(target), winner, loser)
+
+    def regret(self, loss: float) -> float:
+        """0 at the best loss known, and 100 at the median random configuration."""
+        return 100 * (loss - self.best) / (self.median - self.best)
+
+
+class Task:
+    """One dataset of a benchmark. Its trainings cost 1 / `max_epochs` an epoch."""
+
+    name: str
+
+    def problem(self, seed: int) -> Problem:
+        raise NotImplementedError
+
+    def measure(self) -> Marks:
+        """This may take seconds."""
+        raise NotImplementedError
