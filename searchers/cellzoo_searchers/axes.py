@@ -121,7 +121,7 @@ def same(first: Any, second: Any) -> bool:
     return first is second or (type(first) is type(second) and (first == second) is True)
 
 
-def axis_of(name: str, domain: sample.Domain) -> Axis:
+def axis_from_domain(name: str, domain: sample.Domain) -> Axis:
     if isinstance(domain, sample.Categorical) and domain.categories:
         return Choice.of(domain.categories)
     sampler, step = domain.get_sampler(), None
@@ -145,3 +145,6 @@ def axis_of(name: str, domain: sample.Domain) -> Axis:
     if not -math.inf < low <= high < math.inf:
         raise ValueError(f"{name} has no values between its bounds.\nGive the lower one first.")
     return Range(low, high, isinstance(sampler, sample.LogUniform), step)
+
+
+axis_of = axis_from_domain

@@ -1,6 +1,9 @@
 """Schedulers, which stop unpromising trials early."""
 
-from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, TrialScheduler
+import math
+from typing import Any
+
+from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, MedianStoppingRule, TrialScheduler
 
 from cellzoo_searchers.checks import check_count, check_number
 
@@ -37,3 +40,77 @@ def asha(
         reduction_factor=reduction_factor,
         stop_last_trials=False,
     )
+
+
+def median(
+    metric: str | None,
+    mode: str | None,
+    max_epochs: int,
+    *,
+    grace_period: int = 1,
+    min_trials: int = 3,
+) -> TrialScheduler:
+    """The median stopping rule (Golovin et al. 2017).
+
+    From epoch `grace_period` on, a trial stops if its best is worse than the median of the other
+    trials' means up to that epoch, once `min_trials` others have come so far.
+    """
+    return MedianStoppingRule(
+        time_attr="training_iteration",
+        metric=metric,
+        mode=mode,
+        grace_period=check_count("grace_period", grace_period),
+        min_samples_required=check_count("min_trials", min_trials),
+        min_time_slice=math.inf,  # type: ignore[arg-type]  # never pause
+    )
+
+
+class Hyperband(FIFOScheduler):
+    """Asynchronous Hyperband (Li et al. 2018): halving, in brackets of growing patience.
+
+    The first bracket may stop a trial after `grace_period` epochs, and each later one waits
+    `reduction_factor` times as long. Unlike the paper, it never pauses a trial. Unlike Ray's, it
+    deals trials out in Hyperband's proportions and not by chance, so that a run repeats.
+    """
+
+    def __init__(
+        self,
+        metric: str | None,
+        mode: str | None,
+        max_epochs: int,
+        *,
+        grace_period: int = 1,
+        reduction_factor: float = 3,
+    ) -> None:
+        super().__init__()
+        first = check_count("grace_period", grace_period)
+        factor = check_number("reduction_factor", reduction_factor, 1.1)
+        count = max(int(math.log(max_epochs / first, factor) + 1e-9), 0) + 1
+        self._shares = [factor**rungs / (rungs + 1) for rungs in reversed(range(count))]
+        self._dealt = [0] * count
+        self._brackets = [
+            ASHAScheduler(
+                metric=metric,
+                mode=mode,
+                max_t=max(max_epochs, first),
+                grace_period=min(round(first * factor**index), max(max_epochs, first)),
+                reduction_factor=factor,
+                stop_last_trials=False,
+            )
+            for index in range(count)
+        ]
+        self._bracket_by_trial: dict[str, ASHAScheduler] = {}
+
+    def set_search_properties(self, metric: str | None, mode: str | None, **spec: Any) -> bool:
+        accepted = [b.set_search_properties(metric, mode, **spec) for b in self._brackets]
+        return all(accepted)
+
+    def on_trial_add(self, tune_controller: Any, trial: Any) -> None:
+        index = min(range(len(self._dealt)), key=lambda i: (self._dealt[i] + 0.5) / self._shares[i])
+        self._dealt[index] += 1
+        self._bracket_by_trial[trial.trial_id] = self._brackets[index]
+        self._brackets[index].on_trial_add(tune_controller, trial)
+
+    def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
+        bracket = self._bracket_by_trial[trial.trial_id]
+        return bracket.on_trial_result(tune_controller, trial, result)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from ray.tune.search.sample import Domain
 
-from cellzoo_searchers.axes import Axis, Choice, axis_of, same
-from cellzoo_searchers.checks import check_name
+from cellzoo_searchers.axes import Axis, Choice, Range, axis_from_domain, same
+from cellzoo_searchers.checks import check_name, is_number
 
 Point = NDArray[np.float64]
 """A place in the unit cube."""
@@ -37,7 +37,7 @@ class Space:
         for name, path in self._paths.items():
             leaf = leaves[path]
             if isinstance(leaf, Domain):
-                axes[name] = axis_of(name, leaf)
+                axes[name] = axis_from_domain(name, leaf)
             elif _is_grid(leaf):
                 axes[name] = Choice.of(leaf["grid_search"])
             else:
@@ -84,9 +84,7 @@ class Space:
         return points
 
     def config(self, codes: Codes) -> dict[str, Any]:
-        values = dict(self._constants)
-        for name, axis, code in zip(self.names, self.axes, codes, strict=True):
-            values[name] = copy.deepcopy(axis.value(axis.code_at(0.5) if code is None else code))
+        values = self._constants | self.searched_values(codes)
         config: dict[str, Any] = {}
         for name, (*outer, key) in self._paths.items():
             branch = config
@@ -111,6 +109,30 @@ class Space:
                 "Widen the space, or leave the value out."
             )
         return codes
+
+    def nearest_codes(self, config: Mapping[str, Any]) -> Codes:
+        """The configuration nearest to another searcher's, whose numbers may be off our steps."""
+        given, fixed = dict(self._named_values(config)), {}
+        for name, axis in zip(self.names, self.axes, strict=True):
+            value = given.get(name)
+            value = value.item() if isinstance(value, np.generic) else value
+            code = axis.code(value) if name in given else None
+            if code is None and isinstance(axis, Range) and is_number(value):
+                code = axis.code_at(axis.position(min(max(value, axis.low), axis.high)))
+            if code is None:
+                raise ValueError(
+                    f"the searcher suggested {name} = {value!r}, outside the search space.\n"
+                    "It must give a value from its range for every parameter."
+                )
+            fixed[name] = code
+        return self.codes_at(np.zeros(len(self)), fixed)
+
+    def searched_values(self, codes: Codes) -> dict[str, Any]:
+        """The value of each axis, by its flat name."""
+        return {
+            name: copy.deepcopy(axis.value(axis.code_at(0.5) if code is None else code))
+            for name, axis, code in zip(self.names, self.axes, codes, strict=True)
+        }
 
     def counts(self, name: str, codes: Sequence[float | None]) -> bool:
         """Whether an axis counts, given the codes of the axes before it."""

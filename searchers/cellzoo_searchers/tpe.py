@@ -8,6 +8,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.trial import TrialState, create_trial
 
 from cellzoo_searchers.base import SpaceSearcher, Trial
+from cellzoo_searchers.optuna_samplers import quiet_optuna
 from cellzoo_searchers.space import Point
 
 
@@ -77,9 +78,5 @@ class TreeParzen(SpaceSearcher):
 
 def quiet_study(**settings: Any) -> optuna.Study:
     """A study in memory, made without Optuna's announcement."""
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    try:
+    with quiet_optuna():
         return optuna.create_study(**settings)
-    finally:
-        optuna.logging.set_verbosity(verbosity)

@@ -94,6 +94,29 @@ def test_a_tie_names_no_winner(repeats):
     assert compare(repeats("gla", [2]) + repeats("gp", [2])).verdict.startswith("gla and gp tied")
 
 
+@pytest.mark.parametrize("by", ["cpu", "wall"])
+def test_the_same_trial_ties_however_long_it_took(make_run, by):
+    speeds = {"gla": 0.7, "gp": 0.31, "grid": 0.3}
+    runs = [make_run(name, [[3, 0.969, 0.875]], name, epoch_s=s) for name, s in speeds.items()]
+    comparison = compare(runs, by=by)
+    assert comparison.verdict.startswith("gla, gp and grid tied: validation RMSE 0.875")
+    assert "against" not in comparison.verdict and "noise" not in comparison.verdict
+    assert {figures["rank"] for figures in comparison.metrics().values()} == {1}
+    assert len({standing.regret_area.median for standing in comparison.standings}) == 1
+
+
+def test_no_regret_is_exactly_zero(make_run):
+    for error in np.linspace(0.8, 0.9, 9):
+        runs = [make_run("a", [error, 5, 5], epoch_s=0.37), make_run("b", [9, 8, 7], "gp", epoch_s=0.3)]
+        assert compare(runs).leader.regret_area.median == 0
+
+
+def test_jitter_does_not_push_a_last_result_past_the_budget(make_run):
+    runs = [make_run("a", [9, 2], epoch_s=1.04), make_run("b", [8, 3], "gp")]
+    comparison = compare(runs)
+    assert (labels(comparison), comparison.warnings) == (["gla", "gp"], [])
+
+
 def test_bootstrap_interval_agrees_with_scipy():
     values = np.random.default_rng(1).lognormal(size=40)
     expected = stats.bootstrap([values], np.median, method="percentile", rng=0).confidence_interval
@@ -129,6 +152,11 @@ def test_the_seeds_advised_are_the_fewest_that_can_tell(groups):
         ({"record": {"workers": 4}}, "workers: gla: 1 of 1 CPU; gp: 4 of 1 CPU"),
         ({"record": {"spaces": {"gru": {}}}}, "space: lstm against gru"),
         ({"record": {"spaces": {"lstm": {"epochs": 3}}}}, "space: rate, units"),
+        ({"compute": "1m"}, "gp: 8 trials and 60 CPU-s"),
+        (
+            {"record": {"memory": [{"source": "run old", "family": "lstm", "params": {}}]}},
+            "memory: gla: no earlier winners; gp: started from run old",
+        ),
         ({"start": [{"units": 8}]}, "start: gla: no starting points"),
     ],
 )

@@ -73,7 +73,8 @@ def test_own_runs_become_a_table_that_can_be_replayed(cli, write_run):
     outcome = cli(*QUICK, "--table", "mine.json", "--seeds", 2, "--json")
     (table,) = json.loads(outcome.out)["tables"]
     assert (table["name"], table["reference_trials"], table["reference_cpu_s"]) == ("mine", 26, 78)
-    assert {s["contender"] for s in table["scores"]} == {"gla + asha", "gla + none", "stock Optuna"}
+    contenders = {"gla + race", "gla + asha", "gla + none", "stock Optuna"}
+    assert {score["contender"] for score in table["scores"]} == contenders
 
 
 @pytest.mark.parametrize(

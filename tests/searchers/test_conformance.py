@@ -14,6 +14,14 @@ class TestGlaPrinted(SearcherConformance):
     learns = False
 
 
+class TestMfbo(SearcherConformance):
+    name = "mfbo"
+
+
+class TestOptunaTpe(SearcherConformance):
+    name = "optuna:TPESampler"
+
+
 class TestGp(SearcherConformance):
     name = "gp"
 

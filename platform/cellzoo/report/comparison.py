@@ -83,18 +83,19 @@ def _convergence_blocks(comparison: Comparison) -> Iterator[Block]:
         f"did. {interval_caveat(comparison)}"
     )
     yield Figure(
-        _convergence(comparison, comparison.by), caption, _title(comparison.by), height=420
+        convergence_figure(comparison, comparison.by), caption, _title(comparison.by), height=420
     )
     for resource in UNITS:
         if resource != comparison.by:
-            yield Figure(_convergence(comparison, resource), title=_title(resource), half=True)
+            yield Figure(convergence_figure(comparison, resource), title=_title(resource), half=True)
 
 
 def _title(resource: Resource) -> str:
     return f"Best error so far, against {UNITS[resource]}"
 
 
-def _convergence(comparison: Comparison, resource: Resource) -> go.Figure:
+def convergence_figure(comparison: Comparison, resource: Resource) -> go.Figure:
+    """Each group's median best error so far, against what it spent of `resource`."""
     figure = go.Figure()
     seen = [comparison.target]
     for index, standing in enumerate(comparison.standings):

@@ -23,7 +23,7 @@ def standings_table(comparison: Comparison) -> Table:
             for standing in comparison.standings
         ],
         f"Best validation RMSE in points, within {budget_text(comparison)} and at the end.",
-        highlight=[0] if comparison.comparable else [],
+        highlight=list(range(len(comparison.winners))),
     )
 
 
@@ -89,6 +89,8 @@ def _whole_if_possible(value: float) -> float:
 
 
 def _against_leader(standing: Standing, comparison: Comparison) -> str:
+    if standing.tied:
+        return "tie"
     if standing.p_value is None:
         return "" if comparison.comparable else "not comparable"
     return f"{'within noise' if standing.within_noise else 'worse'}, p={standing.p_value:.2g}"

@@ -67,7 +67,7 @@ class Plan:
         spec = _fill_defaults(spec, chosen)
         if resumed and chosen.keys() == resumed.spaces.keys():
             spaces = restore_spaces(spec.space, chosen, resumed)
-            plan = cls(spec, dataset, chosen, spaces, source, tuple(getattr(resumed, "memory", ())))
+            plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
         else:
             plan = cls(spec, dataset, chosen, build_spaces(spec.space, chosen, source), source)
             plan = plan._with_memory(recall(spec, chosen, plan.spaces, dataset, workspace))
@@ -93,27 +93,46 @@ class Plan:
                 domains[self._key(family, key)] = _domain(value)
                 if len(self.families) > 1:
                     conditions[self._key(family, key)] = (_FAMILY_KEY, family)
-        with _as_bad_input():
+        time_s = spec.time_budget and spec.time_budget * (spec.workers or 1)
+        plans = {
+            "seed": spec.seed,
+            "budget": spec.trials,
+            "points_to_evaluate": self._starting_points(),
+            "conditions": conditions or None,
+            "max_epochs": self._max_epochs,
+            "compute": spec.compute_trainings,
+            "cpu_s": spec.compute_cpu_s or time_s,
+        }
+        with as_bad_input():
             searcher = cellzoo_searchers.create(
                 spec.searcher.name,
-                **{"seed": spec.seed, "budget": spec.trials, **spec.searcher.options},
-                points_to_evaluate=self._starting_points(),
-                conditions=conditions or None,
+                **plans | spec.searcher.options,
             )
             searcher.set_search_properties(METRIC, "min", domains)
         return searcher
 
     def new_scheduler(self) -> "TrialScheduler":
-        assert self.spec.scheduler
-        epochs = [max(ranges.corner_values(s.get("epochs", 1))) for s in self.spaces.values()]
-        with _as_bad_input():
+        spec = self.spec
+        assert spec.scheduler
+        plans: dict[str, Any] = {
+            "metric": METRIC,
+            "mode": "min",
+            "max_epochs": self._max_epochs,
+            "trials": spec.trials,
+            "compute": spec.compute_trainings,
+            "starts": len(self._starting_points()),
+            # Without a known end, the last good trial might be the one that was held back.
+            "revisits": bool(spec.compute_trainings and not spec.time_budget)
+            and getattr(self.new_searcher(), "revisits", False),
+        }
+        with as_bad_input():
             return cellzoo_searchers.create_scheduler(
-                self.spec.scheduler.name,
-                metric=METRIC,
-                mode="min",
-                max_epochs=max(epochs),
-                **self.spec.scheduler.options,
+                spec.scheduler.name, **plans | spec.scheduler.options
             )
+
+    @property
+    def _max_epochs(self) -> int:
+        return max(max(ranges.corner_values(s.get("epochs", 1))) for s in self.spaces.values())
 
     def decode_suggestion(self, suggestion: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The family and all the parameters that a searcher's suggestion stands for."""
@@ -200,7 +219,8 @@ def _fill_from_record(spec: SearchSpec, recorded: SearchSpec) -> SearchSpec:
 
 
 @contextmanager
-def _as_bad_input() -> Iterator[None]:
+def as_bad_input() -> Iterator[None]:
+    """The searchers' package refuses with a ValueError: the cause, then the fix on its own line."""
     try:
         yield
     except ValueError as error:

@@ -94,7 +94,7 @@ class SimulatedTask(Task):
     kind: str
     number: int
 
-    def problem(self, seed: int) -> Problem:
+    def problem(self) -> Problem:
         epochs = KINDS[self.kind][1]
         shares = (np.arange(1, epochs + 1) / epochs).tolist()
 
@@ -106,7 +106,7 @@ class SimulatedTask(Task):
         return Problem(_SPACE, train, epochs)
 
     def measure(self) -> Marks:
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(self.number)
         points = _CUBE.snapped(rng.random((3000, len(_CUBE))))
         losses = np.array([self._final(point) for point in points])
         best, leader = losses.min(), points[losses.argmin()]

@@ -51,7 +51,7 @@ class FcNetTask(Task):
     name: str
     path: Path
 
-    def problem(self, seed: int) -> Problem:
+    def problem(self) -> Problem:
         losses = _read_losses(self.path)
 
         def train(config: dict[str, Any]) -> Training:
@@ -62,7 +62,7 @@ class FcNetTask(Task):
 
     def measure(self) -> Marks:
         losses = _read_losses(self.path).ravel()
-        order = np.random.default_rng(0).permutation(len(losses))
+        order = np.random.default_rng(list(self.name.encode())).permutation(len(losses))
 
         def config(place: int) -> dict[str, Any]:
             index = np.unravel_index(order[place], _SHAPE)

@@ -61,7 +61,7 @@ class LcBenchTask(Task):
     code: int
     surrogate: Path
 
-    def problem(self, seed: int) -> Problem:
+    def problem(self) -> Problem:
         def train(config: dict[str, Any]) -> Training:
             errors = self._predict([config], _EPOCHS)[0]
             return Training(np.minimum.accumulate(errors).tolist(), _SHARES)
@@ -69,7 +69,7 @@ class LcBenchTask(Task):
         return Problem(_SPACE, train, len(_EPOCHS))
 
     def measure(self) -> Marks:
-        rng = np.random.default_rng(0)
+        rng = np.random.default_rng(self.code)
         points = rng.random((6000, len(_SPACE)))
         losses = self._rate(points, carefully=120)
         # The surrogate often has its best values on the bounds, where random points never are.

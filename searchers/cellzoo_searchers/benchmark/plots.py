@@ -1,5 +1,6 @@
 """Convergence plots: the median over seeds, in a band from the first to the third quartile."""
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,9 +9,11 @@ from matplotlib.figure import Figure
 
 from cellzoo_searchers.benchmark.functions import PLACES
 from cellzoo_searchers.benchmark.suite import EVALUATIONS, QUARTER, STOCK_OPTUNA, Replays
-from cellzoo_searchers.benchmark.summary import Values, best_within
+from cellzoo_searchers.benchmark.summary import BenchmarkSummary, Values, best_within
 from cellzoo_searchers.benchmark.table import Table
 from cellzoo_searchers.registry import DEFAULT_SCHEDULER, DEFAULT_SEARCHER, names
+
+_DASHES = {"none": "--", "asha": "-.", "median": ":", "hyperband": (0, (5, 5))}
 
 
 def plot_functions(functions: Sequence[str], replays: Replays) -> Figure:
@@ -47,12 +50,27 @@ def plot_tables(tables: Sequence[Table], replays: Replays) -> Figure:
     return figure
 
 
+def plot_benchmarks(summaries: Sequence[BenchmarkSummary]) -> Figure:
+    """Each contender's mean regret, with its standard error."""
+    heights = [2 + len(summary.scores) for summary in summaries]
+    figure = Figure(figsize=(8, 0.5 + 0.3 * sum(heights)), layout="constrained")
+    panels = figure.subplots(len(summaries), squeeze=False, height_ratios=heights)[:, 0]
+    for summary, panel in zip(summaries, panels, strict=True):
+        scores = summary.scores[::-1]
+        errors = np.nan_to_num([score.regret_error for score in scores])
+        panel.barh([s.contender for s in scores], [s.regret for s in scores], xerr=errors)
+        panel.set_title(summary.title, parse_math=False)
+    panels[-1].set_xlabel("regret: 0 is the best known, 100 the median random configuration")
+    return figure
+
+
 def _draw(panel: Axes, contender: str, costs: Values, losses: Values, band: bool) -> None:
     searcher, _, scheduler = contender.partition(" + ")
-    colour = "black" if contender == STOCK_OPTUNA else f"C{names().index(searcher)}"
+    number = names().index(searcher) if searcher in names() else zlib.crc32(searcher.encode())
+    colour = "black" if contender == STOCK_OPTUNA else f"C{number % 10}"
     # Interpolating between seeds would give NaN where one has no result yet.
     low, middle, high = np.quantile(losses, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
-    style = {"linestyle": "--", "linewidth": 1} if scheduler == "none" else {}
+    style = {"linestyle": _DASHES[scheduler], "linewidth": 1} if scheduler in _DASHES else {}
     panel.plot(costs, middle, color=colour, label=contender, **style)  # type: ignore[arg-type]
     if band:
         panel.fill_between(costs, low, high, color=colour, alpha=0.12, linewidth=0)

@@ -28,6 +28,12 @@ class Replay:
     trials: int = 0
     overhead_s: float = 0
     """Real CPU time spent in the searcher, the scheduler and the simulation."""
+    spent_s: float = 0
+    best_config: dict[str, Any] = field(default_factory=dict)
+
+    def cost_to_reach(self, target: float) -> float:
+        steps = zip(self.cpu_s, self.losses, strict=True)
+        return next((cpu_s for cpu_s, loss in steps if loss <= target), math.inf)
 
 
 @dataclass(eq=False)
@@ -37,6 +43,18 @@ class _Trial:
     training: Training
     started_s: float
     epochs: int = 0
+    status: str = "RUNNING"
+    last_result: dict[str, Any] = field(default_factory=dict)
+
+
+class _Controller(list[_Trial]):
+    """As much of Tune's controller as schedulers read."""
+
+    def get_trials(self) -> list[_Trial]:
+        return list(self)
+
+    def get_live_trials(self) -> set[_Trial]:
+        return {trial for trial in self if trial.status == "RUNNING"}
 
 
 def replay(
@@ -59,6 +77,7 @@ def replay(
     running: list[tuple[float, str, _Trial]] = []
     now_s = spent_s = ended_s = 0.0
     ended = 0
+    controller = _Controller()
 
     def run_epoch(trial: _Trial) -> None:
         due_s = trial.started_s + trial.training.cpu_s[trial.epochs]
@@ -76,7 +95,8 @@ def replay(
                 max_trials = outcome.trials
                 break
             trial = _Trial(trial_id, config, training, now_s)
-            scheduler.on_trial_add(None, trial)  # type: ignore[arg-type]
+            controller.append(trial)
+            scheduler.on_trial_add(controller, trial)  # type: ignore[arg-type]
             run_epoch(trial)
             outcome.trials += 1
         if not running:
@@ -90,34 +110,38 @@ def replay(
                 outcome.losses.append(loss)
                 outcome.cpu_s.append(spent_s)
                 outcome.evaluations.append(ended + 1)
-        if _report(trial, searcher, scheduler):
+                outcome.best_config = trial.config
+        if _report(trial, searcher, scheduler, controller):
             run_epoch(trial)
         else:
+            trial.status = "TERMINATED"
             ended += 1
             ended_s += now_s - trial.started_s
+    outcome.spent_s = min(spent_s, max_cpu_s)
     outcome.overhead_s = time.process_time() - began
     return outcome
 
 
-def _report(trial: _Trial, searcher: Searcher, scheduler: Any) -> bool:
+def _report(trial: _Trial, searcher: Searcher, scheduler: Any, controller: _Controller) -> bool:
     """Pass on the end of an epoch, or a failure, and say whether the trial goes on."""
     training = trial.training
     if trial.epochs == len(training.losses):
-        scheduler.on_trial_error(None, trial)
+        scheduler.on_trial_error(controller, trial)
         searcher.on_trial_complete(trial.trial_id, error=True)
         return False
-    result = {
+    result = trial.last_result = {
         METRIC: training.losses[trial.epochs],
         "cpu_s": training.cpu_s[trial.epochs],
+        "time_total_s": training.cpu_s[trial.epochs],
         "training_iteration": trial.epochs + 1,
     }
     trial.epochs += 1
-    decision = scheduler.on_trial_result(None, trial, result)
+    decision = scheduler.on_trial_result(controller, trial, result)
     if decision not in (TrialScheduler.CONTINUE, TrialScheduler.STOP):
-        raise NotImplementedError(f"the simulator cannot {decision} a trial")
+        raise ValueError(f"a trial can only go on or stop, not {decision}.\nUse another scheduler.")
     searcher.on_trial_result(trial.trial_id, result)
     if decision == TrialScheduler.CONTINUE and trial.epochs < len(training.cpu_s):
         return True
-    scheduler.on_trial_complete(None, trial, result)
+    scheduler.on_trial_complete(controller, trial, result)
     searcher.on_trial_complete(trial.trial_id, result)
     return False

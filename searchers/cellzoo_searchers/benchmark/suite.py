@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
@@ -72,7 +73,9 @@ class Suite:
             for searcher in self.searchers:
                 for scheduler in self.schedulers:
                     budget = table.reference_trials
-                    search = self._search(table.problem(), searcher, scheduler, seed, budget)
+                    search = self._search(
+                        table.problem(), searcher, scheduler, seed, budget, QUARTER * budget
+                    )
                     yield table.name, f"{searcher} + {scheduler}", search(max_cpu_s=limit_s)
             problem = table.problem()
             stock = StockOptuna(problem, seed)
@@ -80,12 +83,14 @@ class Suite:
             yield table.name, STOCK_OPTUNA, outcome
 
     def _search(
-        self, problem: Problem, searcher: str, scheduler: str, seed: int, budget: int
+        self, problem: Problem, searcher: str, scheduler: str, seed: int, budget: int, compute: float | None = None
     ) -> Callable[..., Replay]:
+        plans: dict[str, Any] = {"max_epochs": problem.max_epochs, "compute": compute}
+        # A table gives each row once, so no searcher can come back to a stopped one.
         return partial(
             replay,
-            create(searcher, seed=seed, budget=budget, conditions=problem.conditions),
-            create_scheduler(scheduler, metric=METRIC, mode="min", max_epochs=problem.max_epochs),
+            create(searcher, seed=seed, budget=budget, conditions=problem.conditions, **plans),
+            create_scheduler(scheduler, metric=METRIC, mode="min", revisits=False, **plans),
             problem,
             workers=self.workers,
         )

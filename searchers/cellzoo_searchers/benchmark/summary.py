@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -82,12 +82,50 @@ class TableSummary:
 
 
 @dataclass(frozen=True)
+class ContenderScore:
+    """Over all of a benchmark's tasks and seeds. Compute is in full trainings."""
+
+    contender: str
+    regret: float
+    """The mean, where a run counts as 100 at most."""
+    regret_error: float
+    """Its standard error."""
+    compute_to_target: Median
+    reached: float
+    trials: float
+    compute: float
+    overhead_ms: float
+    regrets: list[float]
+    """Of each run, by task and then by seed."""
+
+
+@dataclass(frozen=True)
+class BenchmarkSummary:
+    name: str
+    tasks: list[str]
+    compute: float | None
+    trials: int | None
+    memory: str
+    workers: int
+    seeds: list[int]
+    scores: list[ContenderScore]
+    """The lowest regret comes first."""
+
+    @property
+    def title(self) -> str:
+        budget = f"a compute of {self.compute:g}" if self.compute else f"{self.trials} trials"
+        memory = "" if self.memory == "none" else f", memory: {self.memory}"
+        return f"{self.name}, {budget}{memory}"
+
+
+@dataclass(frozen=True)
 class Summary:
     seeds: list[int]
     workers: int
     evaluations: int
     functions: dict[str, list[FunctionScore]]
     tables: list[TableSummary]
+    benchmarks: list[BenchmarkSummary] = field(default_factory=list)
 
 
 def summarise(suite: Suite, replays: Replays) -> Summary:
@@ -115,7 +153,7 @@ def _score_table(table: Table, replays: dict[str, list[Replay]]) -> TableSummary
     reference_s, target = table.reference_cpu_s, table.target
     compute, best = {}, {}
     for name, runs in replays.items():
-        compute[name] = np.array([_cpu_s_to_reach(run, target) for run in runs]) / reference_s
+        compute[name] = np.array([run.cost_to_reach(target) for run in runs]) / reference_s
         best[name] = best_within(runs, [QUARTER * reference_s])[:, 0]
     scores = [
         TableScore(
@@ -147,11 +185,6 @@ def best_within(
             for run in runs
         ]
     )
-
-
-def _cpu_s_to_reach(run: Replay, target: float) -> float:
-    steps = zip(run.cpu_s, run.losses, strict=True)
-    return next((cpu_s for cpu_s, loss in steps if loss <= target), math.inf)
 
 
 def _overhead_ms(runs: Sequence[Replay]) -> float:

@@ -21,10 +21,8 @@ class Marks:
     """The loss of the median random configuration."""
     target: float
     """The median best of 100 full random trainings."""
-    winner: dict[str, Any]
-    """The best of one draw of 100 random configurations: what an earlier run would have found."""
     loser: dict[str, Any]
-    """The worst of that draw."""
+    """The worst of 100 random configurations."""
 
     @classmethod
     def from_sample(
@@ -33,8 +31,8 @@ class Marks:
         """From the losses of random configurations, and a function from an index to its own."""
         losses = np.asarray(losses, float)
         median, target = np.quantile(losses, [0.5, TARGET_QUANTILE], method="inverted_cdf")
-        winner, loser = config(int(losses[:100].argmin())), config(int(losses[:100].argmax()))
-        return cls(min(best, float(losses.min())), float(median), float(target), winner, loser)
+        loser = config(int(losses[:100].argmax()))
+        return cls(min(best, float(losses.min())), float(median), float(target), loser)
 
     def regret(self, loss: float) -> float:
         """0 at the best loss known, and 100 at the median random configuration."""
@@ -46,7 +44,7 @@ class Task:
 
     name: str
 
-    def problem(self, seed: int) -> Problem:
+    def problem(self) -> Problem:
         raise NotImplementedError
 
     def measure(self) -> Marks:

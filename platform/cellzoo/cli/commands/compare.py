@@ -1,15 +1,13 @@
 """`cellzoo compare`."""
 
 import json
-import shutil
-import textwrap
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cellzoo.cli.output import Json, cell_text, print_json, print_table
+from cellzoo.cli.output import Json, cell_text, print_json, print_table, print_text
 from cellzoo.errors import CellzooWarning
 
 if TYPE_CHECKING:
@@ -25,6 +23,8 @@ Tables = Annotated[
     Path | None,
     typer.Option(metavar="DIR", file_okay=False, help="Also write each table as CSV and JSON."),
 ]
+
+_OPTIONAL = ["overhead %", "wall s", "regret area", "overhead ms", "final"]
 
 
 def register(app: typer.Typer) -> None:
@@ -82,8 +82,7 @@ def print_comparison(comparison: "Comparison") -> None:
     for warning in comparison.warnings:
         warnings.warn(cell_text(warning), CellzooWarning, stacklevel=2)
     for table in (standings_table(comparison), costs_table(comparison)):
-        print_table(table.header, table.cells, table.caption)
+        print_table(table.header, table.cells, table.caption, optional=[name for name in _OPTIONAL if name in table.header])
         print()
-    width = min(shutil.get_terminal_size().columns, 100)
     for paragraph in filter(None, (interval_caveat(comparison), comparison.verdict)):
-        print(textwrap.fill(cell_text(paragraph), width, break_on_hyphens=False))
+        print_text(paragraph)

@@ -6,11 +6,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from statistics import median_high
 
-from cellzoo.errors import CellzooError
+from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.runs.comparison.convergence import UNITS, Convergence, Resource, contending_trials
 from cellzoo.runs.comparison.groups import differences, grouped, run_warnings
 from cellzoo.runs.comparison.result import Comparison, RunScore, Standing
 from cellzoo.runs.comparison.statistics import LEVEL, Median, p_values_against_first
+from cellzoo.runs.comparison.ties import fastest_convergence, same_error, shared_budget
 from cellzoo.runs.comparison.verdict import state_verdict
 from cellzoo.runs.record import RECORD_FILE, Run, open_run, run_names
 from cellzoo.workspace import Workspace
@@ -39,9 +40,18 @@ def compare(
 ) -> Comparison:
     """Rank the runs' groups by their median best validation error within `budget`.
 
-    The budget is by default the most that every run spent. The target is by default the median
-    final error of the weakest group, which every group therefore reaches.
+    Args:
+        runs: Those that differ only in seed form a group.
+        by: What the runs get the same of: `cpu` or `wall` seconds, or `trials`.
+        budget: So much of it. By default the most that every run spent.
+        target: The validation RMSE, in points, whose cost is measured. By default the median final
+            error of the weakest group, which every group therefore reaches.
+
+    Example:
+        >>> compare(open_runs(["try"], Workspace.find()), by="trials").verdict
     """
+    if by not in UNITS:
+        raise unknown_name("measure of budget", by, UNITS)
     for name, value in {"budget": budget, "target": target}.items():
         if value is not None and not 0 < value < math.inf:
             raise CellzooError(f"the {name} cannot be {value:g}.", "Give a number above 0.")
@@ -52,7 +62,7 @@ def compare(
             "none of these runs has a successful trial.", "See why with `cellzoo runs RUN`."
         )
     groups = grouped([run for run in runs if run.trials])
-    shared = min(curve.spent for curve in curves.values())
+    shared = shared_budget((curve.spent for curve in curves.values()), by)
     budget = budget or shared
     if target is None:
         finals = [[curves[r.folder].best for r in g if r.folder in curves] for g in groups.values()]
@@ -60,8 +70,9 @@ def compare(
     # A run that has no result yet has no finite regret, so the area starts when all have one.
     start = max((c.costs[0] for c in curves.values() if c.costs[0] <= budget), default=budget)
     lowest = min(curve.best for curve in curves.values())
+    span = (start, budget)
     standings = [
-        _standing(label, [_score(run, by, (start, budget), lowest, target) for run in group])
+        _standing(label, [_score(run, runs, by, span, lowest, target) for run in group])
         for label, group in groups.items()
     ]
     standings.sort(key=lambda standing: (standing.error.median, standing.regret_area.median))
@@ -72,11 +83,13 @@ def compare(
         errors = [[run.error for run in standing.runs] for standing in standings]
         for standing, p_value in zip(standings[1:], p_values_against_first(errors), strict=True):
             standing.p_value, standing.within_noise = p_value, p_value >= LEVEL
+            standing.tied = same_error(standing.error.median, standings[0].error.median)
     warnings = [f"The runs differ in {what}: {how}." for what, how in unequal.items()]
     warnings += run_warnings(runs)
     if budget > shared:
+        least = min(curve.spent for curve in curves.values())
         warnings.append(
-            f"Some runs spent less than the budget, one only {shared:.4g} {UNITS[by]}. "
+            f"Some runs spent less than the budget, one only {least:.4g} {UNITS[by]}. "
             "Each counts with its final error."
         )
     comparison = Comparison(
@@ -94,18 +107,19 @@ def compare(
 
 
 def _score(
-    run: Run, by: Resource, span: tuple[float, float], lowest: float, target: float
+    run: Run, runs: Sequence[Run], by: Resource, span: tuple[float, float], lowest: float, target: float
 ) -> RunScore:
     curves = {resource: Convergence.of(run, resource) for resource in UNITS}
+    fastest = fastest_convergence(run, runs, by)
     searcher_s = sum(trial.searcher_s for trial in run.trials)
     return RunScore(
         run=run,
         name=run.name,
         seed=run.record.spec.seed,
         convergence=curves,
-        error=float(curves[by].within(span[1])),
+        error=float(fastest.within(span[1])),
         final_error=curves[by].best,
-        regret_area=max(curves[by].mean_between(*span) - lowest, 0.0),
+        regret_area=fastest.mean_between(*span, above=lowest),
         to_target={resource: curve.cost_to_reach(target) for resource, curve in curves.items()},
         overhead_s=searcher_s / len(run.trials),
         overhead_share=searcher_s / run.cpu_s if run.cpu_s else 0.0,

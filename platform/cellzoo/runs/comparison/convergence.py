@@ -1,7 +1,7 @@
 """A run's best validation error so far, against what it has spent."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Literal, Self
 
 import numpy as np
@@ -24,19 +24,24 @@ class Convergence(BaseModel):
 
     @classmethod
     def of(cls, run: Run, resource: Resource) -> Self:
-        costs: list[float] = []
-        errors: list[float] = []
-        for cost, error in sorted(_results(run, resource)):
-            if not errors or error < errors[-1]:
-                costs.append(cost)
-                errors.append(error)
         spent = {
             "trials": len(run.trials),
             "cpu": run.cpu_s,
             "wall": max((trial.finished_s for trial in run.trials), default=0.0),
         }
+        return cls.from_steps(_results(run, resource), spent[resource])
+
+    @classmethod
+    def from_steps(cls, results: Iterable[tuple[float, float]], spent: float) -> Self:
+        """From pairs of a cost and an error, in any order."""
+        costs: list[float] = []
+        errors: list[float] = []
+        for cost, error in sorted(results):
+            if not errors or error < errors[-1]:
+                costs.append(cost)
+                errors.append(error)
         # Sums taken in another order can leave the last result a rounding error past the total.
-        return cls(costs=costs, errors=errors, spent=max([spent[resource], *costs]))
+        return cls(costs=costs, errors=errors, spent=max([spent, *costs]))
 
     @property
     def best(self) -> float:
@@ -49,12 +54,12 @@ class Convergence(BaseModel):
         steps = zip(self.costs, self.errors, strict=True)
         return next((cost for cost, error in steps if error <= target), math.inf)
 
-    def mean_between(self, start: float, end: float) -> float:
-        """The area under the staircase, divided by its width."""
+    def mean_between(self, start: float, end: float, above: float = 0.0) -> float:
+        """The area between the staircase and the level `above`, divided by its width."""
         if start >= end:
-            return float(self.within(end))
+            return float(self.within(end)) - above
         edges = np.array([start, *(cost for cost in self.costs if start < cost < end), end])
-        return float(np.average(self.within(edges[:-1]), weights=np.diff(edges)))
+        return float(np.average(self.within(edges[:-1]) - above, weights=np.diff(edges)))
 
 
 def contending_trials(run: Run) -> list[TrialRecord]:

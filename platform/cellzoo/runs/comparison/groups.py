@@ -21,6 +21,8 @@ def _budget(record: RunRecord) -> str:
     spec = record.spec
     limits = {
         "trials": spec.trials,
+        "full trainings": spec.compute_trainings,
+        "CPU-s": spec.compute_cpu_s,
         "s": spec.time_budget,
         "s a trial": spec.trial_time_limit,
     }
@@ -36,6 +38,11 @@ def _workers(record: RunRecord) -> str:
 def _start(record: RunRecord) -> str:
     model = f"{record.spec.from_model}, " if record.spec.from_model else ""
     return model + (_canonical(record.spec.start) if record.spec.start else "no starting points")
+
+
+def _memory(record: RunRecord) -> str:
+    sources = dict.fromkeys(winner.source for winner in record.memory)
+    return f"started from {', '.join(sources)}" if sources else "no earlier winners"
 
 
 def _objective(record: RunRecord) -> str:
@@ -56,6 +63,7 @@ _CONDITIONS: dict[str, Callable[[RunRecord], str]] = {
     "budget": _budget,
     "workers": _workers,
     "start": _start,
+    "memory": _memory,
     "trade-off": _trade_off,
 }
 

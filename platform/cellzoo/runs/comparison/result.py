@@ -5,6 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, Field, InstanceOf
 
+from cellzoo.result import Result
 from cellzoo.runs.comparison.convergence import Convergence, Resource
 from cellzoo.runs.comparison.statistics import Median
 from cellzoo.runs.record import Run
@@ -44,9 +45,11 @@ class Standing(BaseModel):
     #: Of `error` against the leader's. None for the leader, and where errors are not comparable.
     p_value: float | None = None
     within_noise: bool | None = None
+    #: Its median `error` is the leader's, to three digits.
+    tied: bool = False
 
 
-class Comparison(BaseModel):
+class Comparison(Result, BaseModel):
     format_version: int = 1
     #: The standings are by median error within `budget` of this resource, best first.
     by: Resource
@@ -66,6 +69,11 @@ class Comparison(BaseModel):
         return self.standings[0]
 
     @property
+    def winners(self) -> list[Standing]:
+        """The leader and all that tie with it. None if the errors are not comparable."""
+        return [self.leader, *(s for s in self.standings if s.tied)] if self.comparable else []
+
+    @property
     def runs(self) -> list[RunScore]:
         return [run for standing in self.standings for run in standing.runs]
 
@@ -80,7 +88,7 @@ class Comparison(BaseModel):
             standing.label: {
                 name: value if math.isfinite(value) else None
                 for name, value in {
-                    "rank": rank,
+                    "rank": 1 if standing.tied else rank,
                     "runs": len(standing.runs),
                     "error": standing.error.median,
                     "final_error": standing.final_error.median,

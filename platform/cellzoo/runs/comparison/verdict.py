@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from cellzoo.runs.comparison.convergence import UNITS, Resource
 from cellzoo.runs.comparison.result import Comparison, Standing
 from cellzoo.runs.comparison.statistics import LEVEL, can_differ, range_coverage, seeds_needed
+from cellzoo.runs.comparison.ties import same_error
 
 
 def state_verdict(comparison: Comparison) -> str:
@@ -44,7 +45,7 @@ def _ranking(comparison: Comparison) -> str:
     result = f"{median}validation RMSE {_error(leader)}{data} within {budget_text(comparison)}"
     if not others:
         return f"{leader.label} reached {result}. There is no other setting to rank it against."
-    level = [s for s in comparison.standings if s.error.median == leader.error.median]
+    level = comparison.winners
     behind = _listed(f"{_error(s)} for {s.label}" for s in comparison.standings[len(level) :])
     effort = {"trials": "its trials", "cpu": "its compute", "wall": "its time"}[comparison.by]
     who = f"{_names(level)} tied" if len(level) > 1 else f"{leader.label} did best for {effort}"
@@ -54,9 +55,9 @@ def _ranking(comparison: Comparison) -> str:
 def _noise(comparison: Comparison) -> Iterator[str]:
     leader, *others = comparison.standings
     groups = len(comparison.standings)
-    if clear := [standing for standing in others if not standing.within_noise]:
+    if clear := [standing for standing in others if not (standing.within_noise or standing.tied)]:
         yield f"The lead over {_names(clear)} is beyond noise."
-    if unclear := [standing for standing in others if standing.within_noise]:
+    if unclear := [standing for standing in others if standing.within_noise and not standing.tied]:
         if any(can_differ(len(leader.runs), len(s.runs), groups) for s in unclear):
             yield f"The difference from {_names(unclear)} is within noise."
         else:
@@ -66,7 +67,7 @@ def _noise(comparison: Comparison) -> Iterator[str]:
                 f"The difference from {_names(unclear)} is within noise: with {few}, any order "
                 f"can be chance. To tell, repeat with --seeds {seeds_needed(groups)} or more."
             )
-    if others and comparison.differences:
+    if any(not s.tied for s in others) and comparison.differences:
         yield (
             f"The runs also differ in {_listed(comparison.differences)}, "
             "so a gap may not be the searcher's doing."
@@ -75,7 +76,7 @@ def _noise(comparison: Comparison) -> Iterator[str]:
 
 def _in_the_end(comparison: Comparison) -> Iterator[str]:
     lowest = min(comparison.standings, key=lambda standing: standing.final_error.median)
-    if lowest is not comparison.leader:
+    if not same_error(lowest.final_error.median, comparison.leader.final_error.median):
         spent = _amount(lowest.spent[comparison.by].median, comparison.by)
         yield f"{lowest.label} ended lowest, at {lowest.final_error.median:#.3g} after {spent}."
 

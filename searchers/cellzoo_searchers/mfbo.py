@@ -1,0 +1,175 @@
+"""Multi-fidelity Bayesian optimisation, the default searcher."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from cellzoo_searchers import acquisition
+from cellzoo_searchers.base import SpaceSearcher
+from cellzoo_searchers.checks import check_count, check_number
+from cellzoo_searchers.curves import Curve, observe
+from cellzoo_searchers.space import Point
+from cellzoo_searchers.surrogate import Observations, Surrogate
+
+_OPENING_TRIALS = 5
+# Up to this trial of the opening, each is far from the others; the rest fill gaps.
+_FAR = 3
+_REFIT_GROWTH = 1.25
+# The share of compute for global steps, at the start and the end of the budget.
+_GLOBAL_SHARES = (0.65, 0.3)
+# Global steps overstate the uncertainty: more so where a poor trial is stopped cheaply.
+_BOLDNESS = (1.2, 1.7)
+# The chance of filling a gap grows to this over so many trials without an improvement.
+_GAP_CHANCE, _PATIENCE = 0.25, 8
+_USUAL_COMPUTE = 16
+
+
+class MultiFidelity(SpaceSearcher):
+    """Bayesian optimisation that learns from partial learning curves, costs and starting points.
+
+    As in MOBSTER (Klein et al. 2020), one Gaussian process models all epochs, and expected
+    improvement is taken at the last. Global steps share the compute with local ones in a box around
+    the best trial, after TuRBO (Eriksson et al. 2019) but with no resizing or restarts, and get
+    less of it as the budget runs out. Without progress, some steps ignore the model and fill gaps.
+    Starting points shape the prior for as long as one of them beats the centre of the space.
+
+    Args:
+        max_epochs: The epochs of a full training. By default the most reported so far.
+        compute: The full trainings planned.
+        cpu_s: The CPU-seconds planned. With it, cheap trials are preferred while much of it is left
+            (Lee et al. 2020), so suggestions depend on timing.
+    """
+
+    def __init__(
+        self,
+        *,
+        max_epochs: int | None = None,
+        compute: float | None = None,
+        cpu_s: float | None = None,
+        **shared: Any,
+    ) -> None:
+        super().__init__(**shared)
+        self._max_epochs = check_count("max_epochs", max_epochs or 1, most=math.inf)
+        self._compute = None if compute is None else check_number("compute", compute, 1)
+        self._cpu_s = None if cpu_s is None else check_number("cpu_s", cpu_s, 1e-3)
+        self._curves: dict[int, Curve] = {}
+        #: How each trial was chosen, by its number. Starting points are not here.
+        self._steps: dict[int, str] = {}
+        self._parameters: list[float] = []
+        self._fitted_at = 0
+
+    @property
+    def revisits(self) -> bool:
+        """Whether it can come back as close as it likes to a trial that was stopped early."""
+        return any(axis.size == math.inf for axis in self.space.axes)
+
+    def on_trial_result(self, trial_id: str, result: dict[str, Any]) -> None:
+        super().on_trial_result(trial_id, result)
+        if result and (trial := self._trials.get(trial_id)):
+            self._curves.setdefault(trial.number, Curve()).record(result, trial.loss)
+
+    def on_trial_complete(
+        self, trial_id: str, result: dict[str, Any] | None = None, error: bool = False
+    ) -> None:
+        super().on_trial_complete(trial_id, result, error)
+        if (trial := self._trials.get(trial_id)) and (curve := self._curves.get(trial.number)):
+            curve.points = curve.thinned()
+
+    def propose(self, rng: np.random.Generator) -> Point:
+        self._steps[len(self._trials)], point = self._choose(rng)
+        return point
+
+    def get_state(self) -> dict[str, Any]:
+        return super().get_state() | {
+            "curves": [(number, asdict(curve)) for number, curve in self._curves.items()],
+            "steps": list(self._steps.items()),
+            "kernel": self._parameters,
+            "fitted_at": self._fitted_at,
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self._curves = {number: Curve(**fields) for number, fields in state["curves"]}
+        self._steps = dict(state["steps"])
+        self._parameters, self._fitted_at = state["kernel"], state["fitted_at"]
+
+    def _choose(self, rng: np.random.Generator) -> tuple[str, Point]:
+        trials, space = self.trials, self.space
+        if "centre" not in self._steps.values() or not len(space):
+            return "centre", np.where(space.ordered, 0.5, rng.random(len(space)))
+        tried, trusted = np.array([trial.point for trial in trials]), self._trusted_points()
+        if len(trusted) and len(trials) < 3:
+            return "opening", np.clip(trusted[0] + 0.2 * rng.standard_normal(len(space)), 0, 1)
+        if not len(trusted) and len(self._steps) < _OPENING_TRIALS:
+            spread = acquisition.far_point if len(self._steps) < _FAR else acquisition.fill_gaps
+            return "opening", spread(space, tried, rng)
+        curves = [self._curves.get(trial.number) or Curve() for trial in trials]
+        epochs = max(self._max_epochs, *(curve.epochs for curve in curves))
+        seen = observe(trials, curves, epochs, trusted, rng)
+        best = min(trials, key=lambda trial: trial.loss)
+        stalled = min((len(trials) - 1 - best.number) / _PATIENCE, 1)
+        if seen is None or rng.random() < _GAP_CHANCE * stalled:
+            return "global", acquisition.fill_gaps(space, tried, rng)
+
+        model, progress = self._model(seen), self._progress(curves, epochs)
+        expected = model.predict(seen.points)[0]
+        step = self._step_owed(curves, epochs, progress)
+        boldness = np.interp(math.log(epochs), np.log([1, 27]), _BOLDNESS) if step == "global" else 1
+        cost_slopes = self._cost_slopes(tried, curves)
+
+        def merit(points: Point) -> Point:
+            mean, deviation = model.predict(points)
+            gain = acquisition.expected_improvement(mean, boldness * deviation, expected.min())
+            return gain / np.exp((1 - progress) * points @ cost_slopes)
+
+        if step == "global":
+            leaders = seen.points[np.argsort(expected)[:4]]
+            ranked = acquisition.search_globally(space, merit, leaders, rng)
+        else:
+            scales = model.length_scales
+            ranked = acquisition.search_locally(space, merit, best.point, scales, seen.points, rng)
+        untried = (point for point in ranked if not self.was_tried(space.codes_at(point)))
+        return step, next(untried, rng.random(len(space)))
+
+    def _trusted_points(self) -> Point:
+        trials = self.trials
+        starts = [trial for trial in trials if trial.number not in self._steps]
+        centre = [t.loss for t in trials if self._steps.get(t.number) == "centre" and t.finished]
+        if centre and all(trial.finished and trial.loss > centre[0] for trial in starts):
+            starts = []
+        return np.array([trial.point for trial in starts]).reshape(-1, len(self.space))
+
+    def _model(self, seen: Observations) -> Surrogate:
+        model = Surrogate(self.space, seen, np.array(self._parameters) if self._parameters else None)
+        if len(self._trials) >= _REFIT_GROWTH * self._fitted_at or len(seen.scores) < 16:
+            model.fit()
+            self._parameters, self._fitted_at = model.parameters.tolist(), len(self._trials)
+        model.condition()
+        return model
+
+    def _progress(self, curves: list[Curve], epochs: int) -> float:
+        """The share spent of the budget that will run out first."""
+        trainings = sum(curve.epochs for curve in curves) / epochs
+        cpu_s = sum(curve.cpu_s for curve in curves)
+        pairs = [(len(curves), self.budget), (trainings, self._compute), (cpu_s, self._cpu_s)]
+        shares = [spent / limit for spent, limit in pairs if limit]
+        return min(max(shares, default=trainings / (trainings + _USUAL_COMPUTE)), 1)
+
+    def _step_owed(self, curves: list[Curve], epochs: int, progress: float) -> str:
+        spent = {"global": 0.0, "local": 0.0}
+        for trial, curve in zip(self.trials, curves, strict=True):
+            if (step := self._steps.get(trial.number)) in spent:
+                spent[step] += max(curve.epochs, 1 if trial.finished else math.sqrt(epochs))
+        share = np.interp(progress, [0, 1], _GLOBAL_SHARES)
+        return "local" if spent["global"] > share * sum(spent.values()) else "global"
+
+    def _cost_slopes(self, tried: Point, curves: list[Curve]) -> Point:
+        """How the logarithm of an epoch's cost grows along each axis, by ridge regression."""
+        timed = [i for i, curve in enumerate(curves) if curve.epochs and curve.cpu_s > 0]
+        if not (self._cpu_s and timed):
+            return np.zeros(len(self.space))
+        costs = np.log([curves[i].cpu_s / curves[i].epochs for i in timed])
+        offsets = tried[timed] - tried[timed].mean(axis=0)
+        return np.linalg.solve(offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs)
