@@ -12,7 +12,6 @@ Merit = Callable[[Point], Point]
 """How much each row is worth trying."""
 
 _SPREADS = (0.3, 0.15, 0.06)
-_RADIUS = 0.4
 _TOO_NEAR = 0.2
 
 
@@ -53,14 +52,13 @@ def search_globally(space: Space, merit: Merit, leaders: Point, rng: np.random.G
 
 
 def search_locally(
-    space: Space, merit: Merit, centre: Point, scales: Point, tried: Point, rng: np.random.Generator
+    space: Space, merit: Merit, centre: Point, radii: Point, tried: Point, rng: np.random.Generator
 ) -> Point:
-    """Candidates, best first, in a box around `centre` that is shaped by the length scales."""
-    shape = scales / np.exp(np.log(scales).mean())
-    steps = rng.uniform(-1, 1, (256, len(space))) * shape * _RADIUS * np.exp(rng.uniform(-0.5, 0.5))
+    """Candidates, best first, in a box around `centre` whose half-widths are about `radii`."""
+    steps = rng.uniform(-1, 1, (256, len(space))) * radii * np.exp(rng.uniform(-0.5, 0.5))
     chance = rng.random(steps.shape)
     categories = np.where(chance < 0.3, rng.random(steps.shape), centre)
     candidates = space.snapped(np.where(space.ordered, centre + steps * (chance < 0.8), categories))
-    room = cdist(candidates / shape, tried / shape).min(axis=1)
+    room = cdist(candidates / radii, tried / radii).min(axis=1)
     candidates = candidates[room >= np.quantile(room, _TOO_NEAR)]
     return candidates[np.argsort(-merit(candidates))]

@@ -12,8 +12,9 @@ def check_name(kind: str, name: str, known: Iterable[str]) -> None:
     choices = sorted(known)
     if name in choices:
         return
-    if closest := get_close_matches(name.lower(), choices, n=3, cutoff=0.5):
-        hint = f"Did you mean {' or '.join(closest)}?"
+    by_lower = {choice.lower(): choice for choice in choices}
+    if closest := get_close_matches(name.lower(), by_lower, n=3, cutoff=0.5):
+        hint = f"Did you mean {' or '.join(by_lower[match] for match in closest)}?"
     else:
         hint = f"Choose from: {', '.join(choices)}." if choices else "There are none."
     raise ValueError(f"unknown {kind} {name!r}.\n{hint}")

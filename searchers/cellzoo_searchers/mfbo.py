@@ -15,14 +15,16 @@ from cellzoo_searchers.surrogate import Observations, Surrogate
 
 _OPENING_TRIALS = 5
 # Up to this trial of the opening, each is far from the others; the rest fill gaps.
-_FAR = 3
+_FAR_TRIALS = 3
 _REFIT_GROWTH = 1.25
-# The share of compute for global steps, at the start and the end of the budget.
-_GLOBAL_SHARES = (0.65, 0.3)
-# Global steps overstate the uncertainty: more so where a poor trial is stopped cheaply.
-_BOLDNESS = (1.2, 1.7)
-# The chance of filling a gap grows to this over so many trials without an improvement.
-_GAP_CHANCE, _PATIENCE = 0.25, 8
+# From the budget's start to its end: global steps' share of the compute, and local steps' reach.
+_GLOBAL_SHARES = (0.7, 0.2)
+_RADII = (0.4, 0.15)
+# From one epoch to many, where a poor trial is stopped cheaply: by how much global steps overstate
+# the uncertainty, and the chance of filling a gap after `_PATIENCE` trials without an improvement.
+_BOLDNESS = (1.2, 1.8)
+_GAP_CHANCES = (0.12, 0.25)
+_MANY_EPOCHS, _PATIENCE = 27, 8
 _USUAL_COMPUTE = 16
 
 
@@ -103,20 +105,23 @@ class MultiFidelity(SpaceSearcher):
         if len(trusted) and len(trials) < 3:
             return "opening", np.clip(trusted[0] + 0.2 * rng.standard_normal(len(space)), 0, 1)
         if not len(trusted) and len(self._steps) < _OPENING_TRIALS:
-            spread = acquisition.far_point if len(self._steps) < _FAR else acquisition.fill_gaps
+            spread = (
+                acquisition.far_point if len(self._steps) < _FAR_TRIALS else acquisition.fill_gaps
+            )
             return "opening", spread(space, tried, rng)
         curves = [self._curves.get(trial.number) or Curve() for trial in trials]
         epochs = max(self._max_epochs, *(curve.epochs for curve in curves))
         seen = observe(trials, curves, epochs, trusted, rng)
         best = min(trials, key=lambda trial: trial.loss)
         stalled = min((len(trials) - 1 - best.number) / _PATIENCE, 1)
-        if seen is None or rng.random() < _GAP_CHANCE * stalled:
+        cheapness = math.log(epochs, _MANY_EPOCHS)
+        if seen is None or rng.random() < stalled * np.interp(cheapness, [0, 1], _GAP_CHANCES):
             return "global", acquisition.fill_gaps(space, tried, rng)
 
         model, progress = self._model(seen), self._progress(curves, epochs)
         expected = model.predict(seen.points)[0]
         step = self._step_owed(curves, epochs, progress)
-        boldness = np.interp(math.log(epochs), np.log([1, 27]), _BOLDNESS) if step == "global" else 1
+        boldness = np.interp(cheapness, [0, 1], _BOLDNESS) if step == "global" else 1
         cost_slopes = self._cost_slopes(tried, curves)
 
         def merit(points: Point) -> Point:
@@ -128,8 +133,9 @@ class MultiFidelity(SpaceSearcher):
             leaders = seen.points[np.argsort(expected)[:4]]
             ranked = acquisition.search_globally(space, merit, leaders, rng)
         else:
-            scales = model.length_scales
-            ranked = acquisition.search_locally(space, merit, best.point, scales, seen.points, rng)
+            shape = model.length_scales / np.exp(np.log(model.length_scales).mean())
+            radii = shape * np.interp(progress, [0, 1], _RADII)
+            ranked = acquisition.search_locally(space, merit, best.point, radii, seen.points, rng)
         untried = (point for point in ranked if not self.was_tried(space.codes_at(point)))
         return step, next(untried, rng.random(len(space)))
 
@@ -142,7 +148,9 @@ class MultiFidelity(SpaceSearcher):
         return np.array([trial.point for trial in starts]).reshape(-1, len(self.space))
 
     def _model(self, seen: Observations) -> Surrogate:
-        model = Surrogate(self.space, seen, np.array(self._parameters) if self._parameters else None)
+        model = Surrogate(
+            self.space, seen, np.array(self._parameters) if self._parameters else None
+        )
         if len(self._trials) >= _REFIT_GROWTH * self._fitted_at or len(seen.scores) < 16:
             model.fit()
             self._parameters, self._fitted_at = model.parameters.tolist(), len(self._trials)
@@ -172,4 +180,6 @@ class MultiFidelity(SpaceSearcher):
             return np.zeros(len(self.space))
         costs = np.log([curves[i].cpu_s / curves[i].epochs for i in timed])
         offsets = tried[timed] - tried[timed].mean(axis=0)
-        return np.linalg.solve(offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs)
+        return np.linalg.solve(
+            offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs
+        )

@@ -72,8 +72,12 @@ class StudySearcher(Searcher):
             for value in range(2 if len(self._space) else 0):
                 rehearsal.tell(rehearsal.ask(self._distributions), value)
         except (ImportError, TypeError, ValueError) as error:
-            fix = "Install that package." if isinstance(error, ImportError) else "Check its options."
-            raise ValueError(f"{self._sampler_class.__name__} cannot run: {error}\n{fix}") from error
+            fix = (
+                "Install that package." if isinstance(error, ImportError) else "Check its options."
+            )
+            raise ValueError(
+                f"{self._sampler_class.__name__} cannot run: {error}\n{fix}"
+            ) from error
         self._study = self._new_study()
         return True
 

@@ -19,7 +19,6 @@ _FINISH_FROM = 0.7
 _SCREENING_SHARE = 0.08
 # Epochs past the screening, for each epoch of screening.
 _LONG_PER_SHORT = 1.7
-_HEAD = 1.0
 
 
 class Race(FIFOScheduler):
@@ -133,7 +132,7 @@ class Race(FIFOScheduler):
         spent = (self._short_epochs + self._long_epochs) / self._epochs
         if not self._rations or (self._compute and spent >= 0.75 * self._compute - 2):
             return False
-        opening = _HEAD * self._epochs if self._compute and not self._starts else 0
+        opening = self._epochs if self._compute and not self._starts else 0
         return self._long_epochs > _LONG_PER_SHORT * (self._short_epochs - opening)
 
     def _expected_gain(self, curve: list[float], best: list[float]) -> float:

@@ -1,14 +1,20 @@
 """Searchers and schedulers by name. Each is imported only when it is asked for."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any
 
 from cellzoo_searchers.checks import check_name
-from cellzoo_searchers.factories import SHARED_OPTIONS, call_factory, check_options, list_options, takes_shared_options
+from cellzoo_searchers.factories import (
+    SHARED_OPTIONS,
+    call_factory,
+    check_options,
+    list_options,
+    takes_shared_options,
+)
 
 if TYPE_CHECKING:
     from ray.tune.schedulers import TrialScheduler

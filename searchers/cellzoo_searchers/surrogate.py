@@ -18,7 +18,12 @@ from cellzoo_searchers.space import Point, Space
 
 # Each log-normal prior is a median and a deviation of the logarithm. Scores have unit variance.
 _LENGTH_PRIOR = (0.3, 0.6)  # times the root of the number of parameters
-_VARIANCE_PRIORS = {"matern": (0.7, 0.7), "parabolas": (0.5, 1), "early": (0.4, 1), "noise": (0.015, 1)}
+_VARIANCE_PRIORS = {
+    "matern": (0.7, 0.7),
+    "parabolas": (0.5, 1),
+    "early": (0.4, 1),
+    "noise": (0.015, 1),
+}
 _SLOPE_MEAN, _SLOPE_DEVIATION = 1.0, 0.7
 _JITTER = 1e-5
 
@@ -117,7 +122,9 @@ class Surrogate:
             ],
         )
         offsets = (parameters - self._prior) / self._prior_deviations
-        value = (self._residuals @ weights + offsets @ offsets) / 2 - np.log(whitening.diagonal()).sum()
+        value = (self._residuals @ weights + offsets @ offsets) / 2 - np.log(
+            whitening.diagonal()
+        ).sum()
         return float(value), gradient + offsets / self._prior_deviations
 
     def _covariance(self, kernel: Point, early: float, noise: float) -> Point:
@@ -136,7 +143,9 @@ class Surrogate:
         inverse = np.exp(-parameters[: len(self._space)])
         amplitude = math.sqrt(math.exp(parameters[-3]) / len(self._space))
         columns, features = embedded
-        return columns * inverse[self._column_axes], features * amplitude * inverse[self._feature_axes]
+        return columns * inverse[self._column_axes], features * amplitude * inverse[
+            self._feature_axes
+        ]
 
     def _embed(self, points: Point) -> tuple[Point, Point]:
         """Coordinates for distances, with a column for each category, and the parabolas' terms."""

@@ -107,7 +107,10 @@ def test_the_same_trial_ties_however_long_it_took(make_run, by):
 
 def test_no_regret_is_exactly_zero(make_run):
     for error in np.linspace(0.8, 0.9, 9):
-        runs = [make_run("a", [error, 5, 5], epoch_s=0.37), make_run("b", [9, 8, 7], "gp", epoch_s=0.3)]
+        runs = [
+            make_run("a", [error, 5, 5], epoch_s=0.37),
+            make_run("b", [9, 8, 7], "gp", epoch_s=0.3),
+        ]
         assert compare(runs).leader.regret_area.median == 0
 
 

@@ -64,7 +64,9 @@ def test_test_scores_do_not_choose_what_is_remembered(plan, workspace):
     template = next(entry for entry in index["models"] if entry["family"] == "cnn-bilstm")
 
     def remembered(sign):
-        scores = [{"nominal": template["scores"]["nominal"] | {"rmse": 9 + sign * n}} for n in range(7)]
+        scores = [
+            {"nominal": template["scores"]["nominal"] | {"rmse": 9 + sign * n}} for n in range(7)
+        ]
         models = [
             template | {"name": f"m{n}", "params": {"channels": 8 + n}, "scores": scores[n]}
             for n in range(7)
@@ -91,6 +93,7 @@ def test_a_winner_that_saw_the_test_traces_is_passed_over(plan, earlier_run):
     run = earlier_run("before", {1.0: {"learning_rate": 0.0123}})
     assert plan(memory="runs").memory
     run.record.data.seen += " " + fingerprint(plan().dataset.select("test")[0])
+    run.record.data.content_hash = "another dataset"
     write_record(run.folder / RECORD_FILE, run.record)
     with pytest.warns(CellzooWarning, match="gives no starting point"):
         assert plan(memory="runs").memory == ()
@@ -104,7 +107,11 @@ def test_a_resumed_run_keeps_its_own_defaults_and_memory(plan, earlier_run, work
     family = families.get("lstm")
     monkeypatch.setattr(family, "space", {**family.space, "window": Int(2, 9), "gained": Int(1, 3)})
     resumed = plan(record, memory="before")
-    assert (resumed.spec, resumed.spaces, resumed.memory) == (began.spec, began.spaces, began.memory)
+    assert (resumed.spec, resumed.spaces, resumed.memory) == (
+        began.spec,
+        began.spaces,
+        began.memory,
+    )
     assert upgrade_params(family, first_trials(resumed, 1)[0])["gained"] == 2
     assert plan(record, memory="before", space={"stride": 3}).spaces["lstm"]["stride"] == 3
 

@@ -87,7 +87,9 @@ def _convergence_blocks(comparison: Comparison) -> Iterator[Block]:
     )
     for resource in UNITS:
         if resource != comparison.by:
-            yield Figure(convergence_figure(comparison, resource), title=_title(resource), half=True)
+            yield Figure(
+                convergence_figure(comparison, resource), title=_title(resource), half=True
+            )
 
 
 def _title(resource: Resource) -> str:

@@ -102,10 +102,14 @@ def bench_searchers(
     if plots:
         plots.mkdir(parents=True, exist_ok=True)
     uses_suite = bool(suite.tables or suite.functions)
-    total = uses_suite * len(suite.seeds) + len(tasks) * len(contest.budgets) * len(contest.memories)
+    total = uses_suite * len(suite.seeds) + len(tasks) * len(contest.budgets) * len(
+        contest.memories
+    )
     done = iter(range(1, total + 1))
     with as_bad_input():
-        replays = suite.run(processes, lambda: on_progress(next(done) / total)) if uses_suite else {}
+        replays = (
+            suite.run(processes, lambda: on_progress(next(done) / total)) if uses_suite else {}
+        )
         scored = contest.run(processes, lambda: on_progress(next(done) / total))
     if not uses_suite:
         suite = replace(suite, seeds=contest.seeds, workers=contest.workers)

@@ -13,8 +13,9 @@ from pathlib import Path
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.evaluation.leaks import find_seen
 from cellzoo.models import family as registered
-from cellzoo.models.info import DataSummary, fingerprint
+from cellzoo.models.info import DataSummary
 from cellzoo.models.space import Params, nearest
 from cellzoo.runs.record import RECORD_FILE, Run, ranked, run_names
 from cellzoo.runs.spec import Remembered, SearchSpec
@@ -50,7 +51,6 @@ def recall(
     searched = {name: select_searched(space) for name, space in spaces.items()}
     sources = DEFAULT_MEMORY if spec.memory is None else spec.memory
     found = [w for source in sources for w in _find(source, searched, spec.name, workspace)]
-    test = {fingerprint(trace) for trace in dataset.select("test")} if found else set()
     memory: list[Remembered] = []
     for winner in _take_turns(found):
         family, space = families[winner.family], searched[winner.family]
@@ -60,8 +60,8 @@ def recall(
         moved = {key: nearest(space[key], known[key]) for key in space if key in known}
         params = {key: value for key, value in moved.items() if value is not None}
         taken = [other.params for other in memory if other.family == winner.family]
-        saw_test = winner.data is not None and not test.isdisjoint(winner.data.seen.split())
-        if params and params not in taken and len(taken) < MOST_PER_FAMILY and not saw_test:
+        is_new = params and params not in taken and len(taken) < MOST_PER_FAMILY
+        if is_new and not (winner.data and find_seen(winner.data, dataset, workspace)):
             memory.append(Remembered(source=winner.source, family=winner.family, params=params))
     if spec.memory and not memory:
         warnings.warn(

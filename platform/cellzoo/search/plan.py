@@ -10,6 +10,7 @@ import cellzoo_searchers
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.evaluation.leaks import warn_if_source_saw_test
 from cellzoo.models import space as ranges
 from cellzoo.models.family import Family, families
 from cellzoo.models.model import Model
@@ -59,6 +60,8 @@ class Plan:
             spec = _fill_from_record(spec, resumed.spec)
         dataset = open_dataset(spec.data, workspace)
         source = _source_model(spec, workspace)
+        if source and not resumed:
+            warn_if_source_saw_test(source.info, dataset, workspace)
         names = spec.model or [source.info.family if source else DEFAULT_FAMILY]
         chosen = choose_families(names, spec, source, resumed)
         first = chosen[names[0]]
@@ -70,7 +73,7 @@ class Plan:
             plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
         else:
             plan = cls(spec, dataset, chosen, build_spaces(spec.space, chosen, source), source)
-            plan = plan._with_memory(recall(spec, chosen, plan.spaces, dataset, workspace))
+            plan = plan._with_memory(workspace)
         plan.new_searcher()
         plan.new_scheduler()
         Validation(dataset, first.task, spec.objective or [], spec.validate_every)
@@ -150,8 +153,7 @@ class Plan:
         """The spec's, the memory that it names, known good parameters, then the default memory."""
         remembered = [self._encode_remembered(winner) for winner in self.memory]
         own = self._own_points()
-        named_memory_first = self.spec.memory and not self.spec.start
-        return remembered + own if named_memory_first else own + remembered
+        return remembered + own if self._memory_goes_first else own + remembered
 
     def _own_points(self) -> list[dict[str, Any]]:
         """The spec's, or else the fine-tuned model's or each family's known good parameters."""
@@ -186,15 +188,21 @@ class Plan:
     def _encode_remembered(self, winner: Remembered) -> dict[str, Any]:
         return self._encode(winner.family, {**self._known_good(winner.family), **winner.params})
 
-    def _with_memory(self, winners: list[Remembered]) -> "Plan":
-        """Keep the winners that add a starting point, and leave half the budget to the search."""
-        own = self._own_points()
-        named_memory_first = self.spec.memory and not self.spec.start
-        if not named_memory_first:
-            winners = [winner for winner in winners if self._encode_remembered(winner) not in own]
-        trials = min(self.spec.trials or math.inf, self.spec.compute_trainings or math.inf)
-        room = min(trials - (0 if named_memory_first else len(own)), max(trials / 2, 1))
+    def _with_memory(self, workspace: Workspace) -> "Plan":
+        """Recall the winners that add a starting point, and leave half the budget to the search."""
+        spec = self.spec
+        ahead = [] if self._memory_goes_first else self._own_points()
+        trials = min(spec.trials or math.inf, spec.compute_trainings or math.inf)
+        room = min(trials - len(ahead), max(trials / 2, 1))
+        if room < 1 and not spec.memory:
+            return self
+        winners = recall(spec, self.families, self.spaces, self.dataset, workspace)
+        winners = [winner for winner in winners if self._encode_remembered(winner) not in ahead]
         return replace(self, memory=tuple(w for n, w in enumerate(winners, 1) if n <= room))
+
+    @property
+    def _memory_goes_first(self) -> bool:
+        return bool(self.spec.memory and not self.spec.start)
 
 
 def _fill_defaults(spec: SearchSpec, chosen: Families) -> SearchSpec:
@@ -231,9 +239,10 @@ def as_bad_input() -> Iterator[None]:
 def _source_model(spec: SearchSpec, workspace: Workspace) -> Model | None:
     if spec.from_model is None:
         return None
+    from cellzoo.zoo.lineage import with_lineage
     from cellzoo.zoo.resolve import load
 
-    source = load(spec.from_model, workspace)
+    source = with_lineage(load(spec.from_model, workspace), workspace)
     family = source.info.family
     if spec.model not in (None, [family]):
         raise CellzooError(f"{spec.from_model} is of the family {family}.", "Leave out the model.")

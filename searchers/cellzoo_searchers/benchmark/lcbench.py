@@ -73,7 +73,9 @@ class LcBenchTask(Task):
         points = rng.random((6000, len(_SPACE)))
         losses = self._rate(points, carefully=120)
         # The surrogate often has its best values on the bounds, where random points never are.
-        on_bounds = np.where(rng.random((4000, len(_SPACE))) < 0.7, points[2000:].round(), points[:4000])
+        on_bounds = np.where(
+            rng.random((4000, len(_SPACE))) < 0.7, points[2000:].round(), points[:4000]
+        )
         evolved = differential_evolution(
             lambda columns: self._rate(columns.T),
             [(0, 1)] * len(_SPACE),

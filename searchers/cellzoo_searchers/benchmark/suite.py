@@ -83,7 +83,13 @@ class Suite:
             yield table.name, STOCK_OPTUNA, outcome
 
     def _search(
-        self, problem: Problem, searcher: str, scheduler: str, seed: int, budget: int, compute: float | None = None
+        self,
+        problem: Problem,
+        searcher: str,
+        scheduler: str,
+        seed: int,
+        budget: int,
+        compute: float | None = None,
     ) -> Callable[..., Replay]:
         plans: dict[str, Any] = {"max_epochs": problem.max_epochs, "compute": compute}
         # A table gives each row once, so no searcher can come back to a stopped one.

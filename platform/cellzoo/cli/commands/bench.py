@@ -54,7 +54,9 @@ def bench_searchers(
         list[float] | None,
         typer.Option(help="A budget in full trainings. Repeatable.", show_default="16"),
     ] = None,
-    trials: Annotated[list[int] | None, typer.Option(help="A budget in trials. Repeatable.")] = None,
+    trials: Annotated[
+        list[int] | None, typer.Option(help="A budget in trials. Repeatable.")
+    ] = None,
     memory: Annotated[
         Names, typer.Option(help="Other tasks' help: none, winners or misleading. Repeatable.")
     ] = None,
@@ -62,7 +64,7 @@ def bench_searchers(
 ) -> None:
     """Replay the searchers over benchmarks, recorded trainings and functions. Nothing is trained.
 
-    Without --benchmarks, --curves, --table or --function, all shipped tables and functions are used.
+    With no --benchmarks, --curves, --table or --function: all shipped tables and functions.
     """
     from dataclasses import asdict
 

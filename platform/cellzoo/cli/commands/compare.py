@@ -82,7 +82,12 @@ def print_comparison(comparison: "Comparison") -> None:
     for warning in comparison.warnings:
         warnings.warn(cell_text(warning), CellzooWarning, stacklevel=2)
     for table in (standings_table(comparison), costs_table(comparison)):
-        print_table(table.header, table.cells, table.caption, optional=[name for name in _OPTIONAL if name in table.header])
+        print_table(
+            table.header,
+            table.cells,
+            table.caption,
+            optional=[name for name in _OPTIONAL if name in table.header],
+        )
         print()
     for paragraph in filter(None, (interval_caveat(comparison), comparison.verdict)):
         print_text(paragraph)

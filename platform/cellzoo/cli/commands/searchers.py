@@ -39,7 +39,9 @@ def searchers(as_json: Json = False) -> None:
         print_table([kind, "what it does", "options"], rows)
         print()
     print_text("Any of Optuna's samplers is a searcher too, such as `optuna:QMCSampler`.")
-    print_text("In a spec: `searcher: gla`, or with options `searcher: {name: gla, population: 12}`.")
+    print_text(
+        "In a spec: `searcher: gla`, or with options `searcher: {name: gla, population: 12}`."
+    )
     print("Which is worth your compute? Run `cellzoo bench searchers`.")
 
 

@@ -107,7 +107,12 @@ def compare(
 
 
 def _score(
-    run: Run, runs: Sequence[Run], by: Resource, span: tuple[float, float], lowest: float, target: float
+    run: Run,
+    runs: Sequence[Run],
+    by: Resource,
+    span: tuple[float, float],
+    lowest: float,
+    target: float,
 ) -> RunScore:
     curves = {resource: Convergence.of(run, resource) for resource in UNITS}
     fastest = fastest_convergence(run, runs, by)

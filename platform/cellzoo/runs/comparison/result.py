@@ -50,6 +50,16 @@ class Standing(BaseModel):
 
 
 class Comparison(Result, BaseModel):
+    """Groups of runs, ranked at one budget. `verdict` says in words what that shows.
+
+    Errors are validation RMSE in points. `standings` has the groups, best first.
+
+    Example:
+        >>> comparison = cellzoo.compare([run, other])
+        >>> print(comparison.verdict)
+        >>> comparison.to_frame()
+    """
+
     format_version: int = 1
     #: The standings are by median error within `budget` of this resource, best first.
     by: Resource
