@@ -52,6 +52,12 @@ def test_each_cell_gets_its_own_soc(model, drive):
     assert table.soc.between(table.soc_min, table.soc_max).all()
 
 
+def test_a_log_of_some_cells_still_tells_how_many_are_in_series(model, drive):
+    cells = {f"cell_{n}_voltage_volt": drive.voltage_volt for n in range(1, 12)}
+    log = drive.assign(voltage_volt=12 * drive.voltage_volt, **cells)
+    np.testing.assert_allclose(model.predict(log), model.predict(drive), atol=1e-6)
+
+
 def test_a_dead_cell_channel_is_left_out(model, drive):
     volts = drive.voltage_volt
     cells = {f"cell_{n}_voltage_volt": v for n, v in enumerate([volts, volts, 0 * volts], 1)}

@@ -29,10 +29,7 @@ def estimate_pack(
     signals = read_signals(frame, model.estimator.inputs)
     voltages = _read_cell_voltages(model, frame)
     if voltages and model.series == 1:
-        typical = np.nanmedian(list(voltages.values()))
-        model = replace(model, series=max(round(np.median(signals.voltage) / typical), 1))
-        if abs(model.series - len(voltages)) <= 0.1 * len(voltages):
-            model = replace(model, series=len(voltages))
+        model = replace(model, series=_count_series(signals.voltage, list(voltages.values())))
     estimates, doubts = model.estimate_checked(signals)
     if not (voltages and each_cell):
         return estimates, doubts
@@ -56,6 +53,14 @@ def _read_cell_voltages(model: "Model", frame: "pd.DataFrame") -> dict[str, Floa
     low, high = data.profile.possible_ranges(data.cell.capacity_ah)["voltage"]
     possible = [np.mean((values > low) & (values < high)) for values in voltages.values()]
     return voltages if possible and np.mean(possible) > 0.5 else {}
+
+
+def _count_series(pack: Floats, cells: list[Floats]) -> int:
+    """From the voltages' ratio, since a log may hold only some of its pack's cells."""
+    ratios = [np.median(pack[cell > 0] / cell[cell > 0]) for cell in cells if (cell > 0).any()]
+    count = float(np.median(ratios))
+    # In a long string, the drop in the wiring may come to more than half a cell's voltage.
+    return len(cells) if abs(count / len(cells) - 1) < 0.01 else max(round(count), 1)
 
 
 def _estimate_cell(model: "Model", signals: Signals) -> tuple[Floats, list[Doubt]]:
