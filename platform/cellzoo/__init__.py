@@ -60,6 +60,7 @@ if TYPE_CHECKING:
     from cellzoo.runs.comparison import Comparison
     from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
+    from cellzoo.search.bench import bench_searchers
     from cellzoo.study.entry import run_study
     from cellzoo.workspace import Workspace
 
@@ -79,6 +80,7 @@ __all__ = [
     "SearchSpec",
     "Workspace",
     "ablate_inputs",
+    "bench_searchers",
     "compare",
     "correlate_inputs",
     "create_dataset",
@@ -154,6 +156,7 @@ _NAMES_BY_MODULE = {
     "runs.comparison": ["Comparison"],
     "runs.record": ["Run"],
     "runs.spec": ["SearchSpec"],
+    "search.bench": ["bench_searchers"],
     "study.entry": ["run_study"],
     "workspace": ["Workspace"],
 }

@@ -41,7 +41,7 @@ SLOW = [
     "analyse correlations tiny",
     "analyse granger tiny --lags 1",
     "analyse ablation BUNDLES/linear-filtered --data tiny",
-    "bench searchers --searcher random --searcher grid --seeds 2 --processes 1",
+    "bench searchers --searcher random --searcher grid --scheduler asha --seeds 2 --processes 1",
 ]
 WITH_RAY = [
     f"search --data tiny --model linear --trials 1 --name {LONG}-2",
