@@ -11,7 +11,7 @@ from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import TrainingData
-from cellzoo.models.fusion.family import Fusion
+from cellzoo.models.fusion.v1.family import Fusion
 from cellzoo.training.trial import train
 
 each_family = pytest.mark.parametrize("family", ["fusion", "ekf", "coulomb"])
@@ -117,7 +117,7 @@ def test_fine_tuning_starts_where_the_source_is_on_a_larger_cell(gauges, sample,
 def test_inference_imports_no_heavy_library():
     code = (
         "import sys, cellzoo.models.model\n"
-        "import cellzoo.models.circuit.ekf, cellzoo.models.fusion.estimator\n"
+        "import cellzoo.models.circuit.ekf_v1, cellzoo.models.fusion.v1.estimator\n"
         "assert not {'torch', 'scipy', 'lightning'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

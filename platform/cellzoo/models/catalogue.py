@@ -16,8 +16,10 @@ def _below_models(names_by_module: dict[str, str]) -> dict[str, str]:
 FAMILIES = _below_models(
     {
         "fusion.family": "fusion",
+        "fusion.v1.family": "fusion-v1",
         "circuit.coulomb_family": "coulomb",
         "circuit.ekf_family": "ekf",
+        "circuit.ekf_v1_family": "ekf-v1",
         "window.recurrent": "lstm gru bilstm bigru",
         "window.convolutional": "cnn cnn-lstm cnn-bilstm",
         "cblm.family": "cblm",
@@ -33,9 +35,10 @@ FAMILIES = _below_models(
 ESTIMATORS = {
     **_below_models(
         {
-            "fusion.estimator": "fusion",
+            "gauge.estimator": "gauge",
+            "fusion.v1.estimator": "fusion",
             "circuit.coulomb": "coulomb",
-            "circuit.ekf": "ekf",
+            "circuit.ekf_v1": "ekf",
             "window.estimator": "window",
             "cblm.estimator": "clustered",
             "regression.estimator": "regression",

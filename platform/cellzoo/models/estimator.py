@@ -12,7 +12,7 @@ import safetensors.numpy
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.catalogue import ESTIMATORS
-from cellzoo.registry import Registry
+from cellzoo.registry import Registry, check_plug_ins, find_plug_ins
 
 #: Finite values by column name: `soc`, `soh` or both, and perhaps `soc_std`.
 Estimates = dict[str, Floats]
@@ -35,7 +35,7 @@ class Stepper(ABC):
 
     @abstractmethod
     def step(self, sample: Sample) -> dict[str, float]:
-        """Take the next sample. The first one's `dt` has no meaning."""
+        """Take the next sample. The first one's `dt` is the length of the gap before, if any."""
 
 
 class Estimator(ABC):
@@ -126,8 +126,10 @@ def to_checkpoint(estimator: Estimator) -> bytes:
             "parts": {key: describe(p, f"{prefix}{key}/") for key, p in state.parts.items()},
         }
 
-    layout = json.dumps(describe(estimator, ""))
-    return safetensors.numpy.save(arrays, metadata={"estimator": layout})
+    layout = describe(estimator, "")
+    if plug_ins := find_plug_ins(layout):
+        layout["plug_ins"] = plug_ins
+    return safetensors.numpy.save(arrays, metadata={"estimator": json.dumps(layout)})
 
 
 def from_checkpoint(content: bytes, source: str = "the checkpoint") -> Estimator:
@@ -142,8 +144,10 @@ def from_checkpoint(content: bytes, source: str = "the checkpoint") -> Estimator
     try:
         arrays = safetensors.numpy.load(content)
         header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
-        return build(json.loads(header["__metadata__"]["estimator"]), "")
-    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        layout = json.loads(header["__metadata__"]["estimator"])
+        check_plug_ins(layout.get("plug_ins", {}), source)
+        return build(layout, "")
+    except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise CellzooError(
             f"{source} is not a cellzoo estimator ({error!r}).", "Pull or train it again."
         ) from error

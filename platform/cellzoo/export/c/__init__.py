@@ -12,8 +12,8 @@ from cellzoo.errors import CellzooError
 from cellzoo.export import refuse_filter, unsupported
 from cellzoo.export.c.vectors import vectors_csv
 from cellzoo.models.features import SOURCES
-from cellzoo.models.fusion import estimator as fusion
-from cellzoo.models.fusion import features, kalman
+from cellzoo.models.fusion.v1 import estimator as fusion
+from cellzoo.models.fusion.v1 import features, kalman
 from cellzoo.models.model import Model
 
 _NUMBERS_PER_LINE = 5

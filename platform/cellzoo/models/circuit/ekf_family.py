@@ -1,42 +1,72 @@
 """The model-based baseline."""
 
-import math
 from typing import ClassVar
 
-from cellzoo.models.circuit.ekf import EkfEstimator, Tuning
-from cellzoo.models.circuit.family import CIRCUIT_SPACE, CircuitFamily
-from cellzoo.models.estimator import Estimator
+import torch
+from torch import Tensor, nn
+
 from cellzoo.models.family import register_family
-from cellzoo.models.space import LogUniform
+from cellzoo.models.gauge import layout as at
+from cellzoo.models.gauge.family import FIT_SPACE, GaugeFamily, around
+from cellzoo.models.gauge.fitting import Hidden
+from cellzoo.models.gauge.tuning import Tuning
+
+# A textbook filter: it tests no hypotheses, and knows neither novelty nor rests.
+_TUNING = Tuning(tests_hypotheses=0, novelty_error=0, misfit_rate=0, rest_correction=1)
+_SEARCHED = around(
+    _TUNING,
+    slow_error=4,
+    fast_error=3,
+    soc_drift=4,
+    bias_std_c_rate=3,
+    capacity_std=3,
+    capacity_drift=3,
+    resistance_drift=4,
+    start_load_std_c_rate=3,
+)
+#: The penalty on differences between neighbouring knots, which fills in where no data lie.
+_ROUGHNESS_V = 3e-3
 
 
 @register_family("ekf")
-class Ekf(CircuitFamily):
-    """An extended Kalman filter on an equivalent circuit, fitted by SOC and temperature."""
+class Ekf(GaugeFamily):
+    """An extended Kalman filter on a circuit of tables, with hysteresis and a capacity state."""
 
+    tuning = _TUNING
     space: ClassVar = {
-        **CIRCUIT_SPACE,
-        "correct_every_s": 5.0,
-        "voltage_noise": LogUniform(1.0, 30.0),
-        "soc_drift": LogUniform(1e-3, 3e-2),
-        "bias_c": LogUniform(3e-3, 0.1),
-        "pair_noise_c": LogUniform(3e-3, 0.3),
-        "start_spread": LogUniform(0.05, 2.0),
+        **FIT_SPACE,
+        "steps": 1000,
+        "learning_rate": 0.04,
+        **_SEARCHED,
+        "reading_every_s": _TUNING.reading_every_s,
+        "interval_scale": 1.0,
     }
-    first_trial: ClassVar = {
-        "slowest_s": 600.0,
-        "ocv_tie": 3e-3,
-        "voltage_noise": 8.0,
-        "soc_drift": 5e-3,
-        "bias_c": 0.02,
-        "pair_noise_c": 0.05,
-        "start_spread": 0.5,
-    }
-    limits: ClassVar = {
-        **CircuitFamily.limits,
-        **dict.fromkeys(Tuning.model_fields, (0, math.inf)),
-        "voltage_noise": (1e-3, math.inf),
-    }
+    first_trial: ClassVar = {name: getattr(_TUNING, name) for name in _SEARCHED}
+    predecessor = "ekf-v1"
 
-    def estimator(self) -> Estimator:
-        return EkfEstimator(self.circuit, Tuning.model_validate(self.params))
+    def make_hidden(self, lowest: Tensor, highest: Tensor) -> Hidden:
+        return _TableShares(lowest, highest)
+
+
+class _TableShares(Hidden):
+    """Each knot's share in a bilinear interpolation over temperature and SOC."""
+
+    width = at.TABLE_TEMPERATURES * at.TABLE_SOCS
+
+    def __init__(self, lowest: Tensor, highest: Tensor) -> None:
+        super().__init__()
+        self._lowest, self._range = lowest, (highest - lowest).clamp(min=1e-6)
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        places = (inputs - self._lowest) / self._range
+        heat, soc = (
+            (1 - (places[:, [k]] * (knots - 1) - torch.arange(knots)).abs()).clamp(min=0)
+            for k, knots in ((at.BY_TEMPERATURE, at.TABLE_TEMPERATURES), (at.BY_SOC, at.TABLE_SOCS))
+        )
+        return (heat[:, :, None] * soc[:, None, :]).flatten(1)
+
+    def roughness(self, last: nn.Linear) -> Tensor:
+        tables = last.weight.view(-1, at.TABLE_TEMPERATURES, at.TABLE_SOCS)
+        return _ROUGHNESS_V * (
+            tables.diff(2, 1).square().mean() + tables.diff(1, 2).square().mean()
+        )

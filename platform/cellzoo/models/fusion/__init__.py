@@ -1,1 +1,1 @@
-"""The parts of `fusion`. Only `learning` needs torch; inference runs on NumPy alone."""
+"""`fusion`, the default SOC family: the gauge, with a network that gives its circuit."""

@@ -1,175 +1,77 @@
 """The default SOC family."""
 
-import math
+from itertools import pairwise
 from typing import ClassVar
 
-import numpy as np
-import torch
+from torch import Tensor, nn
 
-from cellzoo.data.scenarios import SCENARIOS
-from cellzoo.data.signals import Floats
-from cellzoo.models.estimator import INTERVAL_STDS, Estimator
-from cellzoo.models.family import TrainingData, register_family
-from cellzoo.models.fusion.episodes import FAULTS, Episodes, TraceTable, draw_episodes
-from cellzoo.models.fusion.estimator import FusionEstimator
-from cellzoo.models.fusion.features import FeatureSettings
-from cellzoo.models.fusion.learning import LearnedFilter, Observer
-from cellzoo.models.fusion.simulated import build_sources
-from cellzoo.models.fusion.soap import Soap
-from cellzoo.models.gradient import GradientFamily
-from cellzoo.models.space import LogUniform, Params, Uniform
+from cellzoo.models.estimator import Estimator
+from cellzoo.models.family import register_family
+from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.models.gauge.family import FIT_SPACE, GaugeFamily, around
+from cellzoo.models.gauge.fitting import Hidden
+from cellzoo.models.gauge.layout import INPUTS, WIDEST
+from cellzoo.models.gauge.tuning import Tuning
 
-# Drawing episodes costs mostly overhead, so several batches are drawn at once.
-_STEPS_PER_DRAW = 8
-_STEPS_PER_HOUR_OF_DRIVES, _FEWEST_STEPS, _MOST_STEPS = 40, 400, 3000
-# A reading's loss is quadratic up to this error, and linear beyond it.
-_READING_SCALE = 0.005
-
-_SOURCES = ("charge", "simulated", "replayed")
-_SHARES = [f"{name}_share" for name in ("restart", "park", "offset", *_SOURCES)]
+_SEARCHED = around(
+    Tuning(),
+    slow_error=3,
+    fast_error=2,
+    novelty_error=2,
+    soc_drift=2,
+    resistance_drift=4,
+    series_drift=4,
+    capacity_drift=3,
+    start_load_std_c_rate=2,
+)
 
 
 @register_family("fusion")
-class Fusion(GradientFamily):
-    """A small learned observer joined with charge counting; gives an uncertainty."""
+class Fusion(GaugeFamily):
+    """A learned circuit under a Kalman filter; gives SOC with an interval, and SOH."""
 
     space: ClassVar = {
-        # The observer and its features
-        "hidden_size": 72,
-        "layers": 4,
-        "time_scales": 6,
-        "shortest_s": 3.0,
-        "longest_s": LogUniform(500.0, 2000.0),
-        # Training episodes and their faults
-        "restart_share": 0.7,
-        "park_share": 0.5,
-        "charge_share": 0.15,
-        "simulated_share": 0.1,
-        "replayed_share": 0.4,
-        "offset_share": Uniform(0.3, 0.7),
-        "offset_c": 0.1,
-        "start_error_c": 0.08,
-        "noise": 1.0,
-        "voltage_error_v": LogUniform(0.001, 0.005),
-        "curve_error_v": 0.002,
-        "load_error_v": 0.02,
-        "temperature_error_c": LogUniform(0.6, 2.0),
-        "resistance_error": LogUniform(0.015, 0.06),
-        "capacity_error": 0.005,
-        "fade_error": 0.005,
-        # The filter; its other settings are learned
-        "reading_every_s": 10.0,
-        "bias_memory_h": 6.0,
+        "hidden_size": 32,
+        "layers": 3,
+        **FIT_SPACE,
+        "fine_tuning_factor": 0.3,
+        **_SEARCHED,
+        "reading_every_s": Tuning().reading_every_s,
+        "rest_correction": Tuning().rest_correction,
         "interval_scale": 1.0,
-        # Training
-        "steps": 0,
-        "epochs": 3,
-        "batch_size": 64,
-        "learning_rate": LogUniform(4e-3, 2e-2),
-        "fine_tuning_factor": 0.1,
-        "reading_weight": 1.0,
-        "jitter": LogUniform(0.015, 0.08),
-        "weight_decay": 0.02,
-        "clip_norm": 1.0,
     }
-    first_trial: ClassVar = {
-        "longest_s": 1000.0,
-        "offset_share": 0.5,
-        "voltage_error_v": 0.0025,
-        "temperature_error_c": 1.0,
-        "resistance_error": 0.03,
-        "jitter": 0.035,
-        "learning_rate": 8e-3,
-    }
+    first_trial: ClassVar = {name: getattr(Tuning(), name) for name in _SEARCHED}
     limits: ClassVar = {
-        **GradientFamily.limits,
-        **dict.fromkeys((*_SHARES, "fine_tuning_factor"), (0, 1)),
-        **dict.fromkeys((*FAULTS, "reading_weight", "jitter", "steps"), (0, math.inf)),
-        **dict.fromkeys(("hidden_size", "layers", "time_scales", "batch_size"), (1, math.inf)),
-        **dict.fromkeys(("shortest_s", "longest_s", "reading_every_s"), (0.01, math.inf)),
-        **dict.fromkeys(("bias_memory_h", "interval_scale"), (0.1, math.inf)),
+        **GaugeFamily.limits,
+        "hidden_size": (1, WIDEST),
+        "layers": (1, 64),
+        "fine_tuning_factor": (0, 1),
     }
-    objective = tuple(SCENARIOS)
-    shape = ("hidden_size", "layers", "time_scales", "shortest_s", "longest_s")
+    shape = ("hidden_size", "layers")
+    predecessor = "fusion-v1"
 
-    def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
-        super().__init__(params, data, seed)
-        temperature = np.concatenate([trace.signals.temperature for trace in data.traces])
-        time_constants_s = np.geomspace(
-            params["shortest_s"], params["longest_s"], params["time_scales"]
-        )
-        settings = FeatureSettings(
-            period_s=data.period_s,
-            capacity_ah=data.cell.capacity_ah,
-            time_constants_s=sorted(time_constants_s.tolist()),
-            reads_temperature=bool(np.ptp(temperature) > 1e-6),
-        )
-        sources = data.cached(
-            "fusion-sources",
-            lambda: build_sources(data.traces, settings.capacity_ah, data.period_s),
-        )
-        self._table = TraceTable.of(sources, settings)
-        self._chances = self._draw_probabilities([source.kind for source in sources])
-        self._random = np.random.default_rng(seed)
-        examples = self._draw(512).features.reshape(-1, settings.count)
-        self.observer = Observer(examples, params["hidden_size"], params["layers"])
-        self.filter = LearnedFilter(params["bias_memory_h"])
-        hours = sum(map(len, data.select(charges=False))) * data.period_s / 3600
-        steps = min(max(_STEPS_PER_HOUR_OF_DRIVES * hours, _FEWEST_STEPS), _MOST_STEPS)
-        self.steps_per_epoch = math.ceil((params["steps"] or steps) / self.epochs)
-
-    def _draw_probabilities(self, kinds: list[str]) -> Floats:
-        """How often each trace is drawn: by its length, but replayed drives all alike."""
-        shares = {k: self.params[f"{k}_share"] for k in _SOURCES}
-        shares["drive"] = max(1 - sum(shares.values()), 1e-6)
-        lengths = np.where(np.array(kinds) == "replayed", 1, self._table.lengths)
-        totals = {kind: lengths[np.array(kinds) == kind].sum() for kind in set(kinds)}
-        chances = lengths * np.array([shares[kind] / totals[kind] for kind in kinds]) + 1e-12
-        return chances / chances.sum()
-
-    def _draw(self, count: int) -> Episodes:
-        return draw_episodes(self._table, self._chances, count, self.params, self._random)
-
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return Soap(self.parameters(), self.params["learning_rate"], self.params["weight_decay"])
-
-    def loss(self, step: int) -> torch.Tensor:
-        """The filtered estimates' RMSE, the readings' error, and calibration."""
-        if step % _STEPS_PER_DRAW == 0:
-            size = self.params["batch_size"]
-            drawn = vars(self._draw(size * _STEPS_PER_DRAW)).values()
-            features, *others = (torch.from_numpy(array).to(self.device) for array in drawn)
-            tensors = [self.observer.whitened(features), *others]
-            self._batches = list(zip(*(tensor.split(size) for tensor in tensors), strict=True))
-        features, soc, hours, charge, moved, spans, bias = self._batches[step % _STEPS_PER_DRAW]
-        outputs = self.observer(features, self.params["jitter"])
-        estimate, spread = self.filter(outputs, hours, charge, moved, spans)
-        shares = spans / spans.sum()
-        squared = (estimate - soc) ** 2
-        by_episode = (squared * shares).sum(1)
-        # The mean of the episodes' RMSEs serves the easy ones, and their pooled RMSE the hard.
-        filtered = 0.5 * (
-            (by_episode * shares.sum(1) + 1e-16).sqrt().sum() + by_episode.sum().sqrt()
-        )
-        misread = outputs[..., 0] - outputs[..., 1] * bias - soc
-        # An episode's first readings stand for little time, but everything after builds on them.
-        read = ((misread**2 + _READING_SCALE**2).sqrt() * (shares + 0.3 / shares.numel())).sum()
-        # The pinball loss, which is least when the interval holds its share of the errors.
-        excess = 0.5 * torch.log((squared.detach() + 1e-12) / (INTERVAL_STDS**2 * spread))
-        calibration = (torch.maximum(0.95 * excess, -0.05 * excess) * shares).sum()
-        return 10 * (filtered + self.params["reading_weight"] * read) + 0.01 * calibration
-
-    def estimator(self) -> Estimator:
-        stride = max(1, round(self.params["reading_every_s"] / self.data.period_s))
-        settings = self.filter.settings(self.params["interval_scale"])
-        return FusionEstimator(self._table.settings, self.observer.folded(), settings, stride)
+    def make_hidden(self, lowest: Tensor, highest: Tensor) -> Hidden:
+        return _Perceptron(self.params["hidden_size"], self.params["layers"])
 
     def warm_start(self, source: Estimator) -> None:
-        """Features are in volts and C-rates, so the weights carry over to another capacity."""
-        if not isinstance(source, FusionEstimator):
+        """The circuit is in volts and C-rates, so it carries over to a cell of another capacity."""
+        if not isinstance(source, GaugeEstimator):
             return super().warm_start(source)
-        self.observer.unfold(source.layers)
-        self.filter.start_at(source.filter_settings)
-        # At the full rate it soon forgets the temperatures that the new traces lack.
-        rate = self.params["learning_rate"] * self.params["fine_tuning_factor"]
-        self.params = {**self.params, "learning_rate": rate}
+        self.source = source
+
+
+class _Perceptron(Hidden):
+    def __init__(self, width: int, depth: int) -> None:
+        super().__init__()
+        self.width = width
+        self._linear = [nn.Linear(a, b) for a, b in pairwise([INPUTS, *[width] * depth])]
+        self.trained = nn.ModuleList(self._linear)
+
+    def layers(self) -> list[nn.Linear]:
+        return self._linear
+
+    def forward(self, values: Tensor) -> Tensor:
+        for layer in self._linear:
+            sums = layer(values)
+            values = 0.5 * (sums + (sums * sums + 1).sqrt() - 1)  # Squareplus, as in the gauge.
+        return values

@@ -49,42 +49,42 @@ class _Gru(torch.autograd.Function):
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, of_outputs: Tensor) -> tuple[Tensor | None, ...]:
+    def backward(ctx: Any, grad_output: Tensor) -> tuple[Tensor | None, ...]:
         inputs, weight_ih, weight_hh, blocks, states = ctx.saved_tensors
-        steps, units, batch = of_outputs.shape
+        steps, units, batch = grad_output.shape
         reset, update, recalled, new = blocks.split(units, 1)
 
         # The derivative of each state by its own step's four blocks, before their activations.
-        of_blocks = torch.empty_like(blocks)
-        of_reset, of_update, of_recalled, of_new = of_blocks.split(units, 1)
+        grad_blocks = torch.empty_like(blocks)
+        grad_reset, grad_update, grad_recalled, grad_new = grad_blocks.split(units, 1)
         taken = 1 - update
-        torch.addcmul(taken, taken * new, new, value=-1, out=of_new)
-        torch.mul(of_new, reset, out=of_recalled)
-        torch.mul(of_recalled, recalled, out=of_reset).addcmul_(of_reset, reset, value=-1)
-        torch.sub(states[1:], new, out=of_update).mul_(taken)
+        torch.addcmul(taken, taken * new, new, value=-1, out=grad_new)
+        torch.mul(grad_new, reset, out=grad_recalled)
+        torch.mul(grad_recalled, recalled, out=grad_reset).addcmul_(grad_reset, reset, value=-1)
+        torch.sub(states[1:], new, out=grad_update).mul_(taken)
 
-        of_states = of_outputs.clone(memory_format=torch.contiguous_format).unbind()
-        by_block = of_blocks.view(steps, 4, units, batch).unbind()
-        of_fed = of_blocks[:, : 3 * units]
-        fed, updates, backwards = of_fed.unbind(), update.unbind(), weight_hh.t().contiguous()
+        grad_states = grad_output.clone(memory_format=torch.contiguous_format).unbind()
+        by_block = grad_blocks.view(steps, 4, units, batch).unbind()
+        grad_fed = grad_blocks[:, : 3 * units]
+        fed, updates, backwards = grad_fed.unbind(), update.unbind(), weight_hh.t().contiguous()
         for step in reversed(range(steps)):
-            by_block[step].mul_(of_states[step])
+            by_block[step].mul_(grad_states[step])
             if step:
-                of_states[step - 1].addcmul_(of_states[step], updates[step])
-                of_states[step - 1].addmm_(backwards, fed[step])
+                grad_states[step - 1].addcmul_(grad_states[step], updates[step])
+                grad_states[step - 1].addmm_(backwards, fed[step])
 
         def for_inputs(rows: Tensor) -> Tensor:
             return torch.cat([rows[: 2 * units], rows[3 * units :]])
 
-        of_inputs = None
+        grad_inputs = None
         if ctx.needs_input_grad[0]:
-            of_inputs = weight_ih[: 2 * units].t() @ of_blocks[:, : 2 * units]
-            of_inputs.baddbmm_(weight_ih[2 * units :].t().expand(steps, -1, -1), of_new)
-        of_bias = of_blocks.sum(0).sum(1)
+            grad_inputs = weight_ih[: 2 * units].t() @ grad_blocks[:, : 2 * units]
+            grad_inputs.baddbmm_(weight_ih[2 * units :].t().expand(steps, -1, -1), grad_new)
+        grad_bias = grad_blocks.sum(0).sum(1)
         return (
-            of_inputs,
-            for_inputs(torch.bmm(of_blocks, inputs.transpose(1, 2)).sum(0)),
-            torch.bmm(of_fed, states[:-1].transpose(1, 2)).sum(0),
-            for_inputs(of_bias),
-            of_bias[: 3 * units],
+            grad_inputs,
+            for_inputs(torch.bmm(grad_blocks, inputs.transpose(1, 2)).sum(0)),
+            torch.bmm(grad_fed, states[:-1].transpose(1, 2)).sum(0),
+            for_inputs(grad_bias),
+            grad_bias[: 3 * units],
         )

@@ -57,14 +57,19 @@ class Belief:
         variance = (
             self.variance + settings.drift_per_hour * hours + settings.drift_per_capacity * moved
         )
-        surprise, lever = reading - soc, sensitivity - exposure
+        innovation, innovation_per_bias = reading - soc, sensitivity - exposure
         weight = precision / (1 + variance * precision)
-        kept = math.e ** (-hours / settings.bias_memory_h)
-        self.soc = soc + variance * weight * surprise
-        self.exposure = exposure + variance * weight * lever
+        forgetting_factor = math.e ** (-hours / settings.bias_memory_h)
+        self.soc = soc + variance * weight * innovation
+        self.exposure = exposure + variance * weight * innovation_per_bias
         self.variance = variance / (1 + variance * precision)
-        self.information = kept * self.information + weight * lever * lever
-        self.evidence = kept * self.evidence + weight * lever * surprise
+        self.information = (
+            forgetting_factor * self.information
+            + weight * innovation_per_bias * innovation_per_bias
+        )
+        self.evidence = (
+            forgetting_factor * self.evidence + weight * innovation_per_bias * innovation
+        )
 
 
 def bias_posterior(
@@ -78,9 +83,9 @@ def bias_posterior(
     fault = 0.5 + 0.5 * library.tanh(0.5 * (settings.fault_odds + settings.fault_gain * log_ratio))
     within = sound + fault * (faulty - sound)
     between = fault * (1 - fault) * (evidence * (faulty - sound)) ** 2
-    spread = (
+    soc_variance = (
         settings.filter_spread * variance
         + settings.bias_spread * (within + between) * exposure * exposure
         + settings.least_spread
     )
-    return evidence * within, spread
+    return evidence * within, soc_variance

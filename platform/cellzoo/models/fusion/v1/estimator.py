@@ -9,8 +9,8 @@ import numpy as np
 from cellzoo.data.columns import SOC, SOC_STD
 from cellzoo.data.signals import Floats, Sample, Signals
 from cellzoo.models.estimator import Estimates, Estimator, State, Stepper, register_estimator
-from cellzoo.models.fusion.features import FeatureSettings, central, compute_features, moments
-from cellzoo.models.fusion.kalman import Belief, FilterSettings, bias_posterior
+from cellzoo.models.fusion.v1.features import FeatureSettings, central, compute_features, moments
+from cellzoo.models.fusion.v1.kalman import Belief, FilterSettings, bias_posterior
 
 #: Weights shaped (outputs, inputs), and biases.
 Layer = tuple[np.ndarray, np.ndarray]
@@ -79,12 +79,12 @@ class FusionEstimator(Estimator):
                 (belief.soc, belief.variance, belief.exposure, belief.information, belief.evidence)
             )
         soc, variance, exposure, information, evidence = np.array(history).T
-        bias, spread = bias_posterior(settings, variance, exposure, information, evidence, np)
+        bias, soc_variance = bias_posterior(settings, variance, exposure, information, evidence, np)
 
         last = np.cumsum(is_due) - 1
         at_reading = soc - charge[due] - bias * (exposure - due * tick_h)
         counted = at_reading[last] + charge - bias[last] * ticks * tick_h
-        return {SOC: counted.clip(0, 1), SOC_STD: np.sqrt(spread)[last]}
+        return {SOC: counted.clip(0, 1), SOC_STD: np.sqrt(soc_variance)[last]}
 
     def stepper(self, before_gap: Stepper | None = None) -> Stepper:
         return _FusionStepper(self)
@@ -132,7 +132,7 @@ class _FusionStepper(Stepper):
         self._sums = np.zeros((4, len(self._gains), 1))
         self._belief = Belief()
         self._tick = 0
-        self._hours = self._charge = self._moved = self._bias = self._spread = 0.0
+        self._hours = self._charge = self._moved = self._bias = self._soc_variance = 0.0
 
     def step(self, sample: Sample) -> dict[str, float]:
         estimator, belief = self._estimator, self._belief
@@ -150,7 +150,7 @@ class _FusionStepper(Stepper):
             outputs = estimator.read(present, self._sums, np.array([self._tick]))
             outputs[2] *= max(self._hours, tick_h)
             belief.update(settings, self._hours, self._charge, self._moved, *outputs[:, 0].tolist())
-            self._bias, self._spread = bias_posterior(
+            self._bias, self._soc_variance = bias_posterior(
                 settings,
                 belief.variance,
                 belief.exposure,
@@ -161,4 +161,4 @@ class _FusionStepper(Stepper):
             self._hours = self._charge = self._moved = 0.0
         self._tick += 1
         soc = belief.soc + self._charge - self._bias * (belief.exposure + self._hours)
-        return {SOC: min(max(soc, 0.0), 1.0), SOC_STD: math.sqrt(self._spread)}
+        return {SOC: min(max(soc, 0.0), 1.0), SOC_STD: math.sqrt(self._soc_variance)}

@@ -6,19 +6,20 @@ most faults only shift or scale it. So an episode costs a few dozen look-ups, wh
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from cellzoo.data.dataset import Trace
-from cellzoo.data.scenarios import NOISE_C, NOISE_DEGC, NOISE_V
+from cellzoo.data.scenarios import NOISE_C_RATE, NOISE_DEGC, NOISE_V
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.models.fusion.features import CENTRE_V, FeatureSettings, central, compute_features
+from cellzoo.models.fusion.v1.features import CENTRE_V, FeatureSettings, central, compute_features
 from cellzoo.models.space import Params
 
 #: The sizes of an episode's faults, among the family's parameters.
 FAULTS = (
-    *("offset_c", "start_error_c", "noise", "temperature_error_c", "resistance_error"),
+    *("offset_c_rate", "start_error_c_rate", "noise", "temperature_error_degc", "resistance_error"),
     *("voltage_error_v", "curve_error_v", "load_error_v", "capacity_error", "fade_error"),
 )
 #: Readings in an episode. They crowd at its start, where the estimate changes fastest.
@@ -32,7 +33,7 @@ _START_ERROR_S = 60
 _LONGEST_S = 5 * 3600
 _LONGEST_PARK_S = 2 * 3600
 #: The standard deviations of voltage, C-rate and temperature when `noise` is 1.
-_NOISE = np.array([NOISE_V, NOISE_C, NOISE_DEGC])[:, None, None]
+_NOISE = np.array([NOISE_V, NOISE_C_RATE, NOISE_DEGC])[:, None, None]
 
 
 @dataclass(frozen=True)
@@ -122,48 +123,56 @@ def draw_episodes(
     sums[0] += resting[0] * (filled - driven_filled)
     statistics = central(sums / filled)
 
-    def each(spread: float) -> Floats:
-        return spread * random.standard_normal((count, 1))
-
+    episode_error = partial(_draw_constant_error, count=count, random=random)
     is_biased = random.random((count, 1)) < faults["offset_share"]
-    bias = is_biased * faults["offset_c"] * random.uniform(-1, 1, (count, 1))
+    bias = is_biased * faults["offset_c_rate"] * random.uniform(-1, 1, (count, 1))
     # A cell whose resistance is higher looks like one that carries less current.
-    scale, soc = np.exp(each(faults["resistance_error"])), table.soc[rows]
+    scale, soc = np.exp(episode_error(faults["resistance_error"])), table.soc[rows]
 
-    def wavy(spread: float) -> Floats:
-        phase = random.random((count, 1)) + random.uniform(*_WAVES, (count, 1)) * soc
-        return each(spread) * np.sin(2 * np.pi * phase)
-
-    shift = each(faults["voltage_error_v"]) + wavy(faults["curve_error_v"])
-    shift += table.novelty[rows] * (each(faults["load_error_v"]) + wavy(faults["load_error_v"]))
+    soc_dependent_error = partial(_draw_soc_dependent_error, soc=soc, random=random)
+    shift = episode_error(faults["voltage_error_v"]) + soc_dependent_error(faults["curve_error_v"])
+    shift += table.novelty[rows] * (
+        episode_error(faults["load_error_v"]) + soc_dependent_error(faults["load_error_v"])
+    )
     # Drives open in a few set ways. Without this, a bias is read from the first currents alone.
-    stray = each(faults["start_error_c"]) * np.exp(-ticks * settings.period_s / _START_ERROR_S)
-    stray *= first - table.starts[trace] <= _LATEST_START_S / settings.period_s
+    start_error = episode_error(faults["start_error_c_rate"]) * np.exp(
+        -ticks * settings.period_s / _START_ERROR_S
+    )
+    start_error *= first - table.starts[trace] <= _LATEST_START_S / settings.period_s
     for values in (present, statistics):
         values[0] += shift
-        values[1] = values[1] * scale + bias + stray
+        values[1] = values[1] * scale + bias + start_error
     statistics[2] *= scale
     statistics[3] *= scale**2
-    present[2] += each(faults["temperature_error_c"])
+    present[2] += episode_error(faults["temperature_error_degc"])
     level = faults["noise"] * np.maximum(random.uniform(-1.5, 1.5, (count, 1)), 0)
     _add_noise(present, statistics, (1 - settings.decays)[:, None, None] / filled, level, random)
     present[2] *= settings.reads_temperature
 
     tick_h = settings.period_s / 3600
     # A cell that has faded shows the same voltages sooner, while its label counts the same charge.
-    kept = 1 + each(faults["fade_error"])
+    capacity = 1 + episode_error(faults["fade_error"])
     counted = table.counted[:, rows] - table.counted[:, first]
-    charge, moved = counted * kept * (1 + each(faults["capacity_error"]))
+    charge, moved = counted * capacity * (1 + episode_error(faults["capacity_error"]))
     features = compute_features(present, statistics, filled[-1])
     return Episodes(
         features=np.ascontiguousarray(features.transpose(1, 2, 0), dtype=np.float32),
-        soc=1 - kept * (1 - soc),
+        soc=1 - capacity * (1 - soc),
         hours=ticks * tick_h,
         charge=charge + bias * ticks * tick_h,
         moved=moved,
         spans=np.diff(ticks, prepend=-1) * tick_h,
         bias=bias,
     )
+
+
+def _draw_constant_error(std: float, count: int, random: np.random.Generator) -> Floats:
+    return std * random.standard_normal((count, 1))
+
+
+def _draw_soc_dependent_error(std: float, soc: Floats, random: np.random.Generator) -> Floats:
+    phase = random.random((len(soc), 1)) + random.uniform(*_WAVES, (len(soc), 1)) * soc
+    return _draw_constant_error(std, len(soc), random) * np.sin(2 * np.pi * phase)
 
 
 def _draw_times(

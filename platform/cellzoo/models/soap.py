@@ -1,4 +1,9 @@
-"""SOAP (Vyas et al. 2024): Adam in the eigenbasis of each weight matrix's gradient covariances."""
+"""SOAP (Vyas et al. 2024): Adam in the eigenbasis of each weight matrix's gradient covariances.
+
+Departures from the paper: each step is clamped to 3 in that basis, which keeps the steps just after
+a change of basis bounded; the basis comes from a full eigendecomposition, not from a power
+iteration; and the second moments are not reordered when the basis changes.
+"""
 
 from collections.abc import Iterable
 from typing import Any

@@ -11,6 +11,8 @@ CENTRE_V = 3.7
 CENTRE_DEGC = 25.0
 #: Added to the variance of the C-rate, so that a steady current gives no resistance.
 VARIANCE_FLOOR = 0.01
+#: The place of the temperature among the features.
+TEMPERATURE_FEATURE = 2
 
 
 class FeatureSettings(BaseModel):

@@ -12,8 +12,8 @@ from scipy.ndimage import uniform_filter1d
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Floats, Signals
-from cellzoo.models.fusion.episodes import Source
-from cellzoo.models.fusion.voltage import VoltageModel
+from cellzoo.models.fusion.v1.episodes import Source
+from cellzoo.models.fusion.v1.voltage import VoltageModel
 
 _DRIVES_PER_HOUR, _FEWEST_DRIVES, _MOST_DRIVES = 8, 24, 240
 _RESTED_V, _IDLE_C = 0.04, 0.1

@@ -9,8 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellzoo.models.fusion.estimator import LOG_PRECISION_RANGE, Layer
-from cellzoo.models.fusion.kalman import START_SOC, START_VARIANCE, FilterSettings, bias_posterior
+from cellzoo.models.fusion.v1.estimator import LOG_PRECISION_RANGE, Layer
+from cellzoo.models.fusion.v1.kalman import (
+    START_SOC,
+    START_VARIANCE,
+    FilterSettings,
+    bias_posterior,
+)
 
 # Where the three outputs start, and how far a unit of the last layer moves them.
 _OUTPUT_CENTRE = (0.5, 0.0, 10.0)
@@ -127,20 +132,22 @@ class LearnedFilter(nn.Module):
         covariance = covariance + covariance.mT + torch.diag_embed(walked + noise)
         factor = torch.linalg.cholesky(covariance)
         observed = torch.stack([reading - charge - START_SOC, sensitivity - hours], dim=-1)
-        surprise, lever = torch.linalg.solve_triangular(factor, observed, upper=False).unbind(-1)
+        innovation, innovation_per_bias = torch.linalg.solve_triangular(
+            factor, observed, upper=False
+        ).unbind(-1)
         unexplained = noise / factor.diagonal(dim1=1, dim2=2)
-        exposure = sensitivity - unexplained * lever
+        exposure = sensitivity - unexplained * innovation_per_bias
         freshness = torch.exp(hours / self.bias_memory_h)
-        information = (lever * lever * freshness).cumsum(1) / freshness
-        evidence = (lever * surprise * freshness).cumsum(1) / freshness
+        information = (innovation_per_bias * innovation_per_bias * freshness).cumsum(1) / freshness
+        evidence = (innovation_per_bias * innovation * freshness).cumsum(1) / freshness
         belief = (noise - unexplained**2, exposure, information, evidence)
         bias, _ = bias_posterior(settings, *belief, torch)
         for name, value in vars(settings).items():
             if name not in _SPREADS:
                 setattr(settings, name, value.detach())
         variance, exposed, information, evidence = (part.detach() for part in belief)
-        _, spread = bias_posterior(settings, variance, exposed, information, evidence, torch)
-        return reading - unexplained * surprise - bias * exposure, spread
+        _, soc_variance = bias_posterior(settings, variance, exposed, information, evidence, torch)
+        return reading - unexplained * innovation - bias * exposure, soc_variance
 
     def settings(self, interval_scale: float) -> FilterSettings:
         values = dict(zip(_FIRST_SETTINGS, self.logarithms.exp().tolist(), strict=True))

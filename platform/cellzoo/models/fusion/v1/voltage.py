@@ -14,8 +14,8 @@ from torch import Tensor, nn
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Floats
 from cellzoo.models.decay import exponential_mean
-from cellzoo.models.fusion.features import CENTRE_DEGC
-from cellzoo.models.fusion.soap import Soap
+from cellzoo.models.fusion.v1.features import CENTRE_DEGC
+from cellzoo.models.soap import Soap
 
 _TIME_CONSTANTS_S = (3, 10, 30, 100, 400, 2500)
 _LOAD_S = 60

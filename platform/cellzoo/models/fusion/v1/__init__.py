@@ -1,0 +1,1 @@
+"""`fusion-v1`, an earlier design whose network reads SOC. Its models and runs keep working."""

@@ -1,0 +1,120 @@
+"""The base of the families that leave a gauge."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from cellzoo.data.resample import long_gap_s
+from cellzoo.data.scenarios import SCENARIOS
+from cellzoo.models.estimator import Estimator, to_checkpoint
+from cellzoo.models.family import Family
+from cellzoo.models.gauge.calibration import find_interval_scale, make_calibration_cases
+from cellzoo.models.gauge.errors import find_prototypes, fit_error_sizes
+from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.models.gauge.fitting import OCV_SOCS, CircuitModule, Hidden, Schedule, fit_voltage
+from cellzoo.models.gauge.layout import Circuit
+from cellzoo.models.gauge.samples import Samples
+from cellzoo.models.gauge.tuning import Tuning
+from cellzoo.models.space import LogUniform, Space
+
+FIT_SPACE: Space = {
+    "steps": 2000,
+    "epochs": 1,
+    "batch_size": 512,
+    "learning_rate": 0.02,
+    "weight_decay": 0.01,
+}
+#: The fits that each lack half of the traces get this share of the steps.
+_FOLD_SHARE = 0.25
+_WIDEST_INTERVAL = 5.0
+
+
+def around(tuning: Tuning, **factors: float) -> Space:
+    """Ranges that reach so many times above and below these settings."""
+    values = tuning._asdict()
+    return {
+        name: LogUniform(*(float(f"{values[name] * f:.2g}") for f in (1 / factor, factor)))
+        for name, factor in factors.items()
+    }
+
+
+class GaugeFamily(Family):
+    """A subclass gives the hidden part of the circuit, and its filter's settings.
+
+    Parameters that are named as in `Tuning` set the filter. Trials that differ only in those share
+    one fit of the circuit, so they cost little more than their validation. With several epochs,
+    each fits anew, with its share of the steps.
+    """
+
+    tuning: ClassVar[Tuning] = Tuning()
+    limits: ClassVar = {
+        **dict.fromkeys(Tuning._fields, (1e-9, 1e6)),
+        **dict.fromkeys(("steps", "weight_decay", "novelty_error"), (0, math.inf)),
+        "batch_size": (2, math.inf),
+        "learning_rate": (1e-12, math.inf),
+        "reading_every_s": (0.01, 3600),
+    }
+    objective = tuple(SCENARIOS)
+    #: The gauge that is being fine-tuned.
+    source: GaugeEstimator | None = None
+
+    def make_hidden(self, lowest: Tensor, highest: Tensor) -> Hidden:
+        raise NotImplementedError
+
+    def training_step(self, item: Any, index: int) -> None:
+        params = self.params
+        # 0 once stood for a length that suits the data.
+        steps = (params["steps"] or FIT_SPACE["steps"]) * (self.current_epoch + 1) / self.epochs
+        rate = params["learning_rate"] * (params["fine_tuning_factor"] if self.source else 1)
+        schedule = Schedule(math.ceil(steps), params["batch_size"], rate, params["weight_decay"])
+        origin = self.source and to_checkpoint(self.source)
+        key = (self.name, schedule, self.seed, origin, *(params[name] for name in self.shape))
+        self._circuit = self.data.cached(key, lambda: self._fit_circuit(schedule))
+
+    def estimator(self) -> Estimator:
+        given = {name: value for name, value in self.params.items() if name in Tuning._fields}
+        tuning = self.tuning._replace(**{**given, "interval_scale": self.tuning.interval_scale})
+        cases = self.data.cached("gauge-calibration", lambda: make_calibration_cases(self.data))
+        # Training traces flatter the gauge, so they may widen its interval but never narrow it.
+        needed = find_interval_scale(GaugeEstimator(self._circuit, tuning), cases)
+        scale = min(max(needed, 1.0), _WIDEST_INTERVAL) * self.params["interval_scale"]
+        tuning = tuning._replace(interval_scale=scale * tuning.interval_scale)
+        return GaugeEstimator(self._circuit, tuning)
+
+    def _fit_circuit(self, schedule: Schedule) -> Circuit:
+        data = self.data
+        samples = Samples.from_traces(data.traces, data.cell.capacity_ah, data.period_s, self.seed)
+
+        def fit(rows: np.ndarray, schedule: Schedule) -> CircuitModule:
+            module = CircuitModule(samples, self.make_hidden)
+            if self.source:
+                module.start_at(self.source)
+            fit_voltage(module, samples, rows, schedule)
+            return module
+
+        torch.manual_seed(self.seed)
+        module = fit(samples.drawn, schedule)
+        short = replace(schedule, steps=math.ceil(_FOLD_SHARE * schedule.steps))
+        without_fold = [fit(samples.drawn[samples.folds != fold], short) for fold in (0, 1)]
+        *hidden, last = (np.column_stack(layer) for layer in module.layers())
+        error_sizes = np.column_stack(fit_error_sizes(module, without_fold, samples))
+        prototypes, familiar_distance = find_prototypes(samples, self.seed)
+        return Circuit(
+            capacity_ah=data.cell.capacity_ah,
+            period_s=data.period_s,
+            sleep_s=long_gap_s(data.period_s),
+            usual_c_rate=samples.usual_c_rate,
+            ocv_socs=OCV_SOCS,
+            ocv_v=module.ocv_v().detach().numpy(),
+            lowest=module.lowest.numpy(),
+            highest=module.highest.numpy(),
+            layers=len(hidden),
+            width=module.hidden.width,
+            weights=np.concatenate([matrix.ravel() for matrix in (*hidden, last, error_sizes)]),
+            prototypes=prototypes,
+            familiar_distance=familiar_distance,
+        )

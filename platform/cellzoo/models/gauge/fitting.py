@@ -1,0 +1,145 @@
+"""The circuit in torch, and its fit to measured voltages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from cellzoo.data.signals import Rows
+from cellzoo.models.gauge import layout as at
+from cellzoo.models.gauge.estimator import GaugeEstimator, Layer
+from cellzoo.models.gauge.samples import Samples
+from cellzoo.models.soap import Soap
+
+#: The knots crowd at both ends, where the curve of any chemistry bends.
+OCV_SOCS = (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
+
+#: The loss is quadratic up to this error, and linear beyond it.
+_ROBUST_V = 0.005
+_LOG_RISE_SCALE, _SHIFT_SCALE_V = 3.0, 0.1
+# Penalties, against the mean error in volts. On drives alone, the slow pairs and the hysteresis can
+# stand in for OCV, and then any start but the trained one goes wrong.
+_OCV_ROUGHNESS, _HYSTERESIS_SIZE, _SLOW_PAIR_SHARE, _VARIATION = 2e-4, 0.02, 0.01, 7e-4
+
+
+class Hidden(nn.Module):
+    """From the inputs to the values of which each log-coefficient is a weighted sum."""
+
+    width: int
+
+    def layers(self) -> list[nn.Linear]:
+        return []
+
+    def roughness(self, last: nn.Linear) -> Tensor | float:
+        """A further penalty, in volts."""
+        return 0.0
+
+
+@dataclass(frozen=True)
+class Schedule:
+    steps: int
+    batch_size: int
+    learning_rate: float
+    weight_decay: float
+
+
+class CircuitModule(nn.Module):
+    """`make_hidden` takes the lowest and the highest inputs."""
+
+    def __init__(self, samples: Samples, make_hidden: Callable[[Tensor, Tensor], Hidden]) -> None:
+        super().__init__()
+        inputs = torch.from_numpy(samples.conditions[samples.drawn, : at.INPUTS])
+        self.lowest, self.highest = inputs.amin(0), inputs.amax(0)
+        low_v, self._top_v = np.percentile(samples.voltage[samples.drawn], [3, 99]).tolist()
+        # The curve is the sum of its rises, so that it keeps rising where the data never go.
+        shares = 0.85 * np.diff(OCV_SOCS) + 0.15 / (len(OCV_SOCS) - 1)
+        self._rises_v = torch.tensor(max(self._top_v - low_v, 0.01) * shares, dtype=torch.float32)
+        self._knots = torch.tensor(OCV_SOCS, dtype=torch.float32)
+        self.log_rises = nn.Parameter(torch.zeros(len(shares)))
+        self.shift = nn.Parameter(torch.zeros(1))
+        self.hidden = make_hidden(self.lowest, self.highest)
+        self.last = nn.Linear(self.hidden.width, at.TERMS)
+        self.last.weight.data *= 0.1
+
+    def ocv_v(self) -> Tensor:
+        rises = self._rises_v * (_LOG_RISE_SCALE * self.log_rises).exp()
+        below_top = torch.cat([rises.flip(0).cumsum(0).flip(0), rises.new_zeros(1)])
+        return self._top_v + _SHIFT_SCALE_V * self.shift - below_top
+
+    def hidden_values(self, conditions: Tensor) -> Tensor:
+        return self.hidden(conditions[:, : at.INPUTS].clamp(self.lowest, self.highest))
+
+    def forward(self, soc: Tensor, conditions: Tensor, terms: Tensor) -> tuple[Tensor, Tensor]:
+        """The voltage, and the log-coefficients."""
+        logs = self.last(self.hidden_values(conditions))
+        coefficients = (logs - at.LOG_OFFSET).exp().clone()
+        coefficients[:, at.CHARGING_TERM] = at.CHARGING_SCALE * logs[:, at.CHARGING_TERM]
+        knots, ocv = self._knots, self.ocv_v()
+        k = (torch.searchsorted(knots, soc) - 1).clamp(0, len(knots) - 2)
+        share = (soc - knots[k]) / (knots[k + 1] - knots[k])
+        return torch.lerp(ocv[k], ocv[k + 1], share) + (coefficients * terms).sum(1), logs
+
+    def penalty(self, logs: Tensor) -> Tensor:
+        log_rises = _LOG_RISE_SCALE * self.log_rises
+        bends = (log_rises.diff().square() + 0.01).sqrt().mean() + 0.01 * log_rises.square().mean()
+        resistances = logs[:, : at.CHARGING_TERM]
+        shares = resistances.softmax(1).view(-1, 2, at.CURRENTS).square().mean((0, 1))
+        # All resistances may rise together, as in the cold. That carries what pulses show of the
+        # fast pairs over to the slow ones.
+        varied = logs - logs.mean(0)
+        variation = varied[:, : at.CHARGING_TERM].var(1, correction=0).mean()
+        variation = variation + 0.15 * varied[:, at.CHARGING_TERM :].square().mean()
+        hysteresis_v = (logs[:, at.FIRST_HYSTERESIS_TERM :] - at.LOG_OFFSET).exp().mean()
+        return (
+            _OCV_ROUGHNESS * bends
+            + _HYSTERESIS_SIZE * hysteresis_v
+            + _SLOW_PAIR_SHARE * (0.3 * shares[-2] + shares[-1])
+            + _VARIATION * variation
+            + self.hidden.roughness(self.last)
+        )
+
+    def layers(self) -> list[Layer]:
+        linear = [*self.hidden.layers(), self.last]
+        return [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear]
+
+    @torch.no_grad()
+    def start_at(self, source: GaugeEstimator) -> None:
+        """Take over another gauge's coefficients. OCV is fitted anew, from its shape."""
+        circuit, linear = source.circuit, [*self.hidden.layers(), self.last]
+        for layer, (weights, biases) in zip(linear, source.layers, strict=True):
+            layer.weight.copy_(torch.tensor(weights[: len(layer.weight)]))
+            layer.bias.copy_(torch.tensor(biases[: len(layer.bias)]))
+        lowest, highest = (
+            torch.tensor(circuit.lowest).float(),
+            torch.tensor(circuit.highest).float(),
+        )
+        # The weights of an input that never varied were not trained, and must not wake now.
+        unread = lowest == highest
+        linear[0].bias += linear[0].weight[:, unread] @ lowest[unread]
+        linear[0].weight[:, unread] = 0
+        # What the source knows of other temperatures is kept, unless these data have none.
+        widened = ~unread & (self.lowest < self.highest)
+        self.lowest[widened] = torch.minimum(self.lowest, lowest)[widened]
+        self.highest[widened] = torch.maximum(self.highest, highest)[widened]
+        rises = torch.tensor(np.diff(circuit.ocv_v)).float().clamp(min=1e-6)
+        self.log_rises.copy_((rises / self._rises_v).log() / _LOG_RISE_SCALE)
+        self.shift.fill_((circuit.ocv_v[-1] - self._top_v) / _SHIFT_SCALE_V)
+
+
+def fit_voltage(module: CircuitModule, samples: Samples, rows: Rows, schedule: Schedule) -> None:
+    columns = (samples.soc, samples.conditions, samples.terms, samples.voltage)
+    soc, conditions, terms, voltage = (torch.from_numpy(column[rows]) for column in columns)
+    optimizer = Soap(module.parameters(), schedule.learning_rate, schedule.weight_decay)
+    for step in range(schedule.steps):
+        factor = min(1, 0.1 + step / 20, 1.5 * (1 - step / schedule.steps))
+        optimizer.param_groups[0]["lr"] = schedule.learning_rate * factor
+        batch = torch.randint(len(rows), (schedule.batch_size,))
+        fitted, logs = module(soc[batch], conditions[batch], terms[batch])
+        loss = ((fitted - voltage[batch]).square() + _ROBUST_V**2).sqrt().mean()
+        if not torch.isfinite(loss):
+            raise FloatingPointError("training diverged: the loss is not finite")
+        optimizer.zero_grad()
+        (loss + module.penalty(logs)).backward()
+        optimizer.step()

@@ -1,0 +1,148 @@
+"""The gauge's constants, and what its arrays hold. Currents are C-rates, and charge is in rated
+capacities."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+#: Of the circuit's RC pairs.
+TIME_CONSTANTS_S = (4.0, 20.0, 100.0, 500.0, 2500.0)
+#: Each hysteresis state goes 63 % of its way in the reciprocal of this share of the capacity.
+HYSTERESIS_RATES = (10.0, 80.0)
+PAIRS, HYSTERESES = len(TIME_CONSTANTS_S), len(HYSTERESIS_RATES)
+#: The load is the mean magnitude of the current, over this time.
+LOAD_S = 60.0
+#: A saturating term is `x / (1 + SATURATION * |x|)`, as charge transfer is less than linear.
+SATURATION = 2.0
+
+# The filter's state.
+SOC = 0
+#: The current sensor's offset.
+BIAS = 1
+#: The rated capacity over the present one.
+GAIN = 2
+#: SOC, and the sustained current, when the gauge last started or woke.
+START_SOC, START_LOAD = 3, 4
+#: The relative rise of all resistances, and a further resistance in series, in V per C.
+RESISTANCE_RISE, SERIES_RESISTANCE = 5, 6
+#: The circuit's slow and fast errors, each in units of its expected size.
+SLOW_ERROR, FAST_ERROR = 7, 8
+#: The current through each pair's resistor, then each hysteresis state, from -1 to 1.
+FIRST_PAIR = 9
+FIRST_HYSTERESIS = FIRST_PAIR + PAIRS
+STATES = FIRST_HYSTERESIS + HYSTERESES
+#: The hypotheses concern only the first states, and there are so many of them.
+TESTED_STATES, HYPOTHESES = 5, 6
+
+# The terms of the voltage: the present current and each pair's, the same saturating, the current
+# while it charges, and the hysteresis states. The circuit gives a coefficient for each.
+CURRENTS = 1 + PAIRS
+CHARGING_TERM = 2 * CURRENTS
+FIRST_HYSTERESIS_TERM = CHARGING_TERM + 1
+TERMS = FIRST_HYSTERESIS_TERM + HYSTERESES
+#: After the coefficients come the expected sizes of the slow and the fast error, in volts.
+SLOW_STD, FAST_STD, OUTPUTS = TERMS, TERMS + 1, TERMS + 2
+#: An output y stands for exp(y - LOG_OFFSET), but the charging term's for CHARGING_SCALE * y.
+LOG_OFFSET, CHARGING_SCALE = 5.0, 0.01
+
+# The conditions, each scaled to vary by about 1. The coefficients depend on the first `INPUTS`.
+BY_SOC, BY_EMPTINESS, BY_TEMPERATURE, BY_WEAR, BY_LOAD, BY_RECENT, BY_SUSTAINED = range(7)
+INPUTS, CONDITIONS = 5, 7
+#: The conditions in which the distance from the training data is measured.
+NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
+
+#: Of a circuit whose coefficients are tables: even knots over the trained SOC and temperatures.
+TABLE_SOCS, TABLE_TEMPERATURES = 11, 5
+WIDEST = 512
+
+
+class Circuit(NamedTuple):
+    """A fitted cell: V = OCV(SOC) + the sum of each term times its coefficient."""
+
+    capacity_ah: float
+    #: The sample period of the training data. Rows further apart are taken as point samples.
+    period_s: float
+    #: Rows further apart than this have a sleep between them.
+    sleep_s: float
+    #: The mean current of a training drive.
+    usual_c_rate: float
+    ocv_socs: np.ndarray
+    ocv_v: np.ndarray
+    #: Each input is held within its range in training. One with no range is not read.
+    lowest: np.ndarray
+    highest: np.ndarray
+    #: Hidden layers and their width. With no layers, the hidden values are a table's shares.
+    layers: int
+    width: int
+    #: Layer after layer, in single precision: for each unit, its weights and then its bias.
+    weights: np.ndarray
+    #: Centres of the training conditions, and the distance within which 95 % of those lie.
+    prototypes: np.ndarray
+    familiar_distance: float
+
+
+def _doubles(**shapes: Any) -> list[tuple[str, str, Any]]:
+    return [(name, "<f8", shape) for name, shape in shapes.items()]
+
+
+#: All that a running gauge knows. It starts as zeros.
+STATE = np.dtype(
+    _doubles(
+        mean=STATES,
+        covariance=(STATES, STATES),
+        is_started=(),
+        awake_s=(),
+        throughput=(),  # all the charge that has moved, either way
+        load=(),
+        last_c_rate=(),
+        roughness=(),  # the mean squared change of the current from row to row
+        misfit=(),  # the factor, from 1 up, on the variances of the circuit's errors
+        rest_odds=(),  # of START_LOAD = 0, over that point's prior density
+        # Since the last reading: totals, then sums that are weighted by each row's duration.
+        elapsed_s=(),
+        charge=(),
+        moved=(),
+        unseen_variance=(),  # of the charge between point samples, in (C s)^2
+        sum_weights=(),
+        sum_voltage=(),
+        sum_charge=(),
+        sum_terms=TERMS,
+        # What the last reading concluded.
+        soc=(),
+        soc_std=(),
+        bias=(),
+        gain=(),
+        # In a rest: the SOC before it, how far that may move, and the disagreement that frees it.
+        rest_soc=(),
+        rest_limit=(),
+        rest_release=(),
+    )
+)
+
+#: Working memory, which need not be kept.
+SCRATCH = np.dtype(
+    [
+        *_doubles(
+            dt=(),  # for which the next four were computed
+            sparseness=(),
+            load_gain=(),
+            pair_gains=PAIRS,
+            pair_ramps=PAIRS,
+            conditions=CONDITIONS,
+            terms=TERMS,
+            outputs=OUTPUTS,
+            jacobian=STATES,
+            column=STATES,
+            decays=STATES,
+            unseen=STATES,
+            means=(HYPOTHESES, TESTED_STATES),
+            covariances=(HYPOTHESES, TESTED_STATES, TESTED_STATES),
+            log_weights=HYPOTHESES,
+            log_priors=HYPOTHESES,
+        ),
+        ("hidden", "<f4", (2, WIDEST)),
+    ]
+)
+
+#: One element of an array of `STATE` or `SCRATCH`.
+Record = Any

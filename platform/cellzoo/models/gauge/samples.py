@@ -1,0 +1,115 @@
+"""Training rows for a circuit: what the gauge would compute of each trace, if it knew the truth."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from cellzoo.data.dataset import Trace
+from cellzoo.data.signals import Floats, Rows
+from cellzoo.models.gauge import layout as at
+from cellzoo.models.gauge.circuit import add_terms, pass_current, set_conditions, set_time_step
+from cellzoo.models.gauge.compiled import entry
+from cellzoo.models.gauge.estimator import ASSUMED_DEGC
+
+_MOST_TRACES, _DRAWN_ROWS = 400, 150_000
+#: A trace that starts above this came from a charge; any other, from a discharge.
+_CHARGED_SOC = 0.97
+#: A row counts by its load, up to 1 C, and by this at least: long rests would drown the drives.
+_REST_WEIGHT = 0.05
+_CHARGE_WEIGHT = 0.4
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Traces end to end, in single precision."""
+
+    period_s: float
+    soc: np.ndarray
+    voltage: np.ndarray
+    conditions: np.ndarray
+    terms: np.ndarray
+    #: Each trace's rows.
+    traces: list[slice]
+    #: Rows drawn by their weight, and the half of the traces that each belongs to.
+    drawn: Rows
+    folds: Rows
+    usual_c_rate: float
+
+    @classmethod
+    def from_traces(
+        cls, traces: Sequence[Trace], capacity_ah: float, period_s: float, seed: int
+    ) -> Self:
+        random = np.random.default_rng(seed)
+        if len(traces) > _MOST_TRACES:
+            chosen = np.sort(random.choice(len(traces), _MOST_TRACES, replace=False))
+            traces = [traces[number] for number in chosen]
+        # Temperature is read only if every trace has it.
+        has_temperature = not any(np.isnan(t.signals.temperature).any() for t in traces)
+        ends = np.cumsum([len(trace) for trace in traces])
+        spans = [slice(end - len(trace), end) for end, trace in zip(ends, traces, strict=True)]
+        table = np.empty((ends[-1], at.CONDITIONS + at.TERMS), np.float32)
+        weights, folds = np.empty(ends[-1]), np.empty(ends[-1], np.intp)
+        counts = {"drive": 0, "charge": 0}
+        for trace, rows in zip(traces, spans, strict=True):
+            signals = trace.signals
+            temperature = signals.temperature if has_temperature else ASSUMED_DEGC + 0 * trace.soc
+            given = np.array([signals.current / capacity_ah, trace.soc, temperature], float)
+            records = np.zeros(1, at.STATE), np.zeros(1, at.SCRATCH)
+            _follow(*records, given, float(period_s), float(trace.soh or 1), table[rows])
+            weights[rows] = _weigh(trace, (table[rows, at.BY_LOAD] / 2) ** 2)
+            folds[rows] = counts[trace.kind] % 2
+            counts[trace.kind] += 1
+        if not folds.any():
+            folds[len(folds) // 2 :] = 1
+        shares = np.cumsum(weights) / weights.sum()
+        drawn = np.searchsorted(shares, np.sort(random.random(_DRAWN_ROWS))).clip(max=ends[-1] - 1)
+        drives = [trace for trace in traces if trace.kind == "drive"] or traces
+        return cls(
+            period_s,
+            np.concatenate([trace.soc for trace in traces]).clip(0, 1).astype(np.float32),
+            np.concatenate([trace.signals.voltage for trace in traces]).astype(np.float32),
+            table[:, : at.CONDITIONS],
+            table[:, at.CONDITIONS :],
+            spans,
+            drawn,
+            folds[drawn],
+            float(np.median([trace.signals.current.mean() for trace in drives]) / capacity_ah),
+        )
+
+
+def _weigh(trace: Trace, load: Floats) -> Floats:
+    """A trace counts by the square root of its size. Charges count for less, unless the cell is
+    cycled for ageing, where they are half of all that it does."""
+    weights = _REST_WEIGHT + np.minimum(load, 1)
+    is_lesser = trace.kind == "charge" and trace.soh is None
+    return weights / np.sqrt(weights.sum()) * (_CHARGE_WEIGHT if is_lesser else 1)
+
+
+@entry
+def _follow(
+    states: np.ndarray,
+    scratch: np.ndarray,
+    given: np.ndarray,
+    period_s: float,
+    soh: float,
+    table: np.ndarray,
+) -> None:
+    """Fill `table` with each row's conditions and terms. The cell had rested before the first."""
+    state, work = states[0], scratch[0]
+    state.mean[at.GAIN] = 1 / soh
+    for k in range(at.FIRST_HYSTERESIS, at.STATES):
+        state.mean[k] = 1.0 if given[1, 0] > _CHARGED_SOC else -1.0
+    set_time_step(work, period_s, period_s)
+    for row in range(given.shape[1]):
+        if row:
+            pass_current(state, work, given[0, row])
+        for k in range(at.TERMS):
+            work.terms[k] = 0.0
+        add_terms(state.mean, given[0, row], 1.0, work.terms)
+        set_conditions(state, work, given[1, row], given[2, row])
+        for k in range(at.CONDITIONS):
+            table[row, k] = work.conditions[k]
+        for k in range(at.TERMS):
+            table[row, at.CONDITIONS + k] = work.terms[k]
