@@ -12,7 +12,7 @@ import pytest
 import cellzoo
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.resample import resample
-from cellzoo.data.store import add_dataset, open_dataset
+from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.evaluation.leaks import find_seen
@@ -89,15 +89,6 @@ def test_a_repeat_of_the_same_test_is_not_a_leak():
             replace(trace, split="test", signals=replace(trace.signals, voltage=voltage))
         )
     assert not find_seen(DataSummary.of(dataset), Dataset.of("again", dataset.cell, 1, repeats))
-
-
-@pytest.mark.parametrize("name", ["lg-hg2", "calce-cs2"])
-def test_real_test_traces_are_not_mistaken_for_seen_ones(name, real_dataset, workspace):
-    dataset = real_dataset(name)
-    add_dataset(dataset, workspace, track=False)
-    learned = DataSummary.of(dataset)
-    assert not find_seen(learned, recut(dataset, "test", 60), workspace)
-    assert find_seen(learned, recut(dataset, "val", 60, 7), workspace)
 
 
 def test_a_released_model_packs_to_the_bytes_that_it_did():

@@ -1,7 +1,11 @@
 """With the real measurements at hand, the shipped gauges get the scores on their cards."""
 
+from dataclasses import replace
+
 import pytest
 
+from cellzoo.data.store import add_dataset
+from cellzoo.evaluation.leaks import find_seen
 from cellzoo.zoo.describe import score_model
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.resolve import load
@@ -18,3 +22,15 @@ def test_a_default_gauge_gets_its_published_scores(entry, real_dataset):
         figures = published.model_dump(exclude={"rmse_by_temperature"}, exclude_none=True)
         recomputed = found[scenario].model_dump(include=set(figures))
         assert recomputed == pytest.approx(figures, abs=TOLERANCE), scenario
+
+
+@pytest.mark.parametrize("name", ["lg-hg2-fusion@2", "calce-cs2-lstm@1"])
+def test_the_leak_guard_tells_repeated_real_tests_from_copies(name, real_dataset, workspace):
+    """Steady charges of like cells are the nearest that separate measurements come."""
+    learned = load(name).info.data
+    dataset = real_dataset(learned.name)
+    add_dataset(dataset, workspace, track=False)
+    coarse = dataset.resampled(60)
+    assert not find_seen(learned, coarse, workspace)
+    swapped = tuple(replace(trace, split="test") for trace in coarse.select("val"))
+    assert len(find_seen(learned, replace(coarse, traces=swapped), workspace)) > 0.9 * len(swapped)
