@@ -71,6 +71,7 @@ start_ray() {
   local workers=$((SLURM_JOB_NUM_NODES - 1)) other found head port client_port
   RAY_AUTH_TOKEN=$(python -c 'import secrets; print(secrets.token_hex(32))')
   export RAY_AUTH_TOKEN RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0
+  export RAY_GRACEFUL_SHUTDOWN_DRAIN_TIMEOUT_S=0 # or SLURM kills Ray while it waits to stop
 
   # Of this node's addresses, the one from which it reaches another node of the job.
   other=$(scontrol show hostnames "$SLURM_JOB_NODELIST" | grep -Fvx -m 1 "$SLURMD_NODENAME")

@@ -54,7 +54,8 @@ def test_the_store_is_small_and_holds_only_bundles():
 
 
 def test_the_pages_match_the_index():
-    assert (PROJECT.zoo / "README.md").read_text() == cards.leaderboard(Zoo(PROJECT.zoo).index())
+    listed = Zoo(PROJECT.zoo).index().without_retired()
+    assert (PROJECT.zoo / "README.md").read_text() == cards.leaderboard(listed)
     for entry in ENTRIES:
         assert (PROJECT.zoo / cards.card_path(entry)).read_text() == cards.card(entry)
 
@@ -103,6 +104,10 @@ def test_the_pipeline_runs_once_and_leaves_nothing_that_cannot_be_pulled(clone, 
     (clone.root / ".venv").symlink_to(sys.prefix)
     assert clone.dvc("repro").count("Running stage") == 6
     assert "Running stage" not in clone.dvc("repro")
+    shown = subprocess.run(
+        [sys.executable, "-m", "dvc", "metrics", "show"], cwd=clone.root, capture_output=True
+    )
+    assert (shown.stderr, b"rmse.nominal" in shown.stdout) == (b"", True)
     entry = Zoo(clone.zoo).index().find(params["publish"]["name"])
     metrics = json.loads((clone.root / "metrics/model.json").read_text())
     assert entry.data.simulated and metrics["rmse"]["nominal"] == entry.rmse("nominal")
