@@ -136,9 +136,10 @@ def test_faulty_recipes(cli, workspace, logs, tmp_path, text, hint):
     assert hint in outcome.err
 
 
-def test_a_recipe_in_a_windows_code_page(tmp_path):
+def test_a_recipe_in_a_windows_code_page(cli, tmp_path):
     (tmp_path / "my.yaml").write_text("# At 25 °C\ncell: {capacity_ah: 2}", "cp1252")
     assert load_recipe(str(tmp_path / "my.yaml")).cell.capacity_ah == 2
+    assert "25 °C" in cli("data", "recipe", tmp_path / "my.yaml").out
 
 
 def test_the_stored_recipe_builds_the_same_dataset_again(cli, workspace, logs, tmp_path):

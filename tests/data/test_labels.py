@@ -150,8 +150,9 @@ def test_an_ocv_table_is_not_read_under_load(tmp_path):
         "0 3\n50% 3.7\n100 4.2",
     ],
 )
-def test_ocv_tables_in_their_usual_forms(tmp_path, text):
-    (tmp_path / "ocv.csv").write_text(text)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_ocv_tables_in_their_usual_forms(tmp_path, text, encoding):
+    (tmp_path / "ocv.csv").write_text(text, encoding)
     assert read_ocv_table(tmp_path / "ocv.csv") == {0: 3.0, 0.5: 3.7, 1: 4.2}
 
 

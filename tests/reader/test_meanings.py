@@ -110,6 +110,7 @@ def test_two_channels_that_no_column_names(tmp_path):
 
 def test_tests_of_one_cell_that_follow_each_other_are_one_log(tmp_path):
     assert_true(load(tmp_path, TVI | {"Test_ID": T.step}))
+    assert_true(load(tmp_path, TVI | {"Cell ID": ["A1 ", "Al", *["A1"] * 88]}))
     with pytest.raises(CellzooError, match="'Cell ID'"):
         load(tmp_path, TVI | {"Cell ID": T.step})
 

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -10,7 +11,7 @@ from cellzoo.errors import CellzooError
 
 AnyPath = str | os.PathLike[str]
 #: A file, a folder or a zip; several of them; a DataFrame; or any of those by name.
-Logs = (
+Logs: TypeAlias = (
     AnyPath | pd.DataFrame | Sequence[AnyPath | pd.DataFrame] | Mapping[str, AnyPath | pd.DataFrame]
 )
 

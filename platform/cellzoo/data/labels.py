@@ -130,8 +130,8 @@ def _label_span(
             return "the cell starts under load, so its voltage is not an open-circuit one"
         if not volts[0] - _RELAXATION_V <= signals.voltage[0] <= volts[-1] + _RELAXATION_V:
             return f"it starts at {signals.voltage[0]:.3f} V, outside the OCV table"
-        soc = float(np.interp(signals.voltage[0], volts, socs))
-        return LabelledSpan(rows, anchored(0, soc, "the OCV table, at the first row"))
+        start_soc = float(np.interp(signals.voltage[0], volts, socs))
+        return LabelledSpan(rows, anchored(0, start_soc, "the OCV table, at the first row"))
     if len(full := charge.full_charges(signals, measured.capacity_ah)):
         # Rows before the first full charge are counted back from it.
         last = np.maximum(np.searchsorted(full, np.arange(len(count)), side="right") - 1, 0)

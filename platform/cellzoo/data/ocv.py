@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from cellzoo.data.reader.lines import detect_encoding
 from cellzoo.errors import CellzooError
 
 
@@ -10,7 +11,12 @@ def read_ocv_table(path: Path) -> dict[float, float]:
     """SOC to volts, from two columns in either order. SOC may be a fraction or a percentage."""
     fix = "Give a text file with two columns, SOC (0 to 1, or 0 to 100) and volts."
     rows = []
-    for number, line in enumerate(path.read_text("utf-8-sig", "replace").splitlines(), start=1):
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise CellzooError(f"{path}: {error.strerror}.", fix) from error
+    text = content.decode(detect_encoding(content, None), "replace").lstrip("\ufeff")
+    for number, line in enumerate(text.splitlines(), start=1):
         if re.search(r"[;\t]", line):
             line = line.replace(",", ".")
         try:

@@ -98,12 +98,15 @@ def recipe(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False
 ) -> None:
     """List the built-in recipes, or print one to copy and edit."""
+    from cellzoo.data.reader.lines import detect_encoding
     from cellzoo.data.recipe import load_recipe, recipe_names, recipe_path
 
     if name and as_json:
         print_json(load_recipe(name))
     elif name:
-        print(recipe_path(name).read_text("utf-8"), end="")
+        load_recipe(name)
+        content = recipe_path(name).read_bytes()
+        print(content.decode(detect_encoding(content, None), "replace").lstrip("\ufeff"), end="")
     else:
         recipes = {name: load_recipe(name) for name in recipe_names()}
         header = ["name", "cell", "download", "credit"]

@@ -33,7 +33,7 @@ def align_signals(draft: Draft, absent: dict[str, Mask]) -> Mask:
         if role not in ("time", "current") and known.any() and not known.all():
             source, near = _nearest(known, time)
             draft.values[role] = np.where(near, values[source], values)
-            filled += np.count_nonzero(near & ~known & has_current) * (role == "voltage")
+            filled += int(np.count_nonzero(near & ~known & has_current)) * (role == "voltage")
     if filled + spare.sum() > lone / 2:
         message = (
             f"{draft.names['voltage']!r} and {draft.names['current']!r} are on rows of their own. "

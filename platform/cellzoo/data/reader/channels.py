@@ -18,9 +18,11 @@ def choose_channel(table: Table, options: ReadOptions, findings: Findings) -> No
         if options.channel:
             raise CellzooError("no column names a channel, a test or a cell.", "Omit --channel.")
         return
-    labels = column.cells.cast(pa.string())
+    labels = cells.tidy(column.cells.cast(pa.string()))
     labels = pc.fill_null_forward(pc.if_else(pc.equal(labels, column.name), None, labels))
-    names = pc.unique(labels).drop_null().to_pylist()
+    # A name on a row or two is a slip of the pen, a footer or a row's own number.
+    counts = pc.value_counts(labels.drop_null())
+    names = counts.field("values").filter(pc.greater(counts.field("counts"), 2)).to_pylist()
     if options.channel:
         if options.channel not in names:
             raise unknown_name("channel", options.channel, names)
@@ -29,7 +31,7 @@ def choose_channel(table: Table, options: ReadOptions, findings: Findings) -> No
         table.started = None if table.started is None else table.started[rows.to_numpy()]
         for role, each in table.columns.items():
             table.columns[role] = Column(each.name, each.cells.filter(rows))
-    elif 1 < len(names) <= len(labels) / 2:
+    elif len(names) > 1:
         changes = pc.sum(pc.not_equal(labels[1:], labels[:-1])).as_py()
         in_turn = changes < len(names) and parse(column.name).words[0] == "test"
         if not (in_turn and _runs_on(table)):

@@ -8,6 +8,7 @@ from cellzoo.data.reader import units
 from cellzoo.data.reader.companions import looks_like_temperature
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
 from cellzoo.data.reader.placeholders import IDLE_TEMPERATURES_C, find_real_temperatures
+from cellzoo.data.reader.records import Severity
 from cellzoo.data.reader.roles import parse
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
@@ -101,7 +102,7 @@ def _name_unused(draft: Draft, reported: list[str | None]) -> None:
     listed = ", ".join(repr(name[:60]) for name in unused[:_MOST_NAMED])
     listed += f" and {len(unused) - _MOST_NAMED} more" * (len(unused) > _MOST_NAMED)
     message = f"Did not use {listed} for the temperature. Choose with --temperature-column NAME."
-    severity = "note" if "temperature" in draft.values else "warning"
+    severity: Severity = "note" if "temperature" in draft.values else "warning"
     draft.findings.add(severity, "temperature-unused", message)
 
 
