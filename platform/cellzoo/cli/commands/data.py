@@ -114,7 +114,7 @@ def recipe(
         if as_json:
             print_json([dict(zip(header, row, strict=True)) for row in rows])
         else:
-            print_table(header, rows, optional=["credit", "cell"])
+            print_table(header, rows, optional=["credit", "download"])
 
 
 def export(
