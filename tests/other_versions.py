@@ -28,6 +28,7 @@ SUBSET = [
     "tests/classical/test_regressors.py::test_the_saved_form_predicts_what_the_library_does",
     "tests/data/test_store.py",
     "tests/export/test_onnx.py::test_networks_match",
+    "tests/fusion/test_parts.py::test_the_filter_that_is_trained_is_the_filter_that_runs",
     "tests/models/test_cblm.py::test_fuzzy_scores_match_scikit_fuzzy_and_scipy",
     "tests/reader/test_containers.py",
     "tests/report/test_comparison.py::test_command_prints_the_verdict_and_writes_its_files",
