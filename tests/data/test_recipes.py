@@ -61,6 +61,7 @@ DOWNLOADS = {
     },
     "a123-26650": {
         "DYNdata/A002_DYN_15_N15.mat": ("A002/DYN_15_N15", "val", -15),
+        "DYNdata/A002_DYN/A002_DYN_05_N15_S1.xlsx": None,
         "DYNdata/A003_DYN_25_P25.mat": None,
         "OCVdata/A002_OCV_N25.mat": ("A002/OCV_N25", "train", -25),
         "OCVdata/A002_02_OCV_N25.mat": None,

@@ -12,6 +12,7 @@ name_pattern: '(A00\d)_(?:02_)?(\w+)\.\w+$'
 ambient: {pattern: '_([NP]\d\d)', default_c: 25}
 exclude:
   "*A003_*": is of a cell that holds only 1.92 Ah
+  "*_S[1-4].xls*": is one script of a test that also comes as a MATLAB file
 
 groups:
   # Script 1 is the dynamic test, from full. The others only drain and refill the cell, at 25 °C.
