@@ -2,13 +2,12 @@
 
 from typing import ClassVar
 
-import torch
 from torch import Tensor, nn
 
 from cellzoo.models.family import register_family
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.family import FIT_SPACE, GaugeFamily, around
-from cellzoo.models.gauge.fitting import Hidden
+from cellzoo.models.gauge.fitting import Hidden, table_shares
 from cellzoo.models.gauge.tuning import Tuning
 
 # A textbook filter: it tests no hypotheses, and knows neither novelty nor rests.
@@ -49,21 +48,16 @@ class Ekf(GaugeFamily):
 
 
 class _TableShares(Hidden):
-    """Each knot's share in a bilinear interpolation over temperature and SOC."""
+    """With these as the hidden values, each log-coefficient is a table."""
 
     width = at.TABLE_TEMPERATURES * at.TABLE_SOCS
 
     def __init__(self, lowest: Tensor, highest: Tensor) -> None:
         super().__init__()
-        self._lowest, self._range = lowest, (highest - lowest).clamp(min=1e-6)
+        self._ranges = lowest, highest
 
     def forward(self, inputs: Tensor) -> Tensor:
-        places = (inputs - self._lowest) / self._range
-        heat, soc = (
-            (1 - (places[:, [k]] * (knots - 1) - torch.arange(knots)).abs()).clamp(min=0)
-            for k, knots in ((at.BY_TEMPERATURE, at.TABLE_TEMPERATURES), (at.BY_SOC, at.TABLE_SOCS))
-        )
-        return (heat[:, :, None] * soc[:, None, :]).flatten(1)
+        return table_shares(inputs, *self._ranges)
 
     def roughness(self, last: nn.Linear) -> Tensor:
         tables = last.weight.view(-1, at.TABLE_TEMPERATURES, at.TABLE_SOCS)

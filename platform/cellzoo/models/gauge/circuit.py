@@ -83,7 +83,7 @@ def open_circuit_voltage(circuit: Circuit, soc: float) -> float:
 def polarise(
     circuit: Circuit, state: Record, work: Record, soc: float, temperature_c: float
 ) -> tuple[float, float]:
-    """The voltage above OCV for `work.terms`, and the part that the fitted resistances give."""
+    """The voltage above the OCV curve for `work.terms`, and the part that the fitted resistances give."""
     set_conditions(state, work, soc, temperature_c)
     _set_outputs(circuit, work)
     overpotential = hysteresis = 0.0
@@ -93,7 +93,7 @@ def polarise(
         hysteresis += work.outputs[k] * work.terms[k]
     x = state.mean
     wear = x[at.RESISTANCE_RISE] * overpotential + x[at.SERIES_RESISTANCE] * work.terms[0]
-    return overpotential + hysteresis + wear, overpotential
+    return overpotential + hysteresis + wear + _ocv_offset(circuit, work), overpotential
 
 
 @inner
@@ -115,7 +115,7 @@ def _set_outputs(circuit: Circuit, work: Record) -> None:
         values[k] = min(max(work.conditions[k], circuit.lowest[k]), circuit.highest[k])
     count, first = at.INPUTS, 0
     if circuit.layers == 0:
-        count = _set_table_shares(circuit, values)
+        count = _set_table_shares(circuit, work, values)
     half, one = np.float32(0.5), np.float32(1)
     for layer in range(circuit.layers + 1):
         units = circuit.width if layer < circuit.layers else at.OUTPUTS
@@ -134,10 +134,9 @@ def _set_outputs(circuit: Circuit, work: Record) -> None:
 
 
 @inner
-def _set_table_shares(circuit: Circuit, values: np.ndarray) -> int:
+def _set_table_shares(circuit: Circuit, work: Record, values: np.ndarray) -> int:
     """Replace the inputs by each knot's share in a bilinear interpolation."""
-    soc = _place(circuit, values, at.BY_SOC) * (at.TABLE_SOCS - 1)
-    heat = _place(circuit, values, at.BY_TEMPERATURE) * (at.TABLE_TEMPERATURES - 1)
+    heat, soc = _place_in_table(circuit, work)
     for row in range(at.TABLE_TEMPERATURES):
         for column in range(at.TABLE_SOCS):
             share = max(1 - abs(heat - row), 0.0) * max(1 - abs(soc - column), 0.0)
@@ -146,5 +145,27 @@ def _set_table_shares(circuit: Circuit, values: np.ndarray) -> int:
 
 
 @inner
-def _place(circuit: Circuit, values: np.ndarray, k: int) -> float:
-    return (values[k] - circuit.lowest[k]) / max(circuit.highest[k] - circuit.lowest[k], 1e-6)
+def _ocv_offset(circuit: Circuit, work: Record) -> float:
+    heat, soc = _place_in_table(circuit, work)
+    row, column = min(int(heat), at.TABLE_TEMPERATURES - 2), min(int(soc), at.TABLE_SOCS - 2)
+    table, along = circuit.ocv_offsets_v, soc - column
+    cooler = table[row, column] + along * (table[row, column + 1] - table[row, column])
+    warmer = table[row + 1, column] + along * (table[row + 1, column + 1] - table[row + 1, column])
+    return cooler + (heat - row) * (warmer - cooler)
+
+
+@inner
+def _place_in_table(circuit: Circuit, work: Record) -> tuple[float, float]:
+    """The row and the column, with their fractions."""
+    return (
+        _place(circuit, work, at.BY_TEMPERATURE) * (at.TABLE_TEMPERATURES - 1),
+        _place(circuit, work, at.BY_SOC) * (at.TABLE_SOCS - 1),
+    )
+
+
+@inner
+def _place(circuit: Circuit, work: Record, k: int) -> float:
+    """From 0 to 1, whatever the condition: not even NaN may lead outside a table."""
+    span = max(circuit.highest[k] - circuit.lowest[k], 1e-6)
+    place = (work.conditions[k] - circuit.lowest[k]) / span
+    return min(place, 1.0) if place > 0 else 0.0

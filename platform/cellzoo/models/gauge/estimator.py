@@ -19,7 +19,7 @@ COLUMNS = (SOC, SOC_STD, SOH)
 #: What a gauge that was trained without temperature is told.
 ASSUMED_DEGC = 25.0
 
-_DOUBLES = ("ocv_socs", "ocv_v", "lowest", "highest", "prototypes")
+_DOUBLES = ("ocv_socs", "ocv_v", "ocv_offsets_v", "lowest", "highest", "prototypes")
 _COUNTS = ("layers", "width")
 
 
@@ -71,7 +71,8 @@ class GaugeEstimator(Estimator):
     @property
     def parameter_count(self) -> int:
         circuit = self.circuit
-        return circuit.weights.size + circuit.ocv_v.size + circuit.prototypes.size
+        fitted = (circuit.weights, circuit.ocv_v, circuit.ocv_offsets_v, circuit.prototypes)
+        return sum(array.size for array in fitted)
 
     @property
     def flops(self) -> int:
@@ -139,6 +140,7 @@ def _checked(circuit: Circuit) -> Circuit:
         "weights": (sum(rows * columns for rows, columns in _layer_shapes(circuit)),),
         "ocv_socs": (max(circuit.ocv_v.size, 2),),
         "ocv_v": circuit.ocv_socs.shape,
+        "ocv_offsets_v": (at.TABLE_TEMPERATURES, at.TABLE_SOCS),
         "lowest": (at.INPUTS,),
         "highest": (at.INPUTS,),
         "prototypes": (max(len(circuit.prototypes), 1), len(at.NOVELTY_CONDITIONS)),

@@ -15,7 +15,14 @@ from cellzoo.models.family import Family
 from cellzoo.models.gauge.calibration import find_interval_scale, make_calibration_cases
 from cellzoo.models.gauge.errors import find_prototypes, fit_error_sizes
 from cellzoo.models.gauge.estimator import GaugeEstimator
-from cellzoo.models.gauge.fitting import OCV_SOCS, CircuitModule, Hidden, Schedule, fit_voltage
+from cellzoo.models.gauge.fitting import (
+    OCV_SOCS,
+    CircuitModule,
+    Hidden,
+    Schedule,
+    extend_ocv,
+    fit_voltage,
+)
 from cellzoo.models.gauge.layout import Circuit
 from cellzoo.models.gauge.samples import Samples
 from cellzoo.models.gauge.tuning import Tuning
@@ -104,12 +111,14 @@ class GaugeFamily(Family):
         error_sizes = np.column_stack(fit_error_sizes(module, without_fold, samples))
         prototypes, familiar_distance = find_prototypes(samples, self.seed)
         return Circuit(
-            capacity_ah=data.cell.capacity_ah,
+            capacity_ah=samples.capacity_ah,
             period_s=data.period_s,
             sleep_s=long_gap_s(data.period_s),
             usual_c_rate=samples.usual_c_rate,
+            usual_swing_c_rate=samples.usual_swing_c_rate,
             ocv_socs=OCV_SOCS,
-            ocv_v=module.ocv_v().detach().numpy(),
+            ocv_v=extend_ocv(module.ocv_v().detach().numpy(), samples.soc),
+            ocv_offsets_v=module.ocv_offsets_v().detach().numpy(),
             lowest=module.lowest.numpy(),
             highest=module.highest.numpy(),
             layers=len(hidden),

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from cellzoo.data.signals import Rows
+from cellzoo.data.signals import Floats, Rows
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import GaugeEstimator, Layer
 from cellzoo.models.gauge.samples import Samples
@@ -18,10 +18,13 @@ OCV_SOCS = (1 - np.cos(np.linspace(0, np.pi, 41))) / 2
 
 #: The loss is quadratic up to this error, and linear beyond it.
 _ROBUST_V = 0.005
-_LOG_RISE_SCALE, _SHIFT_SCALE_V = 3.0, 0.1
+_LOG_RISE_SCALE, _SHIFT_SCALE_V, _OFFSET_SCALE_V = 3.0, 0.1, 0.02
 # Penalties, against the mean error in volts. On drives alone, the slow pairs and the hysteresis can
 # stand in for OCV, and then any start but the trained one goes wrong.
 _OCV_ROUGHNESS, _HYSTERESIS_SIZE, _SLOW_PAIR_SHARE, _VARIATION = 2e-4, 0.02, 0.01, 7e-4
+_OFFSET_SIZE = 1.0
+#: Beyond the trained SOC, OCV runs on at its mean slope over this much of the trained SOC.
+_EXTENDED_FROM = 0.2
 
 
 class Hidden(nn.Module):
@@ -59,6 +62,7 @@ class CircuitModule(nn.Module):
         self._knots = torch.tensor(OCV_SOCS, dtype=torch.float32)
         self.log_rises = nn.Parameter(torch.zeros(len(shares)))
         self.shift = nn.Parameter(torch.zeros(1))
+        self.offsets = nn.Parameter(torch.zeros(at.TABLE_TEMPERATURES * at.TABLE_SOCS))
         self.hidden = make_hidden(self.lowest, self.highest)
         self.last = nn.Linear(self.hidden.width, at.TERMS)
         self.last.weight.data *= 0.1
@@ -67,6 +71,9 @@ class CircuitModule(nn.Module):
         rises = self._rises_v * (_LOG_RISE_SCALE * self.log_rises).exp()
         below_top = torch.cat([rises.flip(0).cumsum(0).flip(0), rises.new_zeros(1)])
         return self._top_v + _SHIFT_SCALE_V * self.shift - below_top
+
+    def ocv_offsets_v(self) -> Tensor:
+        return _OFFSET_SCALE_V * self.offsets.view(at.TABLE_TEMPERATURES, at.TABLE_SOCS)
 
     def hidden_values(self, conditions: Tensor) -> Tensor:
         return self.hidden(conditions[:, : at.INPUTS].clamp(self.lowest, self.highest))
@@ -79,7 +86,8 @@ class CircuitModule(nn.Module):
         knots, ocv = self._knots, self.ocv_v()
         k = (torch.searchsorted(knots, soc) - 1).clamp(0, len(knots) - 2)
         share = (soc - knots[k]) / (knots[k + 1] - knots[k])
-        return torch.lerp(ocv[k], ocv[k + 1], share) + (coefficients * terms).sum(1), logs
+        offset = table_shares(conditions, self.lowest, self.highest) @ self.ocv_offsets_v().ravel()
+        return torch.lerp(ocv[k], ocv[k + 1], share) + offset + (coefficients * terms).sum(1), logs
 
     def penalty(self, logs: Tensor) -> Tensor:
         log_rises = _LOG_RISE_SCALE * self.log_rises
@@ -92,8 +100,11 @@ class CircuitModule(nn.Module):
         variation = varied[:, : at.CHARGING_TERM].var(1, correction=0).mean()
         variation = variation + 0.15 * varied[:, at.CHARGING_TERM :].square().mean()
         hysteresis_v = (logs[:, at.FIRST_HYSTERESIS_TERM :] - at.LOG_OFFSET).exp().mean()
+        offsets = self.ocv_offsets_v()
+        unevenness = offsets.diff(1, 1).square().mean() + offsets.diff(1, 0).square().mean()
         return (
             _OCV_ROUGHNESS * bends
+            + _OFFSET_SIZE * (unevenness + 0.3 * offsets.square().mean())
             + _HYSTERESIS_SIZE * hysteresis_v
             + _SLOW_PAIR_SHARE * (0.3 * shares[-2] + shares[-1])
             + _VARIATION * variation
@@ -126,6 +137,32 @@ class CircuitModule(nn.Module):
         rises = torch.tensor(np.diff(circuit.ocv_v)).float().clamp(min=1e-6)
         self.log_rises.copy_((rises / self._rises_v).log() / _LOG_RISE_SCALE)
         self.shift.fill_((circuit.ocv_v[-1] - self._top_v) / _SHIFT_SCALE_V)
+
+
+def table_shares(conditions: Tensor, lowest: Tensor, highest: Tensor) -> Tensor:
+    """Each knot's share in a bilinear interpolation over temperature and SOC."""
+    places = ((conditions[:, : at.INPUTS] - lowest) / (highest - lowest).clamp(min=1e-6)).clamp(
+        0, 1
+    )
+    heat, soc = (
+        (1 - (places[:, k, None] * (knots - 1) - torch.arange(knots)).abs()).clamp(min=0)
+        for k, knots in ((at.BY_TEMPERATURE, at.TABLE_TEMPERATURES), (at.BY_SOC, at.TABLE_SOCS))
+    )
+    return (heat[:, :, None] * soc[:, None, :]).flatten(1)
+
+
+def extend_ocv(ocv_v: Floats, trained_soc: Floats) -> Floats:
+    """Where no data lie, the fit carries on its last slope, which may by chance be nearly none.
+    Every SOC out there would then explain the voltage at the edge."""
+    low, high = float(trained_soc.min()), float(trained_soc.max())
+    reach = max(min(_EXTENDED_FROM, high - low), 1e-3)
+    ends_v = np.interp([low, low + reach, high - reach, high], OCV_SOCS, ocv_v)
+    slopes = np.where(OCV_SOCS[1:] < high, ends_v[1] - ends_v[0], ends_v[3] - ends_v[2]) / reach
+    rises = np.diff(ocv_v)
+    untrained = (OCV_SOCS[1:] < low) | (OCV_SOCS[:-1] > high - 0.02)
+    rises[untrained] = np.maximum(rises, slopes * np.diff(OCV_SOCS))[untrained]
+    extended, middle = np.append(0, np.cumsum(rises)), (low + high) / 2
+    return extended + np.interp(middle, OCV_SOCS, ocv_v - extended)
 
 
 def fit_voltage(module: CircuitModule, samples: Samples, rows: Rows, schedule: Schedule) -> None:

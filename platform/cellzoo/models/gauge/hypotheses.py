@@ -85,10 +85,12 @@ def conclude(tuning: Tuning, state: Record, work: Record) -> None:
 
 
 @inner
-def hold_in_rest(tuning: Tuning, state: Record, c_rate: float) -> None:
+def hold_in_rest(tuning: Tuning, state: Record, mean_c_rate: float) -> None:
     """A relaxing voltage is the least reliable, so it may move SOC only a little. What is held
     back widens the interval, and is released with the next load."""
-    if abs(c_rate - state.bias) > REST_C_RATE or state.awake_s == 0:
+    # The last row shows a rest that began within this reading, and the mean one under noise.
+    load = min(abs(state.last_c_rate - state.bias), abs(mean_c_rate - state.bias))
+    if load > REST_C_RATE or state.awake_s == 0:
         doubt = 2 * max(state.soc_std - WELL_KNOWN_STD, 0.0)
         state.rest_soc = state.soc
         state.rest_limit = tuning.rest_correction + doubt if state.awake_s else UNLIMITED

@@ -51,7 +51,7 @@ INPUTS, CONDITIONS = 5, 7
 #: The conditions in which the distance from the training data is measured.
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
 
-#: Of a circuit whose coefficients are tables: even knots over the trained SOC and temperatures.
+#: Tables have even knots over the trained SOC and temperatures.
 TABLE_SOCS, TABLE_TEMPERATURES = 11, 5
 WIDEST = 512
 
@@ -59,15 +59,19 @@ WIDEST = 512
 class Circuit(NamedTuple):
     """A fitted cell: V = OCV(SOC) + the sum of each term times its coefficient."""
 
+    #: Of a fresh cell. SOH is relative to this.
     capacity_ah: float
     #: The sample period of the training data. Rows further apart are taken as point samples.
     period_s: float
     #: Rows further apart than this have a sleep between them.
     sleep_s: float
-    #: The mean current of a training drive.
+    #: The mean current of a training drive, and how much the current swings within seconds.
     usual_c_rate: float
+    usual_swing_c_rate: float
     ocv_socs: np.ndarray
     ocv_v: np.ndarray
+    #: What temperature adds to the curve: a table, shaped (TABLE_TEMPERATURES, TABLE_SOCS).
+    ocv_offsets_v: np.ndarray
     #: Each input is held within its range in training. One with no range is not read.
     lowest: np.ndarray
     highest: np.ndarray

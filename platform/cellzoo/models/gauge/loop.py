@@ -44,6 +44,7 @@ def run_rows(
             if dt != work.dt:
                 set_time_step(work, dt, circuit.period_s)
             pass_current(state, work, c_rate)
+            state.last_c_rate = c_rate
             add_terms(state.mean, c_rate, dt, state.sum_terms)
             state.sum_weights += dt
             state.sum_voltage += dt * voltage
@@ -51,7 +52,6 @@ def run_rows(
             due_s = max(EARLY_SHARE * state.awake_s, SHORTEST_READING_S)
             if state.elapsed_s >= min(due_s, tuning.reading_every_s) - SLACK_S:
                 _read(circuit, tuning, state, work, rows[3, row])
-        state.last_c_rate = c_rate
         soc = state.soc + state.gain * (state.charge - state.bias * state.elapsed_s / 3600)
         estimates[0, row] = min(max(soc, 0.0), 1.0)
         estimates[1, row] = state.soc_std
@@ -87,6 +87,7 @@ def _wake(
     """The first row, or the first after a sleep. If its voltage belies the SOC that was kept, the
     cell was charged or swapped: SOC is found anew, and the capacity is doubted."""
     x, p = state.mean, state.covariance
+    state.last_c_rate = c_rate
     if state.is_started:
         sleep(tuning, state, work, slept_s)
         _clear_sums(state)

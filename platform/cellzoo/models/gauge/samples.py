@@ -1,5 +1,6 @@
 """Training rows for a circuit: what the gauge would compute of each trace, if it knew the truth."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -26,6 +27,8 @@ class Samples:
     """Traces end to end, in single precision."""
 
     period_s: float
+    #: Of a fresh cell.
+    capacity_ah: float
     soc: np.ndarray
     voltage: np.ndarray
     conditions: np.ndarray
@@ -37,11 +40,19 @@ class Samples:
     folds: Rows
     usual_c_rate: float
 
+    @property
+    def usual_swing_c_rate(self) -> float:
+        """The root mean square of the current less its mean over the last 20 s."""
+        terms = self.terms[self.drawn]
+        return float(np.sqrt(np.mean((terms[:, 0] - terms[:, 2]) ** 2)))
+
     @classmethod
     def from_traces(
         cls, traces: Sequence[Trace], capacity_ah: float, period_s: float, seed: int
     ) -> Self:
         random = np.random.default_rng(seed)
+        fresh_ah = _find_fresh_capacities(traces, period_s)
+        capacity_ah = float(np.median([*fresh_ah.values()] or capacity_ah))
         if len(traces) > _MOST_TRACES:
             chosen = np.sort(random.choice(len(traces), _MOST_TRACES, replace=False))
             traces = [traces[number] for number in chosen]
@@ -57,7 +68,8 @@ class Samples:
             temperature = signals.temperature if has_temperature else ASSUMED_DEGC + 0 * trace.soc
             given = np.array([signals.current / capacity_ah, trace.soc, temperature], float)
             records = np.zeros(1, at.STATE), np.zeros(1, at.SCRATCH)
-            _follow(*records, given, float(period_s), float(trace.soh or 1), table[rows])
+            soh = (trace.soh or 1) * fresh_ah.get(trace.cell_id, capacity_ah) / capacity_ah
+            _follow(*records, given, float(period_s), soh, table[rows])
             weights[rows] = _weigh(trace, (table[rows, at.BY_LOAD] / 2) ** 2)
             folds[rows] = counts[trace.kind] % 2
             counts[trace.kind] += 1
@@ -68,6 +80,7 @@ class Samples:
         drives = [trace for trace in traces if trace.kind == "drive"] or traces
         return cls(
             period_s,
+            capacity_ah,
             np.concatenate([trace.soc for trace in traces]).clip(0, 1).astype(np.float32),
             np.concatenate([trace.signals.voltage for trace in traces]).astype(np.float32),
             table[:, : at.CONDITIONS],
@@ -77,6 +90,16 @@ class Samples:
             folds[drawn],
             float(np.median([trace.signals.current.mean() for trace in drives]) / capacity_ah),
         )
+
+
+def _find_fresh_capacities(traces: Sequence[Trace], period_s: float) -> dict[str, float]:
+    """In an ageing dataset, each cell's capacity at an SOH of 1. It is seldom the rated one."""
+    found = defaultdict(list)
+    for trace in traces:
+        if trace.soh and trace.kind == "drive" and (depth := trace.soc[0] - trace.soc[-1]) > 0.2:
+            drawn_ah = -trace.signals.current[1:].sum() * period_s / 3600
+            found[trace.cell_id].append(drawn_ah / depth / trace.soh)
+    return {cell_id: float(np.median(values)) for cell_id, values in found.items()}
 
 
 def _weigh(trace: Trace, load: Floats) -> Floats:

@@ -18,6 +18,8 @@ RESTED_SCALE_C_RATE = 0.2
 #: In the scan, the overpotential is known to this share, for want of the current's history.
 OVERPOTENTIAL_ERROR = 0.3
 WIDEST_SOC_STD = 0.3
+#: Added to the swing of the training drives, as a C-rate: steady tests have none.
+LEAST_SWING = 0.1
 #: How closely wear's part of the series resistance follows the loss of capacity.
 WEAR_CORRELATION = 0.9
 
@@ -118,7 +120,7 @@ def _earlier_current(circuit: Circuit, tuning: Tuning, c_rate: float) -> tuple[f
     return (
         factor * tuning.start_load_share * circuit.usual_c_rate,
         (factor * tuning.start_load_std_c_rate) ** 2,
-        (factor * tuning.start_swing_c_rate) ** 2,
+        (factor * tuning.start_swing_factor * (circuit.usual_swing_c_rate + LEAST_SWING)) ** 2,
     )
 
 

@@ -80,10 +80,11 @@ class Tuning(NamedTuple):
     rested_odds: float = 12.0
     rested_c_rate: float = 0.0099
 
-    # The current before a start: a sustained part, and one that fluctuates.
+    # The current before a start: a sustained part, and one that swings. The mean of the first
+    # and the size of the second are factors on those of the training drives.
     start_load_share: float = 0.57
     start_load_std_c_rate: float = 0.61
-    start_swing_c_rate: float = 3.1
+    start_swing_factor: float = 3.1
     start_swing_s: float = 16.0
     #: The share of the sustained part's variance that each pair has alone.
     start_pair_share: float = 0.057
@@ -103,4 +104,4 @@ class Tuning(NamedTuple):
     #: The most that a rest's voltage moves a well-known SOC, unless they plainly disagree.
     rest_correction: float = 0.008
     interval_scale: float = 0.79
-    least_soc_std: float = 0.001
+    least_soc_std: float = 0.003
