@@ -1,12 +1,16 @@
 """Models in forms that run without cellzoo: ONNX graphs and C source."""
 
 from cellzoo.errors import CellzooError
+from cellzoo.export.gauge import quantise
 from cellzoo.filters.estimator import Filtered
 from cellzoo.models.model import Model
 
+__all__ = ["SUPPORTED", "quantise", "refuse_filter", "unsupported"]
+
 SUPPORTED = (
-    "C: fusion, lstm and gru. ONNX: fusion, lstm, gru, bilstm, bigru, cnn, cnn-lstm, cnn-bilstm, "
-    "cblm, mlp, joint, soh, soh-rnn and the linear regressors."
+    "C: fusion, ekf, lstm and gru. ONNX: those, and bilstm, bigru, cnn, cnn-lstm, cnn-bilstm, "
+    "cblm, mlp, joint, soh, soh-rnn and the linear regressors. An ekf that gives no SOH is of the "
+    "first design, which has neither: train it again."
 )
 
 

@@ -83,6 +83,8 @@ class Filtered(Estimator):
 
 
 class _FilterStepper(Stepper):
+    memory = ("source", "_window")
+
     def __init__(self, estimator: Filtered, source: Stepper) -> None:
         self.source = source
         self._smoother = estimator.smoother

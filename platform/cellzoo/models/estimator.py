@@ -33,6 +33,11 @@ class State:
 class Stepper(ABC):
     """An estimator that runs one sample at a time, in constant memory."""
 
+    #: The attributes that `step` changes, which `Gauge.state` saves. Each may be a dotted path. After
+    #: the first step it holds a number, an array of a fixed shape, a deque of numbers, a stepper, or
+    #: a list or tuple of those with a fixed length. With None, the gauge cannot be saved.
+    memory: ClassVar[tuple[str, ...] | None] = None
+
     @abstractmethod
     def step(self, sample: Sample) -> dict[str, float]:
         """Take the next sample. The first one's `dt` is the length of the gap before, if any."""

@@ -1,27 +1,61 @@
 """A model that runs one sample at a time."""
 
 import math
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from cellzoo.data.resample import StreamResampler, long_gap_s
 from cellzoo.data.signals import Sample
 from cellzoo.errors import CellzooError
+from cellzoo.models import saved_state
 from cellzoo.models.estimator import Stepper
+from cellzoo.models.profile import UNITS
 
 if TYPE_CHECKING:
     from cellzoo.models.model import Model
 
+#: A century. More is a fault of the clock, such as a 32-bit count of seconds that ran backwards.
+LONGEST_STEP_S = 100 * 365.25 * 86400
+_SOH_RANGE = (0.0, 2.0)
+_SIZE_HINTS = {
+    "voltage": " If it is of cells in series, load the model with `series`.",
+    "current": " If it is of a larger battery, load the model with `capacity_ah`.",
+    "soh": " SOH is a fraction.",
+}
+
+
+class RejectedSample(CellzooError):
+    """A sample that the battery cannot have given. The gauge is as it was before."""
+
+
+def accepted_ranges(model: "Model") -> dict[str, tuple[float, float]]:
+    """The bounds of each signal that the model reads, after scaling to the trained cell."""
+    data, read = model.info.data, {"voltage", "current", *model.estimator.inputs}
+    ranges = data.profile.possible_ranges(data.cell.capacity_ah) | {"soh": _SOH_RANGE}
+    return {name: bounds for name, bounds in ranges.items() if name in read}
+
 
 class Gauge:
-    """A running estimator. `latest` has every column of the last estimate, such as `soc_std`."""
+    """A running estimator, from `Model.stream`.
 
-    def __init__(self, model: "Model") -> None:
-        self._estimator = model.estimator
-        self._task = model.info.task
+    Args:
+        model: With the capacity and the cells in series of the battery that is measured.
+        state: What `state` returned, to go on where that gauge stopped.
+
+    Attributes:
+        latest: Every column of the last estimate, such as ``soc_std`` and ``soh``.
+    """
+
+    def __init__(self, model: "Model", state: bytes | None = None) -> None:
+        self._model = model
+        self._ranges = accepted_ranges(model)
         self._long_gap_s = long_gap_s(model.info.data.period_s)
         self._stepper: Stepper | None = None
         self._resampler: StreamResampler | None = None
         self.latest: dict[str, float] = {}
+        if state is not None:
+            self._restore(state)
 
     def step(
         self,
@@ -32,17 +66,91 @@ class Gauge:
         dt: float,
         soh: float = math.nan,
     ) -> float:
-        """Take a sample, `dt` seconds after the last one. A refused sample changes nothing."""
-        estimator = self._estimator
-        sample = Sample(voltage, current, temperature, dt, soh)
-        for name in ("voltage", "current", "dt", *estimator.inputs):
-            if not math.isfinite(getattr(sample, name)):
-                raise CellzooError(f"{name} is missing or not finite.", f"Pass a number as {name}.")
-        if dt < 0:
-            raise CellzooError(f"dt is {dt}.", "Pass the seconds since the last sample.")
-        if self._stepper is None or dt > self._long_gap_s:
+        """Take a sample, and return the SOC, or with an SOH model the SOH, as a fraction.
+
+        Args:
+            voltage: In V.
+            current: In A. Positive charges.
+            temperature: In °C, if the model reads it.
+            dt: The seconds since the last sample that was not rejected.
+            soh: A fraction, if the model takes it as an input.
+
+        Raises:
+            RejectedSample: A value is missing or impossible. Nothing has changed.
+
+        Example:
+            >>> gauge.step(voltage=3.9, current=-1.2, temperature=25.0, dt=1.0)
+        """
+        model = self._model
+        self._check("dt", dt, 0.0, LONGEST_STEP_S)
+        given = {"voltage": voltage, "current": current, "temperature": temperature, "soh": soh}
+        scales = {"voltage": 1 / model.series, "current": model.current_scale}
+        for name, (low, high) in self._ranges.items():
+            scale = scales.get(name, 1.0)
+            self._check(name, given[name], low / scale, high / scale)
+        read = {name: given[name] if name in self._ranges else math.nan for name in given}
+        read["voltage"] /= model.series
+        read["current"] *= model.current_scale
+        self._take(Sample(dt=dt, **read))
+        return self.latest[model.info.task]
+
+    def state(self) -> bytes:
+        """Return all that the gauge knows, with a version, the model's identity and a checksum.
+
+        Example:
+            >>> Path("cell.state").write_bytes(gauge.state())
+            >>> gauge = model.stream(Path("cell.state").read_bytes())
+        """
+        stepper, resampler = self._stepper, self._resampler
+        memory = stepper and [saved_state.dump(stepper), saved_state.dump(resampler), self.latest]
+        return saved_state.seal(memory, self._identity)
+
+    @cached_property
+    def _identity(self) -> bytes:
+        return saved_state.identify(self._model)
+
+    def _restore(self, state: bytes) -> None:
+        memory = saved_state.unseal(state, self._identity)
+        if memory is None:
+            return
+        # After any sample, the memory has all its parts, against which the saved ones are checked.
+        ranges = self._ranges | self._model.info.data.profile.ranges
+        usual = {name: sum(ranges[name]) / 2 for name in self._ranges}
+        self._take(Sample(dt=0.0, **{"temperature": math.nan, "soh": math.nan} | usual))
+        try:
+            stepper, resampler, latest = memory
+            saved_state.fill(self._stepper, stepper)
+            saved_state.fill(self._resampler, resampler)
+            self.latest = {column: float(latest[column]) for column in self.latest}
+        except (KeyError, OverflowError, TypeError, ValueError) as error:
+            raise saved_state.damaged("it does not fit the model") from error
+
+    def _take(self, sample: Sample) -> None:
+        estimator = self._model.estimator
+        starts = self._stepper is None or sample.dt > self._long_gap_s
+        if starts:
             self._stepper = estimator.stepper(self._stepper)
-            self._resampler = StreamResampler(estimator.period_s) if estimator.period_s else None
+            self._resampler = _Resampler(estimator.period_s) if estimator.period_s else None
+        assert self._stepper is not None
         for tick in self._resampler.push(sample) if self._resampler else [sample]:
-            self.latest = self._stepper.step(tick)
-        return self.latest[self._task]
+            self.latest = self._stepper.step(replace(tick, dt=sample.dt) if starts else tick)
+
+    @staticmethod
+    def _check(name: str, value: float, low: float, high: float) -> None:
+        if value is None or not math.isfinite(value):
+            raise RejectedSample(f"{name} is missing or not finite.", f"Pass a number as {name}.")
+        if low <= value <= high:
+            return
+        if name == "dt":
+            raise RejectedSample(f"dt is {value}.", "Pass the seconds since the last sample.")
+        unit = f" {UNITS[name]}" if name in UNITS else ""
+        raise RejectedSample(
+            f"{name} is {value:g}{unit}, but this battery can only give {low:.4g} to "
+            f"{high:.4g}{unit}.",
+            "Skip the sample, and count the next dt from the last good one."
+            + _SIZE_HINTS.get(name, ""),
+        )
+
+
+class _Resampler(StreamResampler):
+    memory = ("_previous", "_area", "_filled_s")

@@ -1,41 +1,60 @@
 """A model as C99: one source and one header, with test vectors and a program that checks them."""
 
 import re
+import sys
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cellzoo import __version__
-from cellzoo.data.resample import SLACK, long_gap_s
+from cellzoo.data.resample import long_gap_s
 from cellzoo.errors import CellzooError
-from cellzoo.export import refuse_filter, unsupported
+from cellzoo.export import refuse_filter
+from cellzoo.export.c.cores import describe_core
+from cellzoo.export.c.names import check_name
 from cellzoo.export.c.vectors import vectors_csv
-from cellzoo.models.features import SOURCES
-from cellzoo.models.fusion.v1 import estimator as fusion
-from cellzoo.models.fusion.v1 import features, kalman
+from cellzoo.export.gauge import quantise
 from cellzoo.models.model import Model
+from cellzoo.models.saved_state import identify
+from cellzoo.models.stream import LONGEST_STEP_S, accepted_ranges
 
-_NUMBERS_PER_LINE = 5
+__all__ = ["to_c"]
+
+#: Raise it when a field of a state changes its place or its meaning.
+_STATE_VERSION = 1
 
 
-def to_c(model: Model, name: str) -> dict[str, str]:
-    """The files' contents, by their paths. `name` starts every file name and identifier."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", name):
-        raise CellzooError(
-            f"{name!r} cannot start a C identifier.",
-            "Pass --name with at most 50 letters, digits and '_', starting with a letter.",
-        )
+def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
+    """Write a model as C, for the capacity and the cells in series that it was loaded with.
+
+    Args:
+        model: Of the family `fusion`, `ekf`, `lstm` or `gru`.
+        name: What every file name and identifier starts with.
+        weight_bits: 32, or for `fusion` and `ekf` 8, which exports `quantise(model)`.
+
+    Returns:
+        The files' contents, by their paths.
+
+    Example:
+        >>> to_c(cellzoo.load("lg-hg2-fusion"), "soc", weight_bits=8)["soc.h"]
+    """
+    check_name(name)
+    if weight_bits not in (8, 32):
+        raise CellzooError(f"weights cannot have {weight_bits!r} bits.", "Choose 32 or 8.")
     refuse_filter(model)
-    data = model.info.data
+    exported = quantise(model) if weight_bits == 8 else model
     context = {
-        **_core(model),
+        **describe_core(model, weight_bits),
         "name": name,
-        "estimator": model.estimator,
-        "data": data,
+        "model": exported,
+        "estimator": exported.estimator,
         "version": __version__,
-        "gap_s": long_gap_s(data.period_s),
-        "slack": SLACK,
+        "gap_s": long_gap_s(model.info.data.period_s),
+        "ranges": accepted_ranges(model),
+        "longest_step_s": LONGEST_STEP_S,
+        "state_version": _STATE_VERSION,
+        "identity": identify(exported).hex(),
     }
     templates = Environment(
         loader=PackageLoader(__name__),
@@ -44,39 +63,29 @@ def to_c(model: Model, name: str) -> dict[str, str]:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters.update(real=_real, table=_table, comment=_comment)
-    paths = {"gauge.h": f"{name}.h", "gauge.c": f"{name}.c", "check.c": f"test/{name}_check.c"}
+    templates.filters.update(real=_real, double=_double, table=_table, comment=_comment)
+    paths = {"header.h": f"{name}.h", "source.c": f"{name}.c", "check.c": f"test/{name}_check.c"}
     files = {
         path: templates.get_template(f"{key}.j2").render(context) for key, path in paths.items()
     }
-    return {**files, f"test/{name}_vectors.csv": vectors_csv(model)}
-
-
-def _core(model: Model) -> dict[str, Any]:
-    """Which template holds the estimator's own code, and what that template reads."""
-    estimator = model.estimator
-    if isinstance(estimator, fusion.FusionEstimator):
-        return {"core": "fusion", "fusion": fusion, "features": features, "kalman": kalman}
-    if estimator.kind != "window":
-        raise unsupported(model, "C")
-    from cellzoo.models.window.layered import Gru, Lstm
-
-    network = estimator.network  # type: ignore[attr-defined]
-    if type(network) not in (Lstm, Gru):
-        raise unsupported(model, "C")
-    weights = {key.replace(".", "_"): w.numpy() for key, w in network.state_dict().items()}
-    return {"core": "recurrent", "network": network, "weights": weights, "sources": SOURCES}
+    return {**files, f"test/{name}_vectors.csv": vectors_csv(exported)}
 
 
 def _real(value: float) -> str:
     return np.format_float_scientific(np.float32(value), trim="0") + "f"
 
 
-def _table(values: Any, identifier: str) -> str:
-    numbers = [_real(value) for value in np.ravel(values)]
-    starts = range(0, len(numbers), _NUMBERS_PER_LINE)
-    body = ",\n".join("    " + ", ".join(numbers[i : i + _NUMBERS_PER_LINE]) for i in starts)
-    return f"static const float {identifier}[{len(numbers)}] = {{\n{body}\n}};"
+def _double(value: float) -> str:
+    text = repr(min(max(float(value), -sys.float_info.max), sys.float_info.max))
+    return f"({text})" if text.startswith("-") else text
+
+
+def _table(values: Any, identifier: str, kind: str = "float") -> str:
+    write, per_line = {"float": (_real, 5), "double": (repr, 4), "int8_t": (repr, 16)}[kind]
+    numbers = [write(value) for value in np.ravel(values).tolist()]  # type: ignore[operator]
+    starts = range(0, len(numbers), per_line)
+    body = ",\n".join("    " + ", ".join(numbers[i : i + per_line]) for i in starts)
+    return f"static const {kind} {identifier}[{len(numbers)}] = {{\n{body}\n}};"
 
 
 def _comment(text: str) -> str:

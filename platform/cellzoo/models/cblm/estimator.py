@@ -66,6 +66,8 @@ class ClusteredEstimator(Estimator):
 
 
 class _ClusteredStepper(Stepper):
+    memory = ("_windows", "_gate_state")
+
     def __init__(self, estimator: ClusteredEstimator) -> None:
         self._estimator = estimator
         self._windows = WindowStepper(estimator.experts[0])

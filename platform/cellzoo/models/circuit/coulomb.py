@@ -56,6 +56,8 @@ def _counted(soc: float, charge: float) -> float:
 
 
 class _CoulombStepper(Stepper):
+    memory = ("_soc",)
+
     def __init__(self, estimator: CoulombEstimator) -> None:
         self._estimator = estimator
         self._soc: float | None = None

@@ -124,6 +124,11 @@ class _Corrector:
 
 
 class _EkfStepper(Stepper):
+    memory = (
+        *("_open_loop", "_charge", "_tick", "_found"),
+        *("_corrector._state", "_corrector._covariance"),
+    )
+
     def __init__(self, estimator: EkfEstimator) -> None:
         self._estimator = estimator
         self._corrector = _Corrector(estimator)

@@ -96,6 +96,8 @@ class GaugeEstimator(Estimator):
 
 
 class GaugeStepper(Stepper):
+    memory = ("record",)
+
     def __init__(self, estimator: GaugeEstimator) -> None:
         self._estimator = estimator
         self._scratch = np.zeros(1, at.SCRATCH)

@@ -67,6 +67,8 @@ class JointEstimator(Estimator):
 
 @dataclass(frozen=True)
 class _JointStepper(Stepper):
+    memory = ("soc", "soh")
+
     soc: Stepper
     soh: Stepper
 

@@ -50,6 +50,8 @@ class RegressionEstimator(Estimator):
 
 
 class _RegressionStepper(Stepper):
+    memory = ("_features._recent",)
+
     def __init__(self, estimator: RegressionEstimator) -> None:
         self._estimator = estimator
         self._features = FeatureStream(estimator.features)

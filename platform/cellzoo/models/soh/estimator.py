@@ -93,6 +93,11 @@ class SohEstimator(Estimator):
 class _SohStepper(Stepper):
     """Keeps the charge under way in a ring, and reads it when it reaches the top of the range."""
 
+    memory = (
+        *("_ring", "_count", "_read", "history.charges", "history.updates"),
+        *("history._taken", "history._taken_at", "history._slope"),
+    )
+
     def __init__(self, estimator: SohEstimator, history: SohHistory) -> None:
         self.history = history
         self._estimator = estimator

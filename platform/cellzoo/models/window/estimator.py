@@ -110,6 +110,8 @@ class WindowEstimator(Estimator):
 
 
 class WindowStepper(Stepper):
+    memory = ("_features._recent", "_window")
+
     def __init__(self, estimator: WindowEstimator) -> None:
         self._estimator = estimator
         self._features = FeatureStream(estimator.features)

@@ -126,6 +126,11 @@ class FusionEstimator(Estimator):
 
 
 class _FusionStepper(Stepper):
+    memory = (
+        *("_sums", "_tick", "_hours", "_charge", "_moved", "_bias", "_soc_variance"),
+        *(f"_belief.{name}" for name in Belief.__slots__),
+    )
+
     def __init__(self, estimator: FusionEstimator) -> None:
         self._estimator = estimator
         self._gains = 1 - estimator.features.decays[:, None]

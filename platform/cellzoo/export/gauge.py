@@ -1,0 +1,55 @@
+"""What the exports of a `GaugeEstimator` share: 8-bit weights, and the hypotheses' priors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cellzoo.errors import CellzooError
+from cellzoo.models.gauge import layout as at
+from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
+from cellzoo.models.model import Model
+
+_LARGEST_BYTE = 127
+
+
+def quantise(model: Model) -> Model:
+    """Return the model that C with ``weight_bits=8`` runs, so that it can be scored in Python.
+
+    Each unit's weights are rounded to 255 even levels, with a scale of their own. Biases, the OCV
+    curve and all arithmetic keep their precision.
+
+    Args:
+        model: Of the family `fusion` or `ekf`.
+
+    Example:
+        >>> cellzoo.evaluate(quantise(cellzoo.load("lg-hg2-fusion")), "lg-hg2")
+    """
+    estimator = model.estimator
+    if not isinstance(estimator, GaugeEstimator):
+        raise CellzooError(
+            f"this {model.info.family} model cannot have 8-bit weights. Only the gauges that "
+            "learn SOH can: `fusion` and `ekf`, but not their first designs.",
+            "Export it with 32 bits, or train a `fusion` gauge.",
+        )
+    matrices = []
+    for weights, biases in estimator.layers:
+        levels, scales = round_to_bytes(weights)
+        matrices.append(np.column_stack([levels * scales[:, None], biases]).ravel())
+    circuit = estimator.circuit._replace(weights=np.concatenate(matrices))
+    return replace(model, estimator=GaugeEstimator(circuit, estimator.tuning))
+
+
+def round_to_bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Signed bytes, and the scale of each row."""
+    scales = np.maximum(np.abs(weights).max(axis=1) / _LARGEST_BYTE, 1e-30).astype(np.float32)
+    return np.round(weights / scales[:, None]).astype(np.int8), scales
+
+
+def compute_log_priors(estimator: GaugeEstimator) -> np.ndarray:
+    """What `set_log_priors` leaves in the working memory before the first row."""
+    from cellzoo.models.gauge.loop import run_rows
+
+    state, scratch = np.zeros(1, at.STATE), np.zeros(1, at.SCRATCH)
+    no_rows = np.empty((4, 0)), np.empty((len(COLUMNS), 0))
+    run_rows(estimator.circuit, estimator.tuning, state, scratch, *no_rows)
+    return scratch["log_priors"][0]
