@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,9 @@ class Value:
     def __neg__(self) -> "Value":
         return self.graph("Neg", self)
 
+    def __abs__(self) -> "Value":
+        return self.graph("Abs", self)
+
     def __getitem__(self, rows: "slice | int | Value") -> "Value":
         """Along the first axis. Rows that are computed may be whole doubles."""
         if isinstance(rows, slice):
@@ -60,6 +64,25 @@ class Value:
 
     def column(self, index: int) -> "Value":
         return self.graph("Gather", self, np.int64(index), axis=1)
+
+    def take(self, indices: Any) -> "Value":
+        """Along the last axis."""
+        return self.graph("Gather", self, np.array(indices, np.int64), axis=-1)
+
+    def at_least(self, low: Any) -> "Value":
+        return self.graph("Max", self, low)
+
+    def at_most(self, high: Any) -> "Value":
+        return self.graph("Min", self, high)
+
+    def exp(self) -> "Value":
+        return self.graph("Exp", self)
+
+    def sqrt(self) -> "Value":
+        return self.graph("Sqrt", self)
+
+    def square(self) -> "Value":
+        return self * self
 
     def clip(self, low: Any, high: Any) -> "Value":
         return self.graph("Min", self.graph("Max", self, low), high)
@@ -97,8 +120,14 @@ class Graph:
     def several(self, operator: str, outputs: int, *inputs: Any, **attributes: Any) -> list[Value]:
         given = [self.value(item).name for item in inputs]
         made = [next(self._names) for _ in range(outputs)]
-        self.nodes.append(helper.make_node(operator, given, made, **attributes))
+        # Some versions of onnxruntime refuse a graph whose nodes have no names.
+        name = f"{operator}_{made[0]}"
+        self.nodes.append(helper.make_node(operator, given, made, name, **attributes))
         return [Value(self, name) for name in made]
+
+    def output(self, name: str, value: Value) -> Value:
+        self.nodes.append(helper.make_node("Identity", [value.name], [name], f"Output_{name}"))
+        return Value(self, name)
 
     def value(self, item: Any) -> Value:
         if isinstance(item, Value):
@@ -127,18 +156,43 @@ class Graph:
         step: Callable[..., Sequence[Value]],
         state: Sequence[Any],
         sequences: Sequence[Value],
+        *,
+        stacks_state: bool = True,
     ) -> list[Value]:
         """Call `step(*state, *items)` along `sequences`, none of them empty, and stack all that
         it returns. The first values that it returns are the next state. All are doubles."""
         outer, self.nodes = self.nodes, []
         given = [Value(self, next(self._names)) for _ in [*state, *sequences]]
         results = step(*given)
-        returned = [self("Identity", value) for value in [*results[: len(state)], *results]]
+        stacked = results if stacks_state else results[len(state) :]
+        returned = [self("Identity", value) for value in [*results[: len(state)], *stacked]]
         body, self.nodes = self.proto("step", given, returned, None), outer
         outputs = self.several(
             "Scan", len(returned), *state, *sequences, body=body, num_scan_inputs=len(sequences)
         )
         return outputs[len(state) :]
+
+    def branch(
+        self,
+        condition: Value,
+        variables: SimpleNamespace,
+        then: Callable[[], None],
+        otherwise: Callable[[], None] = lambda: None,
+    ) -> None:
+        """An `if` statement, whose two bodies may assign doubles to existing `variables`."""
+        outer, before, bodies = self.nodes, dict(vars(variables)), []
+        for body in (then, otherwise):
+            self.nodes = []
+            body()
+            bodies.append((self.nodes, dict(vars(variables))))
+            vars(variables).update(before)
+        changed = [k for k in before if any(after[k] is not before[k] for _, after in bodies)]
+        protos = {}
+        for name, (self.nodes, after) in zip(("then_branch", "else_branch"), bodies, strict=True):
+            protos[name] = self.proto(name, [], [self("Identity", after[k]) for k in changed], None)
+        self.nodes = outer
+        results = self.several("If", len(changed), condition, **protos)
+        vars(variables).update(zip(changed, results, strict=True))
 
     def proto(
         self, name: str, inputs: Sequence[Value], outputs: Sequence[Value], shape: list[str] | None
