@@ -3,10 +3,10 @@
 name: searchers
 data: lg-hg2
 model: lstm
-scheduler: {name: asha, grace_period: 1, reduction_factor: 3}
-trials: 32
-# With one worker, no trial's fate depends on which of two others happened to finish first.
-workers: 1
+scheduler: race
+compute: 16s  # of CPU time
+workers: 2
+memory: none
 objective: nominal
 validate_every: 60
 space:

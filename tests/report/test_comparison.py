@@ -120,6 +120,12 @@ def test_jitter_does_not_push_a_last_result_past_the_budget(make_run):
     assert (labels(comparison), comparison.warnings) == (["gla", "gp"], [])
 
 
+def test_runs_with_one_budget_of_cpu_time_are_ranked_at_it(make_run):
+    plan = {"trials": None, "compute": "5s"}
+    comparison = compare([make_run("a", [9, 8, 2], **plan), make_run("b", [7, 3], "gp", **plan)])
+    assert (comparison.budget, labels(comparison), comparison.warnings) == (5, ["gla", "gp"], [])
+
+
 def test_bootstrap_interval_agrees_with_scipy():
     values = np.random.default_rng(1).lognormal(size=40)
     expected = stats.bootstrap([values], np.median, method="percentile", rng=0).confidence_interval
@@ -241,7 +247,7 @@ def test_command_prints_the_verdict_and_writes_its_files(repeats, cli, workspace
     assert "75 %" in outcome.out
     assert outcome.err.startswith("warning: The runs differ in budget")
     metrics = json.loads((workspace.root / "m/compare.json").read_text())
-    assert (metrics["gla"]["error"], metrics["grid"]["cpu_s_to_target"]) == (2, None)
+    assert (metrics["gla"]["rmse"], metrics["grid"]["cpu_s_to_target"]) == (2, None)
     assert json.loads((workspace.root / "t/standings.json").read_text())[1]["high"] == 6
     assert len((workspace.root / "t/trials.csv").read_text().splitlines()) == 13
 

@@ -1,7 +1,7 @@
 """FCNet (Klein and Hutter 2019): a full grid of real trainings, with their final losses only."""
 
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -68,7 +68,7 @@ class FcNetTask(Task):
             index = np.unravel_index(order[place], _SHAPE)
             return {key: _GRID[key][i] for key, i in zip(_GRID, index, strict=True)}
 
-        return Marks.from_sample(losses[order], config)
+        return replace(Marks.from_sample(losses[order], config), logarithmic=True)
 
 
 def open_fcnet(folder: Path) -> list[Task]:

@@ -23,6 +23,8 @@ class Marks:
     """The median best of 100 full random trainings."""
     loser: dict[str, Any]
     """The worst of 100 random configurations."""
+    logarithmic: bool = False
+    """For losses that span decades, where nearly all would be close to 0 on a linear scale."""
 
     @classmethod
     def from_sample(
@@ -36,7 +38,9 @@ class Marks:
 
     def regret(self, loss: float) -> float:
         """0 at the best loss known, and 100 at the median random configuration."""
-        return 100 * (loss - self.best) / (self.median - self.best)
+        marks = [loss, self.best, self.median]
+        loss, best, median = np.log(marks).tolist() if self.logarithmic else marks
+        return 100 * (loss - best) / (median - best)
 
 
 class Task:

@@ -63,6 +63,8 @@ def compare(
         )
     groups = grouped([run for run in runs if run.trials])
     shared = shared_budget((curve.spent for curve in curves.values()), by)
+    if by == "cpu":
+        shared = _planned_cpu_s(runs) or shared
     budget = budget or shared
     if target is None:
         finals = [[curves[r.folder].best for r in g if r.folder in curves] for g in groups.values()]
@@ -104,6 +106,15 @@ def compare(
     )
     comparison.verdict = state_verdict(comparison)
     return comparison
+
+
+def _planned_cpu_s(runs: Sequence[Run]) -> float | None:
+    """The CPU time that was the only budget of every run, if all ran until it was spent."""
+    records = [run.record for run in runs]
+    if any(r.status != "finished" or r.spec.trials or r.spec.time_budget for r in records):
+        return None
+    first, *others = {record.spec.compute_cpu_s for record in records}
+    return None if others else first
 
 
 def _score(

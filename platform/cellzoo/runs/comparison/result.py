@@ -100,7 +100,8 @@ class Comparison(Result, BaseModel):
                 for name, value in {
                     "rank": 1 if standing.tied else rank,
                     "runs": len(standing.runs),
-                    "error": standing.error.median,
+                    # DVC takes a key named `error` for a failure to load the file.
+                    "rmse": standing.error.median,
                     "final_error": standing.final_error.median,
                     "regret_area": standing.regret_area.median,
                     "cpu_s": standing.spent["cpu"].median,
