@@ -41,7 +41,7 @@ def format_table(comparison: Comparison) -> str:
         f"| {1000 * s.overhead_s.median:.1f} |"
         for s in comparison.standings
     ]
-    return "\n".join([*lines, "", " ".join([comparison.verdict, *comparison.warnings]), ""])
+    return "\n".join(["", *lines, "", " ".join([comparison.verdict, *comparison.warnings]), "", ""])
 
 
 def main() -> None:

@@ -124,7 +124,8 @@ class Race(FIFOScheduler):
             return share_ahead <= (0.75 if spared else 0.25)
         best, typical = self._finished[0], self._finished[len(self._finished) // 2]
         # A trial that would only draw level with the best is not worth its epochs.
-        margin = 0 if self._lenient else 0.1 * (typical[-1] - best[-1])
+        # The second bound keeps a few awful early trials from raising the bar out of reach.
+        margin = 0 if self._lenient else min(0.1 * (typical[-1] - best[-1]), 0.005 * abs(best[-1]))
         return curve[-1] - self._expected_gain(curve, best) <= best[-1] - margin
 
     def _is_rationed(self) -> bool:

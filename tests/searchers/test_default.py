@@ -55,6 +55,11 @@ def test_race_stops_a_fast_starter_that_levels_off():
     assert epochs_run("race", [power_law(1, 6), [2.5] * 9])[1] == 3
 
 
+def test_an_awful_first_trial_does_not_raise_the_bar():
+    curves = [power_law(500, 1), power_law(2, 1), power_law(1.9, 1)]
+    assert epochs_run("race", curves) == [9, 9, 9]
+
+
 def test_race_works_with_three_epochs_and_is_lenient_if_trials_run_out_first():
     curves = [[5, 3, 2], [9, 8, 7], [6, 5, 4], [4.5, 2.5, 1.5]]
     assert epochs_run("race", curves, compute=16) == [3, 1, 1, 3]

@@ -67,7 +67,7 @@ def bench_searchers(
         >>> summary = bench_searchers(curves=["wide"], searchers=["mfbo", "optuna:QMCSampler"])
         >>> summary.benchmarks[0].scores[0].regret
     """
-    tasks = _open_tasks(benchmarks, curves, split)
+    tasks = open_tasks(benchmarks, curves, split)
     if not tasks and (compute or trials or memory):
         raise CellzooError(
             "--compute, --trials and --memory apply to benchmarks and simulated curves.",
@@ -139,9 +139,10 @@ def _choose(kind: str, names: Sequence[str], known: Sequence[str] | dict) -> lis
     return list(dict.fromkeys(names))
 
 
-def _open_tasks(
+def open_tasks(
     folders: Sequence[Path | str], curves: Sequence[str], split: str
 ) -> dict[str, list[Task]]:
+    """The tasks of each benchmark in the folders, and of each kind of simulated curve."""
     _choose("split", [split], ["test", "design"])
     tasks = {}
     for root in map(Path, folders):
