@@ -23,8 +23,8 @@ MODEL_NAME = "demo"
 _MARKER = ".cellzoo-demo"
 _FAMILY = "fusion"
 _SPACE = {
-    "steps": 240,
-    "epochs": 3,
+    "steps": 150,
+    "epochs": 2,
     "hidden_size": {"int": [8, 48]},
     "learning_rate": {"loguniform": [1e-3, 1e-1]},
 }

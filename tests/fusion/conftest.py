@@ -14,8 +14,8 @@ def sample():
 @pytest.fixture(scope="session")
 def gauges(sample):
     return {
-        "fusion": train("fusion", sample, {"steps": 300, "epochs": 1}),
-        "ekf": train("ekf", sample, {"correct_every_s": 20.0}),
+        "fusion": train("fusion-v1", sample, {"steps": 300, "epochs": 1}),
+        "ekf": train("ekf-v1", sample, {"correct_every_s": 20.0}),
         "coulomb": train("coulomb", sample),
     }
 

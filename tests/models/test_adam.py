@@ -21,3 +21,10 @@ def test_the_direct_step_is_the_optimisers_own(name):
         return torch.nn.utils.parameters_to_vector(networks.parameters())
 
     assert torch.equal(trained(make_step_function), trained(lambda optimizer: optimizer.step))
+
+
+def test_a_torch_without_the_private_operators_takes_the_ordinary_step(monkeypatch):
+    optimizer = torch.optim.Adam([torch.zeros(2, requires_grad=True)], fused=True)
+    assert make_step_function(optimizer) != optimizer.step
+    monkeypatch.delattr(torch, "_fused_adamw_")
+    assert make_step_function(optimizer) == optimizer.step

@@ -13,7 +13,7 @@ from cellzoo.models.family import TrainingData
 
 _SCENARIOS = ("nominal", "join", "offset", "sensors", "sparse", "aged", "charge")
 _TRACES_PER_KIND, _CASES_PER_SCENARIO, _LONGEST_ROWS = 12, 12, 40_000
-_COVERAGE = 0.92
+_COVERAGE = 0.88
 
 
 def make_calibration_cases(data: TrainingData) -> list[list[Case]]:

@@ -37,7 +37,8 @@ def pass_current(state: Record, work: Record, c_rate: float) -> None:
         x[k] += rate * (charge - abs(charge) * x[k]) / (1 + rate * abs(charge))
     state.load += work.load_gain * (abs(true_rate) - state.load)
     state.roughness += work.load_gain * (fall * fall - state.roughness)
-    state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall * fall) * dt * dt
+    unseen_s = dt * dt / (dt + at.SAMPLING_S)
+    state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall * fall) * unseen_s**2
     state.elapsed_s += dt
     state.awake_s += dt
     state.charge += measured * dt / 3600

@@ -90,13 +90,16 @@ def hold_in_rest(tuning: Tuning, state: Record, mean_c_rate: float) -> None:
     back widens the interval, and is released with the next load."""
     # The last row shows a rest that began within this reading, and the mean one under noise.
     load = min(abs(state.last_c_rate - state.bias), abs(mean_c_rate - state.bias))
-    if load > REST_C_RATE or state.awake_s == 0:
+    reads_zero = min(abs(state.last_c_rate), abs(mean_c_rate)) <= REST_C_RATE
+    if not (reads_zero or load <= REST_C_RATE) or state.awake_s == 0:
         doubt = 2 * max(state.soc_std - WELL_KNOWN_STD, 0.0)
         state.rest_soc = state.soc
         state.rest_limit = tuning.rest_correction + doubt if state.awake_s else UNLIMITED
         state.rest_release = RELEASE_SOC + RELEASE_STDS * state.soc_std
         return
-    state.rest_soc += state.gain * (state.charge - state.bias * state.elapsed_s / 3600)
+    # A sensor that reads zero is believed: a relaxing voltage looks much like a bias.
+    bias = 0.0 if reads_zero else state.bias
+    state.rest_soc += state.gain * (state.charge - bias * state.elapsed_s / 3600)
     change = state.soc - state.rest_soc
     if abs(change) > state.rest_release:
         state.rest_limit = UNLIMITED

@@ -56,7 +56,7 @@ def predict(tuning: Tuning, state: Record, work: Record) -> None:
 
     p[at.SOC, at.SOC] += tuning.soc_drift**2 * moved + tuning.soc_drift_per_hour**2 * hours
     p[at.BIAS, at.BIAS] += tuning.bias_drift_c_rate_per_hour**2 * hours
-    p[at.GAIN, at.GAIN] += tuning.capacity_drift**2 * moved
+    p[at.GAIN, at.GAIN] += tuning.capacity_drift**2 * moved * state.misfit
     p[at.RESISTANCE_RISE, at.RESISTANCE_RISE] += tuning.resistance_drift**2 * moved
     p[at.SERIES_RESISTANCE, at.SERIES_RESISTANCE] += tuning.series_drift**2 * moved
     for k in range(at.SLOW_ERROR, at.STATES):

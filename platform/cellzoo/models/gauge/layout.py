@@ -12,6 +12,8 @@ HYSTERESIS_RATES = (10.0, 80.0)
 PAIRS, HYSTERESES = len(TIME_CONSTANTS_S), len(HYSTERESIS_RATES)
 #: The load is the mean magnitude of the current, over this time.
 LOAD_S = 60.0
+#: The currents of two point samples this far apart have little to do with that between them.
+SAMPLING_S = 40.0
 #: A saturating term is `x / (1 + SATURATION * |x|)`, as charge transfer is less than linear.
 SATURATION = 2.0
 
@@ -21,7 +23,8 @@ SOC = 0
 BIAS = 1
 #: The rated capacity over the present one.
 GAIN = 2
-#: SOC, and the sustained current, when the gauge last started or woke.
+#: SOC when the gauge last started or woke. Then the sustained current before a start, or the charge
+#: that flowed in a sleep: either is 0 if the cell had rested.
 START_SOC, START_LOAD = 3, 4
 #: The relative rise of all resistances, and a further resistance in series, in V per C.
 RESISTANCE_RISE, SERIES_RESISTANCE = 5, 6

@@ -16,6 +16,8 @@ from cellzoo.models.gauge.tuning import Tuning
 #: Just after a start, when each row tells much, a reading lasts this share of the time awake,
 #: but a second at least.
 EARLY_SHARE, SHORTEST_READING_S = 0.25, 1.0
+#: A long rest may shift the voltage by about this much more than the circuit knows.
+WAKE_ERROR_V = 0.005
 #: Decimal time steps do not add up exactly.
 SLACK_S = 1e-4
 #: Less capacity than this is as good as none, and more than this is not wear.
@@ -98,7 +100,7 @@ def _wake(
         innovation, variance = compare(
             circuit, tuning, state, work, soc, std, voltage, temperature_c
         )
-        if innovation * innovation <= tuning.wake_threshold * variance:
+        if innovation * innovation <= tuning.wake_threshold * (variance + WAKE_ERROR_V**2):
             _finish_reading(tuning, state, work, innovation, variance)
             return
         p[at.GAIN, at.GAIN] += tuning.swap_capacity_std**2

@@ -84,18 +84,23 @@ def locate(
 
 @inner
 def sleep(tuning: Tuning, state: Record, work: Record, seconds: float) -> None:
-    """The cell rests, as far as is known. SOC, capacity, resistance and hysteresis are kept."""
+    """The cell most likely rests. SOC, capacity, resistance and hysteresis are kept."""
     x, p = state.mean, state.covariance
     settle_start(tuning, state.rest_odds, x, p, work.column)
     x[at.SOC] += x[at.GAIN] * (state.charge - x[at.BIAS] * state.elapsed_s / 3600)
-    p[at.SOC, at.SOC] += tuning.sleep_soc_std**2
     for pair, time_constant_s in enumerate(at.TIME_CONSTANTS_S):
         k, decay = at.FIRST_PAIR + pair, math.exp(-seconds / time_constant_s)
         x[k] = x[at.BIAS] + decay * (x[k] - x[at.BIAS])
         for j in range(at.STATES):
             p[k, j] *= decay
             p[j, k] *= decay
-    reset(x, p, at.START_LOAD, 0.0, 0.0)
+    for k in range(at.FIRST_HYSTERESIS, at.STATES):
+        p[k, k] += tuning.hysteresis_std**2
+    unseen = tuning.sleep_soc_std**2
+    reset(x, p, at.START_LOAD, 0.0, unseen)
+    p[at.SOC, at.SOC] += unseen
+    p[at.SOC, at.START_LOAD] = p[at.START_LOAD, at.SOC] = unseen
+    state.rest_odds = tuning.slept_odds * math.sqrt(2 * math.pi * unseen)
     _note_start(state)
     state.load *= math.exp(-seconds / at.LOAD_S)
     state.awake_s = 0.0

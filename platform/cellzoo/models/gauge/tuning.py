@@ -15,35 +15,35 @@ class Tuning(NamedTuple):
     reading_every_s: float = 10.0
 
     # The circuit's errors, as factors on the sizes that were fitted, with their correlation spans.
-    slow_error: float = 0.38
-    slow_error_capacities: float = 0.65
+    slow_error: float = 0.45
+    slow_error_capacities: float = 0.45
     slow_error_h: float = 3.2
-    fast_error: float = 1.8
+    fast_error: float = 2.0
     fast_error_s: float = 240.0
-    white_error: float = 8.2
+    white_error: float = 9.0
     least_error_v: float = 0.0015
     #: Errors of the OCV curve along SOC, which count where it is steep.
-    slow_error_soc: float = 0.0033
-    fast_error_soc: float = 0.0035
+    slow_error_soc: float = 0.005
+    fast_error_soc: float = 0.005
     #: The curve is linearised over this many standard deviations of SOC, and what that misses is
     #: an error too, by this factor.
     secant_stds: float = 0.8
     curvature_error: float = 0.24
     #: For each unit of distance from the training data: this share of the overpotential, and of
     #: `novelty_v`, is a further error.
-    novelty_error: float = 0.22
+    novelty_error: float = 0.18
     novelty_v: float = 0.072
     #: Beyond these squared normalised innovations, a reading counts for less (Huber), and the
     #: errors are taken to be larger, by `misfit_rate` a reading.
-    outlier_threshold: float = 2.3
-    misfit_threshold: float = 0.96
+    outlier_threshold: float = 2.0
+    misfit_threshold: float = 1.0
     misfit_rate: float = 0.061
 
     # Counting.
     soc_drift: float = 0.0054
     soc_drift_per_hour: float = 0.00043
     #: The error of the mean current between point samples, as a share of its change.
-    sampling_error: float = 0.059
+    sampling_error: float = 0.5
     bias_std_c_rate: float = 0.075
     bias_drift_c_rate_per_hour: float = 0.0063
     #: The error of a pair's current: a share of the load, and a constant.
@@ -53,10 +53,10 @@ class Tuning(NamedTuple):
     hysteresis_error: float = 0.07
 
     # Wear. Resistances in series are in V per C.
-    capacity_std: float = 0.35
+    capacity_std: float = 0.2
     capacity_drift: float = 0.0055
     resistance_std: float = 0.023
-    resistance_drift: float = 0.018
+    resistance_drift: float = 0.025
     series_std: float = 0.0062
     #: The part of the series resistance that rises as capacity falls.
     series_wear_std: float = 0.025
@@ -75,7 +75,7 @@ class Tuning(NamedTuple):
     #: How fast the log-odds of a fresh cell fall, for each capacity moved after the first cycle.
     wear_rate: float = 0.33
     #: The odds that a log opens with a full cell, and at no current with a rested one.
-    full_odds: float = 0.07
+    full_odds: float = 0.06
     full_soc_std: float = 0.0027
     rested_odds: float = 12.0
     rested_c_rate: float = 0.0099
@@ -83,7 +83,7 @@ class Tuning(NamedTuple):
     # The current before a start: a sustained part, and one that swings. The mean of the first
     # and the size of the second are factors on those of the training drives.
     start_load_share: float = 0.57
-    start_load_std_c_rate: float = 0.61
+    start_load_std_c_rate: float = 0.7
     start_swing_factor: float = 3.1
     start_swing_s: float = 16.0
     #: The share of the sustained part's variance that each pair has alone.
@@ -92,16 +92,18 @@ class Tuning(NamedTuple):
     start_idle_factor: float = 0.46
     start_error_v: float = 0.0048
     #: SOC's first standard deviation, over that of the first voltage's reading.
-    start_soc_factor: float = 1.3
+    start_soc_factor: float = 2.0
 
     # Sleep.
+    #: The odds that no charge flowed, and the standard deviation of any that did.
+    slept_odds: float = 10.0
     sleep_soc_std: float = 0.074
     #: Beyond this squared normalised innovation on waking, the cell was charged or swapped.
     wake_threshold: float = 12.0
-    swap_capacity_std: float = 0.005
+    swap_capacity_std: float = 0.03
 
     # What is reported.
     #: The most that a rest's voltage moves a well-known SOC, unless they plainly disagree.
     rest_correction: float = 0.008
-    interval_scale: float = 0.79
-    least_soc_std: float = 0.003
+    interval_scale: float = 0.85
+    least_soc_std: float = 0.002

@@ -1,4 +1,4 @@
-"""What `fusion` and its baselines promise, on the simulated sample."""
+"""What `fusion-v1`, `ekf-v1` and `coulomb` promise, on the simulated sample."""
 
 import subprocess
 import sys
@@ -19,7 +19,10 @@ each_family = pytest.mark.parametrize("family", ["fusion", "ekf", "coulomb"])
 
 @pytest.fixture(scope="module")
 def scores(gauges, sample):
-    return {name: evaluate(model, sample).scenarios for name, model in gauges.items()}
+    return {
+        name: evaluate(m, sample, scenarios=Fusion.objective).scenarios
+        for name, m in gauges.items()
+    }
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +88,7 @@ def test_fusion_holds_still_for_days_when_parked(gauges, sample, frame_of, bias_
 
 @each_family
 @pytest.mark.parametrize("temperature", [np.nan, 25.0])
-def test_coarse_data_needs_no_temperature(sample, drive, family, temperature):
+def test_coarse_data_needs_no_temperature(gauges, sample, drive, family, temperature):
     coarse = sample.resampled(30)
     traces = [
         replace(t, signals=replace(t.signals, temperature=np.full(len(t), temperature)))
@@ -93,7 +96,8 @@ def test_coarse_data_needs_no_temperature(sample, drive, family, temperature):
         if t.ambient_c == 25
     ]
     data = replace(coarse, traces=tuple(traces))
-    model = train(family, data, {"steps": 60, "epochs": 1} if family == "fusion" else {})
+    params = {"steps": 60, "epochs": 1} if family == "fusion" else {}
+    model = train(gauges[family].info.family, data, params)
     assert model.estimator.inputs == ("voltage", "current")
     assert evaluate(model, data, scenarios=["nominal"]).scenarios["nominal"].pooled.rmse < 3
 
@@ -114,10 +118,26 @@ def test_fine_tuning_starts_where_the_source_is_on_a_larger_cell(gauges, sample,
     assert found == pytest.approx(source.estimator.estimate(drive.signals)["soc"], abs=1e-4)
 
 
+def test_fine_tuning_does_not_wake_the_weights_of_an_unread_temperature(sample, drive):
+    blind = [
+        replace(t, signals=replace(t.signals, temperature=np.full(len(t), np.nan)))
+        for t in sample.resampled(30).traces
+    ]
+    coarse = sample.resampled(30)
+    source = train("fusion-v1", replace(coarse, traces=tuple(blind)), {"steps": 30, "epochs": 1})
+    family = Fusion(source.info.params, TrainingData(coarse), seed=0)
+    family.warm_start(source.estimator)
+    cold = replace(drive.signals[::30], temperature=np.zeros(len(drive.signals[::30])))
+    assert "temperature" in family.estimator().inputs
+    found = family.estimator().estimate(cold)["soc"]
+    assert found == pytest.approx(source.estimator.estimate(cold)["soc"], abs=1e-4)
+
+
 def test_inference_imports_no_heavy_library():
     code = (
         "import sys, cellzoo.models.model\n"
         "import cellzoo.models.circuit.ekf_v1, cellzoo.models.fusion.v1.estimator\n"
+        "import cellzoo.models.gauge.estimator\n"
         "assert not {'torch', 'scipy', 'lightning'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
