@@ -134,10 +134,23 @@ def test_sigterm_to_every_process_of_a_job_is_a_clean_stop_that_leaves_nothing(w
     assert_all_end(family)
 
 
-def test_an_untested_release_of_ray_takes_the_slower_path(workspace):
-    # Every process of the search imports this file first.
-    patch = "import cellzoo.search.backend.private as private; private.TESTED_RELEASES = ('0.0',)"
-    (workspace.root / "sitecustomize.py").write_text(patch)
+# Every process of the search imports this first.
+UNTESTED_AND_FLAKY_RAY = """
+import pathlib
+from cellzoo.search.backend import private
+
+def start_at_second_attempt(*arguments, start=private.start_node):
+    if not pathlib.Path("attempted").exists():
+        pathlib.Path("attempted").touch()
+        raise TimeoutError
+    return start(*arguments)
+
+private.TESTED_RELEASES, private.start_node = ("0.0",), start_at_second_attempt
+"""
+
+
+def test_an_untested_ray_takes_the_slower_path_and_a_failed_start_is_repeated(workspace):
+    (workspace.root / "sitecustomize.py").write_text(UNTESTED_AND_FLAKY_RAY)
     path = os.pathsep.join(filter(None, [str(workspace.root), os.environ.get("PYTHONPATH")]))
     env = {**os.environ, "PYTHONPATH": path}
     driver = subprocess.Popen([*ENDLESS, "--workers=1"], env=env, stderr=subprocess.DEVNULL)
@@ -145,6 +158,7 @@ def test_an_untested_release_of_ray_takes_the_slower_path(workspace):
         wait_for_trials(driver, workspace.runs / "run", 1)
         pid = int(Run.read(workspace.runs / "run").best.worker.rpartition("/")[2])
         assert psutil.Process(pid).parent().name() == "raylet"
+        assert (workspace.root / "attempted").exists()
     finally:
         driver.terminate()
     assert driver.wait(timeout=120) == 130

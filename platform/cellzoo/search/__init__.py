@@ -9,6 +9,11 @@ from typing import Any
 
 import cellzoo
 from cellzoo.collector import collect_less_often
+from cellzoo.lazy import offer
+
+__all__, __getattr__, __dir__ = offer(
+    __name__, {"driver": "SearchInterrupted search_all", "repeats": "repeat_spec"}
+)
 
 # Ray sets this in its workers, which import this package before torch and Lightning.
 if "RAY_RAYLET_PID" in os.environ:

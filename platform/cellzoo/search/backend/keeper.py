@@ -54,7 +54,7 @@ def _end_with_driver(folder: Path) -> None:
         os._exit(0)
 
 
-def main(folder: str) -> None:
+def main(folder: str, attempt: str = "first") -> None:
     """Print Ray's address, or else close the output and say why on standard error."""
     block_stop_signals()
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "w")
@@ -68,5 +68,10 @@ def main(folder: str) -> None:
             print(private.start_node(Path(folder), count_usable_cpus(), script), file=answer)
         except Exception:
             traceback.print_exc()
+            # On a busy machine, Ray gives up on its own agents if they are slow to start.
+            if attempt == "first" and os.name == "posix":
+                kill_descendants()
+                os.dup2(answer.fileno(), sys.stdout.fileno())
+                os.execv(sys.executable, [*sys.orig_argv, "second"])
     # Returning would run Ray's exit handlers.
     threading.Event().wait()
