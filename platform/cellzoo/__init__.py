@@ -56,7 +56,7 @@ if TYPE_CHECKING:
     from cellzoo.data.reader import read
     from cellzoo.evaluation.evaluate import Evaluation
     from cellzoo.models.model import Model
-    from cellzoo.models.stream import Gauge
+    from cellzoo.models.stream import Gauge, RejectedSample
     from cellzoo.runs.comparison import Comparison
     from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
@@ -76,6 +76,7 @@ __all__ = [
     "Gauge",
     "Model",
     "Prediction",
+    "RejectedSample",
     "Run",
     "SearchSpec",
     "Workspace",
@@ -152,7 +153,7 @@ _NAMES_BY_MODULE = {
     "data.dataset": ["Dataset"],
     "evaluation.evaluate": ["Evaluation"],
     "models.model": ["Model"],
-    "models.stream": ["Gauge"],
+    "models.stream": ["Gauge", "RejectedSample"],
     "runs.comparison": ["Comparison"],
     "runs.record": ["Run"],
     "runs.spec": ["SearchSpec"],

@@ -23,6 +23,28 @@ def test_a_pack_gives_the_single_cells_estimates(bundle, model, drive, pack_log)
         np.testing.assert_allclose(pack.estimate(pack_log)[column], values, atol=1e-6)
 
 
+def test_a_packs_stream_outlives_its_gauge_and_refuses_another_pack(bundle, model, drive, pack_log):
+    pack, state, streamed = cellzoo.load(bundle, capacity_ah=10.0, series=12), None, []
+    for _, volts, amperes, degrees in pack_log.iloc[600:630].to_numpy():
+        gauge = pack.stream(state)
+        streamed.append(gauge.step(voltage=volts, current=amperes, temperature=degrees, dt=1.0))
+        state = gauge.state()
+    np.testing.assert_allclose(streamed, model.predict(drive.iloc[600:630]), atol=1e-5)
+    with pytest.raises(cellzoo.RejectedSample, match="voltage"):
+        model.stream().step(voltage=50.0, current=0.0, temperature=25.0, dt=1.0)
+
+
+def test_the_export_command_passes_the_pack_on(bundle, cli, tmp_path):
+    flags = ["--capacity", 10, "--series", 12, "--name", "soc", "-o", tmp_path / "command"]
+    assert cli("export", bundle, "--format", "c", *flags).code == 0
+    cellzoo.load(bundle, capacity_ah=10.0, series=12).export(tmp_path / "pack", name="soc")
+    cellzoo.load(bundle).export(tmp_path / "cell", name="soc")
+    command, pack, cell = (
+        (tmp_path / f / "soc.c").read_text() for f in ("command", "pack", "cell")
+    )
+    assert command == pack != cell
+
+
 def test_a_packs_dataset_gives_the_single_cells_scores(bundle, model, workspace, cli):
     sample = cellzoo.open_dataset("sample")
     (trace,) = sample.named(["25degC/test-highway2"])

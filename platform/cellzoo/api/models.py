@@ -1,6 +1,5 @@
 """Load, score and export models."""
 
-import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -129,31 +128,29 @@ def export_model(
     format: Literal["c", "onnx"] = "c",
     *,
     name: str | None = None,
+    weight_bits: int = 32,
 ) -> list[Path]:
     """`Model.export`, for anything that `load` takes."""
+    from cellzoo.export.c.names import make_name
+
     loaded, out = load(model), Path(path).expanduser()
     label = loaded.name or loaded.info.family
     files: dict[Path, str | bytes]
     if format == "onnx":
         from cellzoo.export.onnx import to_onnx
 
-        file = out / f"{_identifier(label)}.onnx" if out.is_dir() else out
-        files = {file: to_onnx(loaded).SerializeToString()}
+        file = out / f"{make_name(label)}.onnx" if out.is_dir() else out
+        files = {file: to_onnx(loaded, weight_bits=weight_bits).SerializeToString()}
     elif format == "c":
         from cellzoo.export.c import to_c
 
         folder, stem = (out.parent, out.stem) if out.suffix in (".c", ".h") else (out, label)
         if folder.is_file():
             raise CellzooError(f"{folder} is a file.", "Give a folder, or a name such as soc.c.")
-        sources = to_c(loaded, name or _identifier(stem))
+        sources = to_c(loaded, name or make_name(stem), weight_bits=weight_bits)
         files = {folder / file: text for file, text in sources.items()}
     else:
         raise unknown_name("format", format, ("c", "onnx"))
     for file, content in files.items():
         write_atomically(file, content)
     return list(files)
-
-
-def _identifier(text: str) -> str:
-    words = re.sub(r"[^A-Za-z0-9]+", "_", Path(text).name).strip("_")
-    return (words if words[:1].isalpha() else f"soc_{words}")[:50]

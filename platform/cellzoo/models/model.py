@@ -84,8 +84,11 @@ class Model:
         """
         return self._estimate_frame(frame, each_cell=True)
 
-    def stream(self) -> "Gauge":
+    def stream(self, state: bytes | None = None) -> "Gauge":
         """Return a `Gauge`: the values of `predict`, one sample at a time, in constant memory.
+
+        Args:
+            state: What `Gauge.state` returned, to go on where that gauge stopped.
 
         Example:
             >>> gauge = model.stream()
@@ -96,10 +99,15 @@ class Model:
                 "this model has an offline filter, which looks ahead, so it cannot stream.",
                 "Use `predict`, or a model with a causal filter.",
             )
-        return Gauge(self)
+        return Gauge(self, state)
 
     def export(
-        self, path: str | Path, format: Literal["c", "onnx"] = "c", *, name: str | None = None
+        self,
+        path: str | Path,
+        format: Literal["c", "onnx"] = "c",
+        *,
+        name: str | None = None,
+        weight_bits: int = 32,
     ) -> list[Path]:
         """Write the model as C99 or as an ONNX graph, with its capacity and cells in series.
 
@@ -107,6 +115,7 @@ class Model:
             path: For C a folder, or ``NAME.c``. For ONNX a file, or an existing folder.
             format: ``"c"`` or ``"onnx"``.
             name: What C files and functions start with. By default the model's name.
+            weight_bits: 8 stores the weights of a `fusion` or `ekf` gauge as bytes, in C.
 
         Returns:
             The files written.
@@ -114,7 +123,7 @@ class Model:
         Example:
             >>> cellzoo.load("lg-hg2-fusion", capacity_ah=6.0, series=12).export("firmware")
         """
-        return cellzoo.api.export_model(self, path, format, name=name)
+        return cellzoo.api.export_model(self, path, format, name=name, weight_bits=weight_bits)
 
     def scale_to_cell(self, signals: Signals) -> Signals:
         """What the trained cell would show where the measured battery shows `signals`."""

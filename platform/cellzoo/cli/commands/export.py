@@ -31,11 +31,13 @@ def export(
     as_json: Json = False,
     capacity: Capacity = None,
     series: Series = None,
+    weight_bits: Annotated[int, typer.Option(help="32, or 8 for smaller C (fusion and ekf).")] = 32,
 ) -> None:
     """Write a model as an ONNX graph, or as C for a microcontroller."""
     from cellzoo.api.models import load
 
-    files = load(model, capacity_ah=capacity, series=series).export(out, form.value, name=name)
+    loaded = load(model, capacity_ah=capacity, series=series)
+    files = loaded.export(out, form.value, name=name, weight_bits=weight_bits)
     if as_json:
         print_json({"model": model, "format": form, "files": files})
     else:
