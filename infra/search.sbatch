@@ -47,19 +47,23 @@ trap 'out_of_time=yes; stop_search' USR1
 
 # Without ray_bootstrap_config.yaml in its home, Ray asks the cloud metadata addresses at start.
 run_ray_node() {
-  local folder=$1 node
+  local folder=$1 node='' stopped=''
   shift
   mkdir -p -m 700 "$folder"
   echo '{}' >"$folder/ray_bootstrap_config.yaml"
   PYTHONUSERBASE=$(python -m site --user-base || true)
   export PYTHONUSERBASE CELLZOO_USER_HOME=$HOME
-  # Ports are left to the system, since other jobs may share the node.
-  HOME=$folder PYTHONUNBUFFERED=1 ray start --block --disable-usage-stats "$@" \
-    --temp-dir="$folder/ray" --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000 \
-    --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 >"$folder/start.log" &
-  node=$!
-  trap 'kill "$node" 2>/dev/null' TERM
-  while kill -0 "$node" 2>/dev/null; do wait "$node" || true; done
+  trap 'stopped=yes; kill "$node" 2>/dev/null || true' TERM
+  # Ray gives up on a node whose first imports are slow, as from a busy shared disk.
+  for _ in 1 2 3; do
+    # Ports are left to the system, since other jobs may share the node.
+    HOME=$folder PYTHONUNBUFFERED=1 ray start --block --disable-usage-stats "$@" \
+      --temp-dir="$folder/ray" --num-cpus="$SLURM_CPUS_PER_TASK" --object-store-memory=1000000000 \
+      --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 >"$folder/start.log" &
+    node=$!
+    while kill -0 "$node" 2>/dev/null; do wait "$node" || true; done
+    if [[ $stopped ]] || grep -q 'Ray runtime started' "$folder/start.log"; then break; fi
+  done
   if [[ $1 != --head ]]; then rm -rf "$folder"; fi
 }
 
@@ -109,7 +113,7 @@ import ray
 wanted, deadline = int(os.environ["SLURM_JOB_NUM_NODES"]), time.monotonic() + 300
 while time.monotonic() < deadline:
     try:
-        ray.init(ignore_reinit_error=True, logging_level="ERROR")
+        ray.init(ignore_reinit_error=True, logging_level="ERROR", log_to_driver=False)
         if sum(node["Alive"] for node in ray.nodes()) >= wanted:
             sys.exit()
     except (ConnectionError, RuntimeError):
