@@ -23,7 +23,7 @@ SLOW_MODULES = (
     "data/test_store.py",
     "evaluation/test_analyse.py",
     "export/",
-    "fusion/test_gauges.py",
+    "fusion/test_v1.py",
     "models/test_cblm.py",
     "models/test_contract.py",
     "report/test_in_browser.py",
