@@ -90,10 +90,10 @@ class Adapter(SpaceSearcher):
             self._send("add", trial.codes, _result(trial.loss))
 
     def get_state(self) -> dict[str, Any]:
-        state = {"history": self._history, "asked": list(self._asked.items())}
+        state: dict[str, Any] = {"history": self._history, "asked": list(self._asked.items())}
         with tempfile.TemporaryDirectory() as folder, suppress(NotImplementedError, OSError):
             self._wrapped.save(str(path := Path(folder, "state")))
-            state["saved"] = base64.b64encode(path.read_bytes()).decode()  # type: ignore[assignment]
+            state["saved"] = base64.b64encode(path.read_bytes()).decode()
         return {**super().get_state(), **state}
 
     def set_state(self, state: dict[str, Any]) -> None:

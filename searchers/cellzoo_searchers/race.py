@@ -51,7 +51,8 @@ class Race(FIFOScheduler):
         optimism: float | None = None,
     ) -> None:
         super().__init__()
-        self._metric, self._mode = None, None
+        self._metric: Any = None
+        self._mode: str | None = None
         self.set_search_properties(metric, mode)
         self._epochs = check_count("max_epochs", max_epochs, most=math.inf)
         self._lenient = trials is not None and trials <= 2 * (compute or math.inf)

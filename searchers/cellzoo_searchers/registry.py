@@ -98,7 +98,11 @@ def create(
     """
     factory = _searcher_class(name)
     check_options(name, factory, options, SHARED_OPTIONS)
-    shared = {"seed": seed, "budget": budget, "points_to_evaluate": points_to_evaluate}
+    shared: dict[str, Any] = {
+        "seed": seed,
+        "budget": budget,
+        "points_to_evaluate": points_to_evaluate,
+    }
     shared |= {"conditions": conditions} | {k: v for k, v in options.items() if k in SHARED_OPTIONS}
     own = {key: value for key, value in options.items() if key not in SHARED_OPTIONS}
     if takes_shared_options(factory):
@@ -139,7 +143,12 @@ def create_scheduler(
     """
     factory = _scheduler_factory(name)
     check_options(name, factory, options)
-    offered = {"metric": metric, "mode": mode, "max_epochs": max_epochs, "trials": trials}
+    offered: dict[str, Any] = {
+        "metric": metric,
+        "mode": mode,
+        "max_epochs": max_epochs,
+        "trials": trials,
+    }
     offered |= {"compute": compute, "starts": starts, "revisits": revisits}
     offered |= {"max_t": max_epochs, "time_attr": "training_iteration"}  # Ray's names
     scheduler = call_factory(name, factory, offered, options)

@@ -114,7 +114,7 @@ class Space:
         """The configuration nearest to another searcher's, whose numbers may be off our steps."""
         given, fixed = dict(self._named_values(config)), {}
         for name, axis in zip(self.names, self.axes, strict=True):
-            value = given.get(name)
+            value: Any = given.get(name)
             value = value.item() if isinstance(value, np.generic) else value
             code = axis.code(value) if name in given else None
             if code is None and isinstance(axis, Range) and is_number(value):
