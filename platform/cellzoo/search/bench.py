@@ -144,7 +144,7 @@ def open_tasks(
 ) -> dict[str, list[Task]]:
     """The tasks of each benchmark in the folders, and of each kind of simulated curve."""
     _choose("split", [split], ["test", "design"])
-    tasks = {}
+    tasks: dict[str, list[Task]] = {}
     for root in map(Path, folders):
         found = {}
         for folder in [root, *sorted(root.glob("*/"))]:

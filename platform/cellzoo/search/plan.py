@@ -97,7 +97,7 @@ class Plan:
                 if len(self.families) > 1:
                     conditions[self._key(family, key)] = (_FAMILY_KEY, family)
         time_s = spec.time_budget and spec.time_budget * (spec.workers or 1)
-        plans = {
+        plans: dict[str, Any] = {
             "seed": spec.seed,
             "budget": spec.trials,
             "points_to_evaluate": self._starting_points(),
