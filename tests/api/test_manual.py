@@ -33,7 +33,8 @@ def test_the_tutorial_runs_from_a_wheel(tmp_path, monkeypatch):
     notebook.cells.append(nbformat.v4.new_code_cell(last))
     NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
 
-    package, folder = map(Path, notebook.cells[-1].outputs[0].text.splitlines())
+    printed = "".join(output.text for output in notebook.cells[-1].outputs)
+    package, folder = map(Path, printed.splitlines())
     assert package.is_relative_to(site) and (folder / "firmware/my_gauge.c").is_file()
     shutil.rmtree(folder)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
