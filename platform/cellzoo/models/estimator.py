@@ -33,9 +33,9 @@ class State:
 class Stepper(ABC):
     """An estimator that runs one sample at a time, in constant memory."""
 
-    #: The attributes that `step` changes, which `Gauge.state` saves. Each may be a dotted path. After
-    #: the first step it holds a number, an array of a fixed shape, a deque of numbers, a stepper, or
-    #: a list or tuple of those with a fixed length. With None, the gauge cannot be saved.
+    #: The attributes that `step` changes, which `Gauge.state` saves. Each may be a dotted path.
+    #: After the first step it holds a number, an array of a fixed shape, a deque of numbers, a
+    #: stepper, or a list or tuple of those with a fixed length. With None, it cannot be saved.
     memory: ClassVar[tuple[str, ...] | None] = None
 
     @abstractmethod

@@ -92,7 +92,12 @@ def dump(value: Any) -> Any:
         return (value.view(float) if value.dtype.names else value).tolist()
     if isinstance(value, list | tuple | deque):
         return [dump(item) for item in value]
-    return value.item() if isinstance(value, np.generic) else value
+    if value is None or isinstance(value, int | float | np.number | np.bool_):
+        return value.item() if isinstance(value, np.generic) else value
+    raise CellzooError(
+        f"this model's gauge cannot be saved: it remembers a {type(value).__qualname__}.",
+        "Its author can keep numbers and arrays instead; see `Stepper.memory`.",
+    )
 
 
 def fill(like: Any, saved: Any) -> Any:

@@ -116,7 +116,10 @@ class Gauge:
         # After any sample, the memory has all its parts, against which the saved ones are checked.
         ranges = self._ranges | self._model.info.data.profile.ranges
         usual = {name: sum(ranges[name]) / 2 for name in self._ranges}
-        self._take(Sample(dt=0.0, **{"temperature": math.nan, "soh": math.nan} | usual))
+        sample = Sample(dt=0.0, **{"temperature": math.nan, "soh": math.nan} | usual)
+        self._take(sample)
+        if self._resampler:  # Its sums for the signals that are not read turn to NaN.
+            list(self._resampler.push(sample))
         try:
             stepper, resampler, latest = memory
             saved_state.fill(self._stepper, stepper)
@@ -128,12 +131,13 @@ class Gauge:
     def _take(self, sample: Sample) -> None:
         estimator = self._model.estimator
         starts = self._stepper is None or sample.dt > self._long_gap_s
+        gap_s = sample.dt + (self._resampler.since_tick_s if self._resampler else 0.0)
         if starts:
             self._stepper = estimator.stepper(self._stepper)
             self._resampler = _Resampler(estimator.period_s) if estimator.period_s else None
         assert self._stepper is not None
         for tick in self._resampler.push(sample) if self._resampler else [sample]:
-            self.latest = self._stepper.step(replace(tick, dt=sample.dt) if starts else tick)
+            self.latest = self._stepper.step(replace(tick, dt=gap_s) if starts else tick)
 
     @staticmethod
     def _check(name: str, value: float, low: float, high: float) -> None:
@@ -154,3 +158,7 @@ class Gauge:
 
 class _Resampler(StreamResampler):
     memory = ("_previous", "_area", "_filled_s")
+
+    @property
+    def since_tick_s(self) -> float:
+        return self._filled_s

@@ -1,7 +1,7 @@
 """The name that starts every exported file and identifier.
 
-It is always followed by a suffix, so a keyword does no harm. But `NAME.h` would hide a system header
-of that name, and `NAME_init` may be a function of the C library.
+It is always followed by a suffix, so a keyword does no harm. But `NAME.h` would hide a system
+header of that name, and `NAME_init` may be a function of the C library.
 """
 
 import re

@@ -26,9 +26,9 @@ _OPSET, _IR_VERSION = 18, 8
 def to_onnx(model: Model, *, weight_bits: int = 32) -> ModelProto:
     """Write a model as a graph, for the capacity and the cells in series that it was loaded with.
 
-    Inputs and outputs are vectors of doubles, named as a table's columns are. A row that the battery
-    cannot have given repeats the last estimate. `fusion` and `ekf` take a long gap as a sleep; other
-    graphs give NaN from there on, as all do from where time falls.
+    Inputs and outputs are vectors of doubles, named as a table's columns are. A row that the
+    battery cannot have given repeats the last estimate. `fusion` and `ekf` take a long gap as a
+    sleep; other graphs give NaN from there on, as all do from where time falls.
 
     Args:
         model: A trained model.
@@ -84,7 +84,7 @@ def to_onnx(model: Model, *, weight_bits: int = 32) -> ModelProto:
 
 
 def _accept_rows(model: Model, time: Value, given: Columns) -> tuple[Value, Columns, Value]:
-    """The possible rows, scaled to the trained cell, and for each row the number of the last one."""
+    """The possible rows, scaled to the trained cell, and for each row the last one's number."""
     graph, ranges = time.graph, accepted_ranges(model)
     given["voltage"] /= model.series
     given["current"] *= model.current_scale
