@@ -39,7 +39,8 @@ def pass_current(circuit: Circuit, state: State, dt: Value, c_rate: Value) -> No
     state.mean = dt.graph.join(x[: at.FIRST_PAIR], pairs, hystereses)
     state.load += load_gain * (abs(true_rate) - state.load)
     state.roughness += load_gain * (fall * fall - state.roughness)
-    state.unseen_variance += sparseness * 0.5 * (state.roughness + fall * fall) * dt * dt
+    unseen_s = dt * dt / (dt + at.SAMPLING_S)
+    state.unseen_variance += sparseness * 0.5 * (state.roughness + fall * fall) * unseen_s.square()
     state.elapsed_s += dt
     state.awake_s += dt
     state.charge += measured * dt / 3600

@@ -47,7 +47,7 @@ def hold_in_rest(tuning: Tuning, state: State, mean_c_rate: Value) -> None:
         state.rest_release = named.RELEASE_SOC + named.RELEASE_STDS * state.soc_std
 
     def hold() -> None:
-        state.rest_soc += count_charge(state, state.gain, state.bias)
+        state.rest_soc += count_charge(state, state.gain, reads_zero.where(0, state.bias))
         change = state.soc - state.rest_soc
         is_released = abs(change) > state.rest_release
         state.rest_limit = is_released.where(named.UNLIMITED, state.rest_limit)
@@ -56,7 +56,9 @@ def hold_in_rest(tuning: Tuning, state: State, mean_c_rate: Value) -> None:
         state.soc_std = (state.soc_std.square() + held_back.square()).sqrt()
 
     load = abs(state.last_c_rate - state.bias).at_most(abs(mean_c_rate - state.bias))
-    load.graph.branch((load > named.REST_C_RATE) | (state.awake_s <= 0), state, follow, hold)
+    reads_zero = abs(state.last_c_rate).at_most(abs(mean_c_rate)) <= named.REST_C_RATE
+    rests = (reads_zero | (load <= named.REST_C_RATE)) & (state.awake_s > 0)
+    load.graph.branch(rests, state, hold, follow)
 
 
 def _narrow(tuning: Tuning, widest: Belief) -> tuple[list[Belief], list[Value]]:

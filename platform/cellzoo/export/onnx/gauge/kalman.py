@@ -40,7 +40,7 @@ def predict(tuning: Tuning, state: State) -> None:
     p = p * outer(decays, decays) + unseen_variance * outer(unseen, unseen)
 
     drifts, drifts_per_hour = np.zeros((2, at.STATES))
-    drifts[[at.SOC, at.GAIN]] = tuning.soc_drift, tuning.capacity_drift
+    drifts[at.SOC] = tuning.soc_drift
     drifts[at.RESISTANCE_RISE] = tuning.resistance_drift
     drifts[at.SERIES_RESISTANCE] = tuning.series_drift
     drifts_per_hour[at.SOC] = tuning.soc_drift_per_hour
@@ -48,6 +48,7 @@ def predict(tuning: Tuning, state: State) -> None:
     stds = (tuning.pair_error * state.load + tuning.pair_error_c_rate) * of_pairs
     stds += slow + fast + tuning.hysteresis_error * of_hystereses
     noise = moved * drifts**2 + hours * drifts_per_hour**2 + stds.square() * (1 - decays.square())
+    noise += tuning.capacity_drift**2 * moved * state.misfit * UNIT[at.GAIN]
     state.covariance = p + noise * UNIT
     state.throughput += moved
 

@@ -10,7 +10,13 @@ from cellzoo.export.onnx.gauge.start import assume_new_cell, locate, sleep
 from cellzoo.export.onnx.graph import Value
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
-from cellzoo.models.gauge.loop import EARLY_SHARE, SHORTEST_READING_S, SLACK_S, SOH_RANGE
+from cellzoo.models.gauge.loop import (
+    EARLY_SHARE,
+    SHORTEST_READING_S,
+    SLACK_S,
+    SOH_RANGE,
+    WAKE_ERROR_V,
+)
 
 
 def gauge_estimates(
@@ -75,7 +81,8 @@ class _Row:
             add_variance(state, at.GAIN, tuning.swap_capacity_std**2)
             state.is_started = self._graph.value(0)
 
-        agrees = innovation.value.square() <= tuning.wake_threshold * innovation.variance
+        variance = innovation.variance + WAKE_ERROR_V**2
+        agrees = innovation.value.square() <= tuning.wake_threshold * variance
         self._graph.branch(agrees, state, lambda: self._finish(terms, innovation), doubt)
 
     def _start(self) -> None:

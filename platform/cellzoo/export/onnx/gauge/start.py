@@ -71,8 +71,11 @@ def sleep(tuning: Tuning, state: State, seconds: Value) -> None:
     decays = (seconds * -spread(1 / cell.TIME_CONSTANTS_S, PAIRS)).exp()
     state.mean, state.covariance = x + (1 - decays) * (x[at.BIAS] - x), p * outer(decays, decays)
     assign(state, at.SOC, x[at.SOC] + cell.count_charge(state, x[at.GAIN], x[at.BIAS]))
-    add_variance(state, at.SOC, tuning.sleep_soc_std**2)
     reset(state, at.START_LOAD, 0.0, 0.0)
+    unseen, both = tuning.sleep_soc_std**2, UNIT[at.SOC] + UNIT[at.START_LOAD]
+    doubt = tuning.hysteresis_std**2 * np.diag(UNIT[HYSTERESES].sum(0))
+    state.covariance += doubt + unseen * outer(both, both)
+    state.rest_odds = seconds.graph.value(tuning.slept_odds * math.sqrt(2 * math.pi * unseen))
     _note_start(state)
     state.load *= (seconds / -at.LOAD_S).exp()
     state.awake_s = seconds.graph.value(0)
