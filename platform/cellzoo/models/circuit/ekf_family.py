@@ -11,7 +11,16 @@ from cellzoo.models.gauge.fitting import Hidden, table_shares
 from cellzoo.models.gauge.tuning import Tuning
 
 # A textbook filter: it tests no hypotheses, and knows neither novelty nor rests.
-_TUNING = Tuning(tests_hypotheses=0, novelty_error=0, misfit_rate=0, rest_correction=1)
+_TUNING = Tuning(
+    tests_hypotheses=0,
+    novelty_error=0,
+    misfit_rate=0,
+    rest_correction=1,
+    # With one belief for all cells and sensors, narrower priors serve it better.
+    bias_std_c_rate=0.04,
+    capacity_std=0.1,
+    sleep_soc_std=0.05,
+)
 _SEARCHED = around(
     _TUNING,
     slow_error=4,

@@ -19,10 +19,11 @@ _SEARCHED = around(
     fast_error=2,
     novelty_error=2,
     soc_drift=2,
-    resistance_drift=4,
-    series_drift=4,
-    capacity_drift=3,
+    resistance_drift=3,
+    least_error_v=2,
+    capacity_drift=2,
     start_load_std_c_rate=2,
+    start_swing_factor=2,
 )
 
 

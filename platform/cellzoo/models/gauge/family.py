@@ -12,7 +12,7 @@ from cellzoo.data.resample import long_gap_s
 from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.models.estimator import Estimator, to_checkpoint
 from cellzoo.models.family import Family
-from cellzoo.models.gauge.calibration import find_interval_scale, make_calibration_cases
+from cellzoo.models.gauge.calibration import find_interval_scale
 from cellzoo.models.gauge.errors import find_prototypes, fit_error_sizes
 from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.fitting import (
@@ -29,7 +29,7 @@ from cellzoo.models.gauge.tuning import Tuning
 from cellzoo.models.space import LogUniform, Space
 
 FIT_SPACE: Space = {
-    "steps": 2000,
+    "steps": 3000,
     "epochs": 1,
     "batch_size": 512,
     "learning_rate": 0.02,
@@ -37,7 +37,8 @@ FIT_SPACE: Space = {
 }
 #: The fits that each lack half of the traces get this share of the steps.
 _FOLD_SHARE = 0.25
-_WIDEST_INTERVAL = 5.0
+#: A circuit that is fitted to several ageing cells is their mean, and each differs from it.
+_RESISTANCE_STD_OF_MANY_CELLS = 0.12
 
 
 def around(tuning: Tuning, **factors: float) -> Space:
@@ -85,12 +86,11 @@ class GaugeFamily(Family):
     def estimator(self) -> Estimator:
         given = {name: value for name, value in self.params.items() if name in Tuning._fields}
         tuning = self.tuning._replace(**{**given, "interval_scale": self.tuning.interval_scale})
-        cases = self.data.cached("gauge-calibration", lambda: make_calibration_cases(self.data))
-        # Training traces flatter the gauge, so they may widen its interval but never narrow it.
-        needed = find_interval_scale(GaugeEstimator(self._circuit, tuning), cases)
-        scale = min(max(needed, 1.0), _WIDEST_INTERVAL) * self.params["interval_scale"]
-        tuning = tuning._replace(interval_scale=scale * tuning.interval_scale)
-        return GaugeEstimator(self._circuit, tuning)
+        if any(trace.soh for trace in self.data.traces):
+            tuning = tuning._replace(resistance_std=_RESISTANCE_STD_OF_MANY_CELLS)
+        scale = find_interval_scale(GaugeEstimator(self._circuit, tuning), self.data)
+        scale *= tuning.interval_scale * self.params["interval_scale"]
+        return GaugeEstimator(self._circuit, tuning._replace(interval_scale=scale))
 
     def _fit_circuit(self, schedule: Schedule) -> Circuit:
         data = self.data

@@ -22,7 +22,7 @@ _LOG_RISE_SCALE, _SHIFT_SCALE_V, _OFFSET_SCALE_V = 3.0, 0.1, 0.02
 # Penalties, against the mean error in volts. On drives alone, the slow pairs and the hysteresis can
 # stand in for OCV, and then any start but the trained one goes wrong.
 _OCV_ROUGHNESS, _HYSTERESIS_SIZE, _SLOW_PAIR_SHARE, _VARIATION = 2e-4, 0.02, 0.01, 7e-4
-_OFFSET_SIZE = 1.0
+_OFFSET_SIZE = 0.4
 #: Beyond the trained SOC, OCV runs on at its mean slope over this much of the trained SOC.
 _EXTENDED_FROM = 0.2
 

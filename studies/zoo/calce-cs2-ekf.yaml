@@ -1,0 +1,7 @@
+# A baseline for fusion, with the same objective and budget.
+name: calce-cs2-ekf
+data: calce-cs2
+model: ekf
+trials: 16
+workers: 1
+memory: none

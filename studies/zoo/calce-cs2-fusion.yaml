@@ -1,0 +1,7 @@
+# The family's default space. docs/fusion.md has the scores over three seeds.
+name: calce-cs2-fusion
+data: calce-cs2
+model: fusion
+trials: 16
+workers: 1
+memory: none
