@@ -1,4 +1,4 @@
-"""Test scores of searches that were repeated with `--seeds`: the median and range over the seeds.
+"""Test scores of searches that were repeated with `--seeds`: medians over the seeds.
 
 python benchmarks/fusion_scores.py WORKSPACE lg-hg2-fusion lg-hg2-ekf ...
 """
@@ -6,6 +6,7 @@ python benchmarks/fusion_scores.py WORKSPACE lg-hg2-fusion lg-hg2-ekf ...
 import argparse
 import json
 import re
+from operator import attrgetter
 from pathlib import Path
 from statistics import median
 
@@ -14,6 +15,24 @@ from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.runs.record import open_run, run_names
 from cellzoo.workspace import Workspace
 
+MEASURES = (
+    *("pooled.rmse", "pooled.max_error", "coverage", "mean_std", "rest_drift"),
+    *("soh.mae", "soh.max_error", "soh_with_offset.mae"),
+)
+
+
+def medians(models, dataset):
+    evaluations = [evaluate(model, dataset).scenarios for model in models]
+    found = {}
+    for scenario, first in evaluations[0].items():
+        scores = [evaluation[scenario] for evaluation in evaluations]
+        found[scenario] = {"rmse_by_seed": [score.pooled.rmse for score in scores]} | {
+            measure: median(map(attrgetter(measure), scores))
+            for measure in MEASURES
+            if getattr(first, measure.partition(".")[0]) is not None
+        }
+    return found
+
 
 def summary(stem, workspace):
     names = [n for n in run_names(workspace) if re.fullmatch(rf"{re.escape(stem)}-s\d+", n)]
@@ -21,27 +40,16 @@ def summary(stem, workspace):
         raise SystemExit(f"no run is named {stem}-sSEED; search with --seeds 3 first")
     runs = [open_run(name, workspace) for name in names]
     dataset = open_dataset(runs[0].record.spec.data, workspace)
-    evaluations = [evaluate(run.model(), dataset) for run in runs]
-    scenarios = {}
-    for scenario in evaluations[0].scenarios:
-        scores = [evaluation.scenarios[scenario] for evaluation in evaluations]
-        by_temperature = {
-            temperature: median(score.by_temperature[temperature].rmse for score in scores)
-            for temperature in scores[0].by_temperature
-        }
-        scenarios[scenario] = {
-            "rmse": median(score.pooled.rmse for score in scores),
-            "rmse_by_seed": [score.pooled.rmse for score in scores],
-            "max_error": median(score.pooled.max_error for score in scores),
-            "worst_temperature": max(by_temperature.items(), key=lambda x: x[1], default=None),
-            "coverage": scores[0].coverage and median(score.coverage for score in scores),
-        }
-    return {
+    found = {
         "validation": {run.name: run.best.score for run in runs},
-        "parameters": max(evaluation.parameters for evaluation in evaluations),
+        "first_trial_validation": [run.trial(0).score for run in runs],
+        "parameters": max(run.best.best.parameters for run in runs),
         "search_cpu_s": [run.cpu_s for run in runs],
-        "scenarios": scenarios,
+        "winner": medians([run.model() for run in runs], dataset),
     }
+    if all(run.checkpoint_path(0).exists() for run in runs):
+        found["first_trial"] = medians([run.model(0) for run in runs], dataset)
+    return found
 
 
 if __name__ == "__main__":

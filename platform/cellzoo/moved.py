@@ -69,18 +69,23 @@ EMPTIED_PACKAGES = ("models.estimators", "models.families", "models.networks", "
 #: By present module, from an old name to the present one: `name` in the same module or class, or
 #: `module:name` in another.
 NAMES = {
-    "evaluation.metrics": {"INTERVAL_STDS": "models.estimator:INTERVAL_STDS"},
+    "cli.commands.zoo": {"default": "cli.zoo_upkeep:default"},
     "cli.run_tables": {"summary_of": "summarise_run"},
     "data.charge": {"runs_of": "find_runs"},
     "data.pieces": {"kind_of": "classify_trace"},
     "data.reader.headers": {"roles_of": "match_roles"},
     "data.reader.lines": {"encoding_of": "detect_encoding"},
     "data.reader.units": {"quantity_of": "find_quantity"},
-    "data.scenarios": {"cases_of": "make_cases"},
+    "data.scenarios": {
+        "cases_of": "make_cases",
+        "NOISE_C": "NOISE_C_RATE",
+        "OFFSET_C": "OFFSET_C_RATE",
+    },
     "data.splits": {"unit_of": "name_split_unit"},
     "data.summary": {"range_of": "measure_range", "extent_of": "measure_extent"},
     "evaluation.evaluate": {"outcomes_of": "run_scenario", "score_of": "score_outcomes"},
     "evaluation.granger": {"granger_of": "run_granger_tests"},
+    "evaluation.metrics": {"INTERVAL_STDS": "models.estimator:INTERVAL_STDS"},
     "export.onnx.estimators": {"estimates_of": "build_estimates"},
     "models.adam": {"stepper_of": "make_step_function"},
     "models.cblm.clustering": {"best_of": "choose_clustering"},
@@ -97,12 +102,14 @@ NAMES = {
     "models.window.stack": {"RecurrentStack.weights_of": "layer_weights"},
     "report.importance": {"importance_of": "estimate_importance"},
     "runs.comparison.verdict": {"verdict_of": "state_verdict"},
-    "search.backend.worker": {"result_of": "build_result"},
+    "search.backend.cluster": {"HOME_VARIABLE": "search.backend.local:HOME_VARIABLE"},
+    "search.backend.worker": {"result_of": "search.reports:build_result"},
     "search.ledger": {"Ledger.note": "record_epoch"},
     "search.plan": {"Plan.trial_of": "decode_suggestion"},
     "search.tables": {"table_of": "build_table"},
+    "storage": {"sha256_of": "hash_file"},
     "study.claims": {"verdict_of": "judge_difference"},
-    "study.fixed": {"variants_of": "list_variants"},
+    "study.fixed": {"variants_of": "list_variants", "Setting.of_variant": "from_variant"},
     "study.papers.al_alawi_spikes": {
         "gate_of": "extract_gate",
         "changes_of": "find_cluster_changes",
@@ -111,4 +118,5 @@ NAMES = {
     "zoo.cards": {"facts_of": "list_facts"},
     "zoo.datasets": {"pointers_of": "find_pointers"},
     "zoo.describe": {"scores_of": "score_model"},
+    "zoo.sharing": {"Source": "zoo.sources:Source", "set_default": "zoo.versions:set_default"},
 }

@@ -5,6 +5,8 @@ from cellzoo.filters.smoothers import SMOOTHERS
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.space import Params, Space
 
+__all__ = ["SMOOTHERS", "Filtered", "with_filter", "without_filter"]
+
 FILTER_SPACE: Space = {"filter": "none", "filter_width": 51, "filter_mode": "causal"}
 FILTER_NAMES = {"filter": ("none", *SMOOTHERS), "filter_mode": ("causal", "offline")}
 FILTER_LIMITS = {"filter_width": (3, 2001)}

@@ -42,8 +42,6 @@ class Setting:
             )
         return cls(family, {**design.first_trial, **given})
 
-    of_variant = from_variant
-
     def trial_in(self, run: Run) -> TrialRecord:
         return next(
             trial

@@ -14,9 +14,7 @@ from cellzoo.zoo.publish import add_version, known_versions, save_index
 from cellzoo.zoo.remote import Remote
 from cellzoo.zoo.remote_setup import check_remote, read_settings, write_remotes
 from cellzoo.zoo.resolve import warn_if_retired
-from cellzoo.zoo.sources import Source as Source
 from cellzoo.zoo.sources import open_source
-from cellzoo.zoo.versions import set_default as set_default
 
 
 def pull(

@@ -11,7 +11,6 @@ from cellzoo.cli import zoo_sharing, zoo_upkeep
 from cellzoo.cli.dataset_sharing import print_pushed
 from cellzoo.cli.output import Json, print_json, print_table, print_text
 from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
-from cellzoo.cli.zoo_upkeep import default as default
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:

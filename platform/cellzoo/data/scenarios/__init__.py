@@ -32,7 +32,6 @@ __all__ = [
     "make_cases",
 ]
 
-OFFSET_C, NOISE_C = OFFSET_C_RATE, NOISE_C_RATE
 
 Scenario = Callable[[Trace, Dataset], Iterator[Case]]
 

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from cellzoo.errors import CellzooError
 from cellzoo.search.backend import private
-from cellzoo.search.backend.local import HOME_VARIABLE, LocalRay, private_ray_variables  # noqa: F401
+from cellzoo.search.backend.local import LocalRay
 from cellzoo.search.signals import handlers_restored
 
 # The private Ray of this process, while there is one.

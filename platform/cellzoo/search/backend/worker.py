@@ -23,7 +23,7 @@ from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.backend.local import HOME_VARIABLE
 from cellzoo.search.checkpoints import CheckpointStore
-from cellzoo.search.reports import Report, build_result  # noqa: F401
+from cellzoo.search.reports import Report
 from cellzoo.training.parameters import upgrade_params
 from cellzoo.training.trial import EpochResult, run_trial
 from cellzoo.training.validation import Validation
