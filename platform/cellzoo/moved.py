@@ -102,7 +102,10 @@ NAMES = {
     "models.window.stack": {"RecurrentStack.weights_of": "layer_weights"},
     "report.importance": {"importance_of": "estimate_importance"},
     "runs.comparison.verdict": {"verdict_of": "state_verdict"},
-    "search.backend.cluster": {"HOME_VARIABLE": "search.backend.local:HOME_VARIABLE"},
+    "search.backend.cluster": {
+        "HOME_VARIABLE": "search.backend.local:HOME_VARIABLE",
+        "private_ray_variables": "search.backend.local:private_ray_variables",
+    },
     "search.backend.worker": {"result_of": "search.reports:build_result"},
     "search.ledger": {"Ledger.note": "record_epoch"},
     "search.plan": {"Plan.trial_of": "decode_suggestion"},

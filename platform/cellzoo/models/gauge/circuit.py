@@ -84,7 +84,7 @@ def open_circuit_voltage(circuit: Circuit, soc: float) -> float:
 def polarise(
     circuit: Circuit, state: Record, work: Record, soc: float, temperature_c: float
 ) -> tuple[float, float]:
-    """The voltage above the OCV curve for `work.terms`, and the part that the fitted resistances give."""
+    """The voltage above the OCV curve for `work.terms`, and the fitted resistances' part of it."""
     set_conditions(state, work, soc, temperature_c)
     _set_outputs(circuit, work)
     overpotential = hysteresis = 0.0
