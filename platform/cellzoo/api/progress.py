@@ -1,7 +1,9 @@
 """The live display of a search in a notebook. It needs no widget extension."""
 
+import logging
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -26,6 +28,9 @@ def notebook_progress() -> Iterator[Callable[["Ledger"], None]]:
     """Yield the `on_update` of a search, which redraws one output of the running cell."""
     from IPython.display import display
 
+    # On being imported, tqdm and Ray ask for ipywidgets, which nothing here uses.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    logging.getLogger("ray.widgets.util").setLevel(logging.WARNING)
     handle = display({"text/plain": "Starting the workers..."}, raw=True, display_id=True)
     drawn_at = 0.0
     latest: Ledger | None = None
