@@ -38,7 +38,9 @@ def test_the_tutorial_runs_from_a_wheel(tmp_path, monkeypatch):
     assert package.is_relative_to(site) and (folder / "firmware/my_gauge.c").is_file()
     shutil.rmtree(folder)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    said = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    # The one warning that the tutorial explains, and the line that raised it.
+    assert "every validation drive" in said and len(said.splitlines()) == 2, said
     assert (
         sum("application/vnd.plotly.v1+json" in output.get("data", {}) for output in outputs) == 4
     )
