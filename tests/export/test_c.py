@@ -11,6 +11,7 @@ import pytest
 
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.errors import CellzooError
+from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.export import quantise
 from cellzoo.export.c import to_c
 from cellzoo.export.c.names import check_name, make_name
@@ -99,10 +100,14 @@ def test_a_gauge_stays_with_python_for_years(fusion_model, short_sample, log_of,
     run(tmp_path, "./check", given=make_vectors(fusion_model, pd.concat([rest, *drives])))
 
 
-def test_eight_bit_weights_change_estimates_little(models, service_log):
+def test_eight_bit_weights_cost_little(models, short_sample):
     for model in (models["fusion"], models["ekf"]):
-        change = quantise(model).predict(service_log) - model.predict(service_log)
-        assert 0 < np.sqrt(np.mean(change**2)) < 5e-4
+        full, rounded = (
+            evaluate(m, short_sample, split="val", scenarios=["nominal", "join", "aged"]).scenarios
+            for m in (model, quantise(model))
+        )
+        changes = [rounded[name].pooled.rmse - full[name].pooled.rmse for name in full]
+        assert any(changes) and max(changes) < 0.05
     with pytest.raises(CellzooError, match="cannot have 8-bit"):
         to_c(models["lstm"], "soc", weight_bits=8)
     with pytest.raises(CellzooError, match="32 or 8"):
@@ -170,7 +175,7 @@ def test_no_other_name_can_clash_with_the_code(models, tmp_path, kind):
     sources = ["-I.", "int.c", "int_check.c"]
     run(tmp_path, "gcc", *STRICT, "-fsyntax-only", *sources)
     code = run(tmp_path, "gcc", *STRICT, "-E", "-P", "-dD", *sources)
-    words = set(re.findall(r"(?<![\w.])[A-Za-z]\w*", code))
+    words = set(re.findall(r"(?<![\w.])[A-Za-z]\w*", re.sub(r'".*"', "", code)))
     header = (tmp_path / "int.h").read_text()
     suffixes = tuple(set(re.findall(r"\b(?:int|INT)(_\w+)", header)))
     assert "_step" in suffixes

@@ -16,7 +16,7 @@ def quantise(model: Model) -> Model:
     """Return the model that C with ``weight_bits=8`` runs, so that it can be scored in Python.
 
     Each unit's weights are rounded to 255 even levels, with a scale of their own. Biases, the OCV
-    curve and all arithmetic keep their precision.
+    curve, the two units that size the circuit's errors and all arithmetic keep their precision.
 
     Args:
         model: Of the family `fusion` or `ekf`.
@@ -31,12 +31,20 @@ def quantise(model: Model) -> Model:
             "learn SOH can: `fusion` and `ekf`, but not their first designs.",
             "Export it with 32 bits, or train a `fusion` gauge.",
         )
-    matrices = []
-    for weights, biases in estimator.layers:
+    rounded = GaugeEstimator(estimator.circuit, estimator.tuning)  # with arrays of its own
+    for weights in split_weights(rounded)[0]:
         levels, scales = round_to_bytes(weights)
-        matrices.append(np.column_stack([levels * scales[:, None], biases]).ravel())
-    circuit = estimator.circuit._replace(weights=np.concatenate(matrices))
-    return replace(model, estimator=GaugeEstimator(circuit, estimator.tuning))
+        weights[:] = levels * scales[:, None]
+    return replace(model, estimator=rounded)
+
+
+def split_weights(estimator: GaugeEstimator) -> tuple[list[np.ndarray], np.ndarray]:
+    """Views of each layer's weights that may be rounded, and of the two rows that may not.
+
+    The errors' sizes come from a regression, whose large weights nearly cancel.
+    """
+    *hidden, last = (weights for weights, _ in estimator.layers)
+    return [*hidden, last[: at.TERMS]], last[at.TERMS :]
 
 
 def round_to_bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

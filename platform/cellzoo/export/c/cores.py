@@ -7,7 +7,7 @@ import numpy as np
 
 from cellzoo.data.resample import SLACK
 from cellzoo.export import unsupported
-from cellzoo.export.gauge import compute_log_priors, round_to_bytes
+from cellzoo.export.gauge import compute_log_priors, round_to_bytes, split_weights
 from cellzoo.models.features import SOURCES
 from cellzoo.models.fusion.v1 import estimator as fusion
 from cellzoo.models.fusion.v1 import features, kalman
@@ -38,11 +38,11 @@ def describe_core(model: Model, weight_bits: int) -> dict[str, Any]:
 
 
 def _describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any]:
-    matrices, biases = zip(*estimator.layers, strict=True)
-    scales = None
+    (matrices, error_weights), scales = split_weights(estimator), None
     if weight_bits == 8:
-        matrices, by_layer = zip(*map(round_to_bytes, matrices), strict=True)
-        scales = np.concatenate(by_layer)
+        rounded = [round_to_bytes(matrix) for matrix in matrices]
+        matrices = [levels for levels, _ in rounded]
+        scales = np.concatenate([by_row for _, by_row in rounded])
     sizes = {name: math.prod(at.STATE[name].shape) for name in at.STATE.names or ()}
     del sizes["covariance"]
     return {
@@ -50,9 +50,10 @@ def _describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, An
         "fields_by_name": sizes,
         "states": at.STATES,
         "log_priors": compute_log_priors(estimator),
-        "most_units": max(max(matrix.shape) for matrix in matrices),
+        "most_units": max(max(weights.shape) for weights, _ in estimator.layers),
         "weights": np.concatenate([matrix.ravel() for matrix in matrices]),
-        "biases": np.concatenate(biases),
+        "error_weights": error_weights,
+        "biases": np.concatenate([biases for _, biases in estimator.layers]),
         "scales": scales,
     }
 
