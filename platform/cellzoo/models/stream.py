@@ -52,7 +52,7 @@ class Gauge:
         self._ranges = accepted_ranges(model)
         self._long_gap_s = long_gap_s(model.info.data.period_s)
         self._stepper: Stepper | None = None
-        self._resampler: StreamResampler | None = None
+        self._resampler: _Resampler | None = None
         self.latest: dict[str, float] = {}
         if state is not None:
             self._restore(state)

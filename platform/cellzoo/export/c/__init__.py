@@ -82,7 +82,7 @@ def _double(value: float) -> str:
 
 def _table(values: Any, identifier: str, kind: str = "float") -> str:
     write, per_line = {"float": (_real, 5), "double": (repr, 4), "int8_t": (repr, 16)}[kind]
-    numbers = [write(value) for value in np.ravel(values).tolist()]  # type: ignore[operator]
+    numbers = [write(value) for value in np.ravel(values).tolist()]
     starts = range(0, len(numbers), per_line)
     body = ",\n".join("    " + ", ".join(numbers[i : i + per_line]) for i in starts)
     return f"static const {kind} {identifier}[{len(numbers)}] = {{\n{body}\n}};"
