@@ -16,7 +16,8 @@ from cellzoo.zoo.bundle import read_bundle
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.verify import verify
 
-BUNDLES = sorted((Path(__file__).parents[1] / "fixtures/v1/bundles").iterdir())
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+BUNDLES = sorted([*FIXTURES.glob("v1/bundles/*"), *FIXTURES.glob("gauges/*")])
 
 
 def test_dataset_run_and_index_still_agree(published):
