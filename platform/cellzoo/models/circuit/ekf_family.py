@@ -19,7 +19,6 @@ _TUNING = Tuning(
     # With one belief for all cells and sensors, narrower priors serve it better.
     bias_std_c_rate=0.04,
     capacity_std=0.1,
-    sleep_soc_std=0.05,
 )
 _SEARCHED = around(
     _TUNING,

@@ -97,7 +97,7 @@ class Tuning(NamedTuple):
     # Sleep.
     #: The odds that no charge flowed, and the standard deviation of any that did.
     slept_odds: float = 10.0
-    sleep_soc_std: float = 0.12
+    sleep_soc_std: float = 0.05
     #: Beyond this squared normalised innovation on waking, the cell was charged or swapped.
     wake_threshold: float = 12.0
     swap_capacity_std: float = 0.08
