@@ -53,7 +53,7 @@ def _is_drive_cycle(trace: Trace, capacity_ah: float) -> bool:
     # The quartiles, since a steady discharge and its rest also have a spread, but no middle.
     low, middle, high = np.percentile(c_rate, [25, 50, 75])
     swings = min(middle - low, high - middle) > 0.1 * _DRIVE_C_RATE and high - low > _DRIVE_C_RATE
-    return swings and -c_rate.mean() > _DRIVE_C_RATE and np.ptp(trace.soc) > _DRIVE_DEPTH
+    return bool(swings and -c_rate.mean() > _DRIVE_C_RATE and np.ptp(trace.soc) > _DRIVE_DEPTH)
 
 
 def _spread(items: list, count: int) -> list:

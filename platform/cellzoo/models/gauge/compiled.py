@@ -17,8 +17,10 @@ _VERSION = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexd
 
 
 def inner(function: Function) -> Function:
-    """A function that other compiled ones call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """A function that only other compiled ones call. From Python, use its `py_func`."""
+    # Without wrappers for Python, the first compilation is shorter.
+    options: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def entry(function: Function) -> Function:

@@ -91,7 +91,7 @@ class GaugeEstimator(Estimator):
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        circuit = Circuit(**state.settings["circuit"], **state.arrays)
+        circuit = Circuit(**(state.settings["circuit"] | state.arrays))
         return cls(circuit, Tuning(**state.settings["tuning"]))
 
 

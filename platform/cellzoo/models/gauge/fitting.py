@@ -128,7 +128,7 @@ class CircuitModule(nn.Module):
         )
         # The weights of an input that never varied were not trained, and must not wake now.
         unread = lowest == highest
-        linear[0].bias += linear[0].weight[:, unread] @ lowest[unread]
+        linear[0].bias.add_(linear[0].weight[:, unread] @ lowest[unread])
         linear[0].weight[:, unread] = 0
         # What the source knows of other temperatures is kept, unless these data have none.
         widened = ~unread & (self.lowest < self.highest)
