@@ -6,3 +6,4 @@ trials: 1
 workers: 1
 space:
   steps: 300
+memory: none

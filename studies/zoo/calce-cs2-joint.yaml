@@ -20,3 +20,4 @@ space:
   batch_size: 256
   learning_rate: 0.01
 start: [{window: 8}, {window: 16}]
+memory: none

@@ -15,3 +15,4 @@ space:
   learning_rate: 0.001
   schedule: constant
   epochs: 60
+memory: none

@@ -5,3 +5,5 @@ model: soh
 searcher: gp
 trials: 16
 workers: 1
+memory: none
+scheduler: asha

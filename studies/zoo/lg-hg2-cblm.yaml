@@ -19,3 +19,4 @@ space:
   stride: 32
   epochs: 6
   learning_rate: 0.01
+memory: none

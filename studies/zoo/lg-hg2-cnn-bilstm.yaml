@@ -21,3 +21,4 @@ space:
   layers: 1
   hidden_size: 24
   learning_rate: 0.01
+memory: none

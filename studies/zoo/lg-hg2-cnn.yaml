@@ -19,3 +19,4 @@ space:
   dense_size: 32
   dense_layers: 2
   learning_rate: 0.005
+memory: none

@@ -11,3 +11,4 @@ space:
   extra-trees:trees: {logint: [10, 40]}
   lightgbm:trees: {logint: [50, 250]}
   mlp:hidden_size: {logint: [16, 100]}
+memory: none

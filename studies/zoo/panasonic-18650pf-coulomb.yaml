@@ -5,3 +5,5 @@ model: coulomb
 searcher: gp
 trials: 6
 workers: 1
+memory: none
+scheduler: asha
