@@ -9,6 +9,7 @@ from gauge.flat_cell import CAPACITY_AH, drive, simulate, steady
 from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.training.trial import train
 
 pytestmark = pytest.mark.slow
 
@@ -144,3 +145,23 @@ def test_nonsense_leaves_every_estimate_finite(flat_gauge):
     signals = Signals(np.cumsum(steps), voltage, c_rate * CAPACITY_AH, steps * np.nan)
     found = flat_gauge.estimator.estimate(signals)
     assert all(np.isfinite(values).all() for values in found.values())
+
+
+def test_it_notices_a_charge_of_an_empty_cell(flat_gauge):
+    """There the curve is so steep that a linearised filter finds any voltage likely."""
+    before, _ = simulate(steady(-1, depth=0.995))
+    after, soc = simulate(drive(4, depth=0.3), start_s=MONTH_S)
+    _, found = flat_gauge.estimator.estimate_sequence([before, after])
+    assert found["soc"] == pytest.approx(soc, abs=0.02)
+
+
+def test_a_pack_trains_as_its_cell_does(gauges, sample):
+    def stacked(trace):
+        return replace(trace, signals=replace(trace.signals, voltage=96 * trace.signals.voltage))
+
+    pack = replace(sample, traces=tuple(map(stacked, sample.traces)))
+    found = evaluate(train("fusion", pack, {"steps": 400}), pack, scenarios=["join"])
+    expected = evaluate(gauges["fusion"], sample, scenarios=["join"])
+    found, expected = found.scenarios["join"], expected.scenarios["join"]
+    assert found.pooled.rmse == pytest.approx(expected.pooled.rmse, rel=0.25)
+    assert found.mean_std == pytest.approx(expected.mean_std, rel=0.25)

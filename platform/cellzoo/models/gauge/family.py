@@ -24,7 +24,8 @@ from cellzoo.models.gauge.fitting import (
     fit_voltage,
 )
 from cellzoo.models.gauge.layout import Circuit
-from cellzoo.models.gauge.samples import Samples
+from cellzoo.models.gauge.packs import put_in_series
+from cellzoo.models.gauge.samples import Samples, count_cells
 from cellzoo.models.gauge.tuning import Tuning
 from cellzoo.models.space import LogUniform, Space
 
@@ -81,25 +82,29 @@ class GaugeFamily(Family):
         schedule = Schedule(math.ceil(steps), params["batch_size"], rate, params["weight_decay"])
         origin = self.source and to_checkpoint(self.source)
         key = (self.name, schedule, self.seed, origin, *(params[name] for name in self.shape))
-        self._circuit = self.data.cached(key, lambda: self._fit_circuit(schedule))
+        self._circuit, self._series = self.data.cached(key, lambda: self._fit_circuit(schedule))
 
     def estimator(self) -> Estimator:
         given = {name: value for name, value in self.params.items() if name in Tuning._fields}
         tuning = self.tuning._replace(**{**given, "interval_scale": self.tuning.interval_scale})
         if any(trace.soh for trace in self.data.traces):
             tuning = tuning._replace(resistance_std=_RESISTANCE_STD_OF_MANY_CELLS)
-        scale = find_interval_scale(GaugeEstimator(self._circuit, tuning), self.data)
+        gauge = put_in_series(GaugeEstimator(self._circuit, tuning), self._series)
+        scale = find_interval_scale(gauge, self.data)
         scale *= tuning.interval_scale * self.params["interval_scale"]
-        return GaugeEstimator(self._circuit, tuning._replace(interval_scale=scale))
+        return GaugeEstimator(gauge.circuit, gauge.tuning._replace(interval_scale=scale))
 
-    def _fit_circuit(self, schedule: Schedule) -> Circuit:
+    def _fit_circuit(self, schedule: Schedule) -> tuple[Circuit, int]:
+        """One cell's circuit, and how many are in series."""
         data = self.data
         samples = Samples.from_traces(data.traces, data.cell.capacity_ah, data.period_s, self.seed)
 
         def fit(rows: np.ndarray, schedule: Schedule) -> CircuitModule:
             module = CircuitModule(samples, self.make_hidden)
             if self.source:
-                module.start_at(self.source)
+                module.start_at(
+                    put_in_series(self.source, 1 / count_cells(self.source.circuit.ocv_v))
+                )
             fit_voltage(module, samples, rows, schedule)
             return module
 
@@ -110,7 +115,7 @@ class GaugeFamily(Family):
         *hidden, last = (np.column_stack(layer) for layer in module.layers())
         error_sizes = np.column_stack(fit_error_sizes(module, without_fold, samples))
         prototypes, familiar_distance = find_prototypes(samples, self.seed)
-        return Circuit(
+        circuit = Circuit(
             capacity_ah=samples.capacity_ah,
             period_s=data.period_s,
             sleep_s=long_gap_s(data.period_s),
@@ -127,3 +132,4 @@ class GaugeFamily(Family):
             prototypes=prototypes,
             familiar_distance=familiar_distance,
         )
+        return circuit, samples.series

@@ -18,6 +18,8 @@ from cellzoo.models.gauge.tuning import Tuning
 EARLY_SHARE, SHORTEST_READING_S = 0.25, 1.0
 #: A long rest may shift the voltage by about this much more than the circuit knows.
 WAKE_ERROR_V = 0.005
+#: Where OCV is steep, as at empty, the linearised error is huge and would explain any voltage.
+MOST_WAKE_ERROR_V = 0.1
 #: Decimal time steps do not add up exactly.
 SLACK_S = 1e-4
 #: Less capacity than this is as good as none, and more than this is not wear.
@@ -100,7 +102,8 @@ def _wake(
         innovation, variance = compare(
             circuit, tuning, state, work, soc, std, voltage, temperature_c
         )
-        if innovation * innovation <= tuning.wake_threshold * (variance + WAKE_ERROR_V**2):
+        allowed = min(variance + WAKE_ERROR_V**2, MOST_WAKE_ERROR_V**2)
+        if innovation * innovation <= tuning.wake_threshold * allowed:
             _finish_reading(tuning, state, work, innovation, variance)
             return
         p[at.GAIN, at.GAIN] += tuning.swap_capacity_std**2

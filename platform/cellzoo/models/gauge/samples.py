@@ -20,6 +20,7 @@ _CHARGED_SOC = 0.97
 #: A row counts by its load, up to 1 C, and by this at least: long rests would drown the drives.
 _REST_WEIGHT = 0.05
 _CHARGE_WEIGHT = 0.4
+_CELL_V, _PACK_FROM_V = 3.7, 5.6
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Samples:
     period_s: float
     #: Of a fresh cell.
     capacity_ah: float
+    #: A pack's voltage is divided by about as many cells as it has in series.
+    series: int
     soc: np.ndarray
     voltage: np.ndarray
     conditions: np.ndarray
@@ -78,11 +81,14 @@ class Samples:
         shares = np.cumsum(weights) / weights.sum()
         drawn = np.searchsorted(shares, np.sort(random.random(_DRAWN_ROWS))).clip(max=ends[-1] - 1)
         drives = [trace for trace in traces if trace.kind == "drive"] or traces
+        voltage = np.concatenate([trace.signals.voltage for trace in traces])
+        series = count_cells(voltage)
         return cls(
             period_s,
             capacity_ah,
+            series,
             np.concatenate([trace.soc for trace in traces]).clip(0, 1).astype(np.float32),
-            np.concatenate([trace.signals.voltage for trace in traces]).astype(np.float32),
+            (voltage / series).astype(np.float32),
             table[:, : at.CONDITIONS],
             table[:, at.CONDITIONS :],
             spans,
@@ -90,6 +96,12 @@ class Samples:
             folds[drawn],
             float(np.median([trace.signals.current.mean() for trace in drives]) / capacity_ah),
         )
+
+
+def count_cells(voltage: Floats) -> int:
+    """About how many cells in series give these voltages."""
+    usual_v = float(np.median(voltage))
+    return 1 if usual_v < _PACK_FROM_V else round(usual_v / _CELL_V)
 
 
 def _find_fresh_capacities(traces: Sequence[Trace], period_s: float) -> dict[str, float]:

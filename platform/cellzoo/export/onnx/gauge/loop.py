@@ -12,6 +12,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
 from cellzoo.models.gauge.loop import (
     EARLY_SHARE,
+    MOST_WAKE_ERROR_V,
     SHORTEST_READING_S,
     SLACK_S,
     SOH_RANGE,
@@ -81,7 +82,7 @@ class _Row:
             add_variance(state, at.GAIN, tuning.swap_capacity_std**2)
             state.is_started = self._graph.value(0)
 
-        variance = innovation.variance + WAKE_ERROR_V**2
+        variance = (innovation.variance + WAKE_ERROR_V**2).clip(0, MOST_WAKE_ERROR_V**2)
         agrees = innovation.value.square() <= tuning.wake_threshold * variance
         self._graph.branch(agrees, state, lambda: self._finish(terms, innovation), doubt)
 
