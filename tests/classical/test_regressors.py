@@ -70,7 +70,7 @@ def test_a_budget_too_small_for_the_trees_is_refused(data):
 def test_row_budgets_hold(data):
     _, _, estimator = fit("knn", data, max_rows=700)
     assert estimator.predictor.rows.shape == (700, 5)
-    with pytest.raises(CellzooError, match="from 100 to 50000"):
+    with pytest.raises(CellzooError, match="from 100 to 50,000"):
         fit("svr", data, max_rows=10**6)
 
 
