@@ -10,6 +10,8 @@ from cellzoo.cli import main
 from cellzoo.workspace import WORKSPACE_VARIABLE, Workspace
 
 os.environ.update(DVC_NO_ANALYTICS="1", AWS_EC2_METADATA_DISABLED="true")
+# Tests run side by side, where a second thread only spins. It would also change what is trained.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 os.environ.pop(WORKSPACE_VARIABLE, None)
 for role in ("AUTHOR", "COMMITTER"):
     os.environ.update({f"GIT_{role}_NAME": "test", f"GIT_{role}_EMAIL": "test@example.invalid"})
