@@ -70,7 +70,7 @@ def list_facts(entry: Entry) -> dict[str, str]:
         "Estimates": entry.task.upper(),
         "Caveats": "; ".join(entry.caveats),
         "Cell": ", ".join(filter(None, [entry.cell, entry.chemistry, f"{entry.capacity_ah:g} Ah"])),
-        "Inputs": f"{', '.join(entry.inputs)}; resampled to {entry.period_s:g} s",
+        "Inputs": f"{', '.join(entry.inputs)}; trained at a period of {entry.period_s:g} s",
         "Trained on": _listed({**ranges}),
         "Ambient °C": ", ".join(f"{value:g}" for value in data.temperatures_c),
         "Dataset": f"{data.name}, SHA-256 {data.content_hash}",
