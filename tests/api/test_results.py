@@ -115,6 +115,8 @@ def test_a_shipped_models_report_needs_no_dataset(workspace, cli):
 
 def test_the_validation_tile_says_what_it_averages(stored):
     run = cellzoo.open_run("tiny")
-    run.record.spec.objective = ["nominal", "join", "offset"]
+    run.record.spec.objective = ["nominal", "join", "offset", "life"]
+    for trial in run.trials:
+        trial.best.scores = dict.fromkeys(["nominal", "join", "offset"], trial.best.score)
     page = cellzoo.write_report(run, scenarios=["noise"]).read_text()
     assert "Validation RMSE, mean of nominal, join and offset" in page

@@ -124,7 +124,9 @@ def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
 
 def describe_objective(run: Run, *, short: bool = False) -> str:
     """What a trial's validation RMSE averages, such as `mean of nominal, join and offset`."""
-    *others, last = run.record.spec.objective or ["nominal"]
+    # A scenario for which the dataset has no validation traces is in no trial's mean.
+    scored = next((trial.best.scores for trial in run.trials if trial.best), None)
+    *others, last = scored or run.record.spec.objective or ["nominal"]
     if short and len(others) > 2:
         return f"mean of {len(others) + 1} scenarios"
     return f"mean of {', '.join(others)} and {last}" if others else last
