@@ -36,6 +36,7 @@ def main():
     model = cellzoo.load(given.model)
     # The simulated sample, end to end. Speed does not depend on the values.
     table = np.hstack([t.table()[:3] for t in open_dataset("sample", None).traces], dtype=float)
+    table[1] -= table[1].mean()  # A log that only ever discharges is refused.
     rows = np.resize(table.T, (given.rows, 3))
     log = pd.DataFrame(rows, columns=[VOLTAGE, CURRENT, TEMPERATURE])
     log[TIME] = np.arange(given.rows) * model.info.data.period_s
