@@ -2,7 +2,7 @@
 name: calce-cs2-ekf
 data: calce-cs2
 model: ekf
-trials: 16
+trials: 4
 workers: 1
 memory: none
 keep: all  # so that the first trial can be scored beside the winner

@@ -100,14 +100,14 @@ def test_a_gauge_stays_with_python_for_years(fusion_model, short_sample, log_of,
     run(tmp_path, "./check", given=make_vectors(fusion_model, pd.concat([rest, *drives])))
 
 
-def test_eight_bit_weights_cost_little(models, short_sample):
+def test_eight_bit_weights_cost_nothing(models, short_sample):
     for model in (models["fusion"], models["ekf"]):
         full, rounded = (
             evaluate(m, short_sample, split="val", scenarios=["nominal", "join", "aged"]).scenarios
             for m in (model, quantise(model))
         )
         changes = [rounded[name].pooled.rmse - full[name].pooled.rmse for name in full]
-        assert any(changes) and max(changes) < 0.05
+        assert np.abs(changes).max() < 0.002
     with pytest.raises(CellzooError, match="cannot have 8-bit"):
         to_c(models["lstm"], "soc", weight_bits=8)
     with pytest.raises(CellzooError, match="32 or 8"):

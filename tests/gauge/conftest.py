@@ -12,7 +12,10 @@ def sample():
 
 @pytest.fixture(scope="session")
 def gauges(sample):
-    return {name: train(name, sample, {"steps": 400}) for name in ("fusion", "ekf")}
+    return {
+        "fusion": train("fusion", sample, {"steps": 2000}),
+        "ekf": train("ekf", sample, {"steps": 400}),
+    }
 
 
 @pytest.fixture(scope="session")

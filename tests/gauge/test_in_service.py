@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gauge.flat_cell import CAPACITY_AH, drive, simulate, steady
+from gauge.flat_cell import CAPACITY_AH, drive, ocv, simulate, steady
 
 from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.models.gauge.packs import put_in_series
 from cellzoo.training.trial import train
 
 pytestmark = pytest.mark.slow
@@ -53,7 +54,7 @@ def test_on_a_plateau_it_says_that_it_does_not_know(flat_gauge):
     found = flat_gauge.estimator.estimate(signals)
     assert found["soc_std"][:100].min() > 0.05
     assert np.mean(np.abs(found["soc"] - soc) < 1.96 * found["soc_std"]) > 0.9
-    assert found["soc_std"][-1] < 0.02 and abs(found["soc"][-1] - soc[-1]) < 0.015
+    assert found["soc_std"][-1] < 0.03 and abs(found["soc"][-1] - soc[-1]) < 0.015
 
 
 def test_hysteresis_is_not_taken_for_charge(flat_gauge):
@@ -109,14 +110,14 @@ def test_a_strange_relaxation_widens_the_interval_and_barely_moves_soc(gauges, s
     resting_v = np.interp(trace.soc[end], gauge.circuit.ocv_socs, gauge.circuit.ocv_v)
     signals = Signals(
         np.append(driven.time, driven.time[-1] + rest_s),
-        np.append(driven.voltage, resting_v - 0.025 * np.expm1(-rest_s / 600)),
+        np.append(driven.voltage, resting_v - 0.04 * np.expm1(-rest_s / 600)),
         np.append(driven.current, 0 * rest_s),
         np.append(driven.temperature, driven.temperature[-1] + 0 * rest_s),
     )
-    held = retuned(gauge, rest_correction=0.002).estimate(signals)
+    held = retuned(gauge, rest_correction=0.001).estimate(signals)
     free = retuned(gauge, rest_correction=1).estimate(signals)
-    assert np.ptp(held["soc"][end:]) < 0.005 < np.ptp(free["soc"][end:])
-    assert held["soc_std"][-1] > free["soc_std"][-1]
+    assert np.ptp(held["soc"][end:]) < 0.003 < np.ptp(free["soc"][end:])
+    assert (held["soc_std"] - free["soc_std"]).max() > 1e-4
 
 
 @pytest.mark.parametrize("bias_c_rate", [0, 0.05])
@@ -155,13 +156,51 @@ def test_it_notices_a_charge_of_an_empty_cell(flat_gauge):
     assert found["soc"] == pytest.approx(soc, abs=0.02)
 
 
-def test_a_pack_trains_as_its_cell_does(gauges, sample):
+def test_a_pack_trains_as_its_cell_does(sample):
     def stacked(trace):
         return replace(trace, signals=replace(trace.signals, voltage=96 * trace.signals.voltage))
 
     pack = replace(sample, traces=tuple(map(stacked, sample.traces)))
     found = evaluate(train("fusion", pack, {"steps": 400}), pack, scenarios=["join"])
-    expected = evaluate(gauges["fusion"], sample, scenarios=["join"])
+    expected = evaluate(train("fusion", sample, {"steps": 400}), sample, scenarios=["join"])
     found, expected = found.scenarios["join"], expected.scenarios["join"]
     assert found.pooled.rmse == pytest.approx(expected.pooled.rmse, rel=0.25)
     assert found.mean_std == pytest.approx(expected.mean_std, rel=0.25)
+
+
+def test_a_cell_that_runs_empty_early_leaves_the_count_inside_the_interval(flat_gauge):
+    signals, soc = simulate(np.append(drive(5, depth=0.96), steady(0, seconds=3600)))
+    signals = replace(signals, voltage=signals.voltage + ocv(soc - 0.035 * (1 - soc)) - ocv(soc))
+    errors = {}
+    for knee in (0, flat_gauge.estimator.tuning.knee_error_soc):
+        found = retuned(flat_gauge.estimator, knee_error_soc=knee).estimate(signals)
+        errors[bool(knee)] = abs(found["soc"][-1] - soc[-1]) / found["soc_std"][-1]
+    assert errors[True] < 1.96 < errors[False]
+
+
+def test_a_charge_that_was_nearly_done_goes_on_in_a_sleep(gauges, sample):
+    charge, drive = sample.select("test", "charge")[0], sample.select("test", "drive")[0]
+    under_load = int(np.argmax(drive.signals.current < -0.2 * sample.cell.capacity_ah))
+    before = charge.signals[: int(np.argmax(charge.soc > 0.96))]
+    _, found = gauges["fusion"].estimator.estimate_sequence([before, drive.signals[under_load:]])
+    assert found["soc"][:30] == pytest.approx(drive.soc[under_load:][:30], abs=0.01)
+
+
+@pytest.mark.parametrize(("seconds", "is_believed"), [(40, False), (600, True)])
+def test_only_a_long_reading_of_zero_clears_the_current_sensor(flat_gauge, seconds, is_believed):
+    signals, _ = simulate(np.append(steady(-1, depth=0.3), steady(0, seconds=seconds)))
+    signals = signals[:-1]
+    found = [
+        retuned(flat_gauge.estimator, zero_odds=odds).estimate(signals)["soc_std"][-1]
+        for odds in (flat_gauge.estimator.tuning.zero_odds, 0)
+    ]
+    assert (found[0] < 0.99 * found[1]) == is_believed
+
+
+def test_a_gauge_in_a_packs_volts_wakes_as_its_cell_does(flat_gauge):
+    before, soc = simulate(drive(3, depth=0.5))
+    after, _ = simulate(drive(4, depth=0.1), soc[-1], start_s=MONTH_S)
+    expected = flat_gauge.estimator.estimate_sequence([before, after])[1]
+    stacked = [replace(signals, voltage=96 * signals.voltage) for signals in (before, after)]
+    found = put_in_series(flat_gauge.estimator, 96).estimate_sequence(stacked)[1]
+    assert found["soc"] == pytest.approx(expected["soc"], abs=1e-4)

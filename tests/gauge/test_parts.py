@@ -16,6 +16,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.circuit import open_circuit_voltage, polarise
 from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.fitting import OCV_SOCS, CircuitModule, extend_ocv
+from cellzoo.models.gauge.folds import split_in_two
 from cellzoo.models.gauge.gaussian import condition_partly
 from cellzoo.models.gauge.samples import Samples
 from cellzoo.training.trial import train
@@ -52,7 +53,7 @@ def test_the_running_circuit_is_the_one_that_was_fitted(
     estimator, module = gauges[family].estimator, module_like(gauges[family], sample, samples)
     circuit, rows = estimator.circuit, samples.drawn[::5000]
     with torch.no_grad():
-        linear = [*module.hidden.layers(), module.last]
+        linear = module.linear_layers()
         for layer, (weights, biases) in zip(linear, estimator.layers, strict=True):
             layer.weight.copy_(torch.tensor(weights[: len(layer.bias)]))
             layer.bias.copy_(torch.tensor(biases[: len(layer.bias)]))
@@ -147,3 +148,21 @@ def test_one_short_trace_is_enough_to_train_on(flat):
 )
 def test_a_released_parameter_chooses_the_design_that_had_it(name, keys, design):
     assert families.get(name).choose_design(keys).name == design
+
+
+def test_each_half_of_the_traces_covers_all_conditions_or_has_whole_cells():
+    conditions = np.array([[0.5, 0], [0.8, 0], [0.51, 0], [0.81, 0], [0.5, 2], [0.52, 2]])
+    halves = split_in_two([""] * 6, conditions)
+    assert all(halves[a] != halves[b] for a, b in ((0, 2), (1, 3), (4, 5)))
+    assert split_in_two(list("aabbcc"), conditions).tolist() == [0, 0, 1, 1, 0, 0]
+
+
+def test_slow_coefficients_do_not_follow_the_present_load(gauges):
+    inputs = np.tile([0.0, 0, 0, 0, 0], (2, 1))
+    inputs[:, at.BY_LOAD] = 0.2, 2.5
+    *hidden, (weights, _) = gauges["fusion"].estimator.layers
+    for matrix, biases in hidden:
+        sums = inputs @ matrix.T + biases
+        inputs = (sums + np.sqrt(sums**2 + 1) - 1) / 2
+    slowest = [at.PAIRS, at.CURRENTS + at.PAIRS, *range(at.FIRST_HYSTERESIS_TERM, at.TERMS)]
+    assert np.abs(weights[slowest] @ (inputs[1] - inputs[0])).max() < 0.15

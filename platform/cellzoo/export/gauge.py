@@ -9,14 +9,13 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
 from cellzoo.models.model import Model
 
-_LARGEST_BYTE = 127
-
 
 def quantise(model: Model) -> Model:
     """Return the model that C with ``weight_bits=8`` runs, so that it can be scored in Python.
 
     Each unit's weights are rounded to 255 even levels, with a scale of their own. Biases, the OCV
     curve, the two units that size the circuit's errors and all arithmetic keep their precision.
+    Training leaves the weights on those levels, so the estimates hardly change.
 
     Args:
         model: Of the family `fusion` or `ekf`.
@@ -49,7 +48,7 @@ def split_weights(estimator: GaugeEstimator) -> tuple[list[np.ndarray], np.ndarr
 
 def round_to_bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Signed bytes, and the scale of each row."""
-    scales = np.maximum(np.abs(weights).max(axis=1) / _LARGEST_BYTE, 1e-30).astype(np.float32)
+    scales = np.maximum(np.abs(weights).max(axis=1) / at.LARGEST_BYTE, 1e-30).astype(np.float32)
     return np.round(weights / scales[:, None]).astype(np.int8), scales
 
 

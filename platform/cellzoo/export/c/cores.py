@@ -60,11 +60,11 @@ def _describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, An
 
 def _collect_constants() -> dict[str, Any]:
     """The numbers and tuples that the gauge's modules name, under the same names."""
-    from cellzoo.models.gauge import circuit, hypotheses, kalman, loop, start
+    from cellzoo.models.gauge import circuit, hypotheses, kalman, loop, rests, start
 
     named = {
         name: value
-        for module in (at, circuit, kalman, hypotheses, start, loop)
+        for module in (at, circuit, kalman, hypotheses, rests, start, loop)
         for name, value in vars(module).items()
         if name.isupper() and name[0] != "_" and isinstance(value, int | float | tuple)
     }

@@ -16,9 +16,20 @@ _TUNING = Tuning(
     novelty_error=0,
     misfit_rate=0,
     rest_correction=1,
-    # With one belief for all cells and sensors, narrower priors serve it better.
+    zero_odds=0,
+    # These were fitted to the same validation traces as the gauge's defaults.
+    slow_error=0.7,
+    fast_error=7.0,
+    least_error_v=0.0072,
+    outlier_threshold=0.24,
+    soc_drift=0.0052,
     bias_std_c_rate=0.04,
-    capacity_std=0.1,
+    bias_drift_c_rate_per_hour=0.023,
+    capacity_std=0.084,
+    capacity_drift=0.019,
+    resistance_drift=0.083,
+    start_load_std_c_rate=0.59,
+    interval_scale=1.2,
 )
 _SEARCHED = around(
     _TUNING,

@@ -17,14 +17,18 @@ _SEARCHED = around(
     Tuning(),
     slow_error=3,
     fast_error=2,
-    novelty_error=2,
+    overpotential_error=2,
+    bias_std_c_rate=1.5,
     soc_drift=2,
-    resistance_drift=3,
+    resistance_drift=2,
     least_error_v=2,
     capacity_drift=2,
     start_load_std_c_rate=2,
     start_swing_factor=2,
 )
+
+# The last two guard against cells and loads that validation lacks, so a search would shrink them.
+_FIXED = ("reading_every_s", "rest_correction", "novelty_error", "knee_error_soc")
 
 
 @register_family("fusion")
@@ -37,8 +41,7 @@ class Fusion(GaugeFamily):
         **FIT_SPACE,
         "fine_tuning_factor": 0.3,
         **_SEARCHED,
-        "reading_every_s": Tuning().reading_every_s,
-        "rest_correction": Tuning().rest_correction,
+        **{name: getattr(Tuning(), name) for name in _FIXED},
         "interval_scale": 1.0,
     }
     first_trial: ClassVar = {name: getattr(Tuning(), name) for name in _SEARCHED}

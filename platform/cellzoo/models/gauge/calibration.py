@@ -13,7 +13,7 @@ from cellzoo.models.family import TrainingData
 _SCENARIOS = ("nominal", "join", "offset", "sensors", "sparse", "aged", "charge")
 _TRACES_PER_KIND, _CASES_PER_SCENARIO, _LONGEST_ROWS = 12, 12, 40_000
 _COVERAGE = 0.9
-_NARROWEST, _WIDEST = 0.8, 5.0
+_NARROWEST, _WIDEST = 0.7, 5.0
 #: A drive cycle spans this much SOC, under a mean C-rate and a spread of at least this.
 _DRIVE_DEPTH, _DRIVE_C_RATE, _FEWEST_DRIVES = 0.3, 0.15, 3
 

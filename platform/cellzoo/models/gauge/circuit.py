@@ -39,6 +39,7 @@ def pass_current(state: Record, work: Record, c_rate: float) -> None:
     state.roughness += work.load_gain * (fall * fall - state.roughness)
     unseen_s = dt * dt / (dt + at.SAMPLING_S)
     state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall * fall) * unseen_s**2
+    state.quiet_s = state.quiet_s + dt if abs(c_rate) < at.QUIET_C_RATE else 0.0
     state.elapsed_s += dt
     state.awake_s += dt
     state.charge += measured * dt / 3600
@@ -62,7 +63,7 @@ def add_terms(x: np.ndarray, c_rate: float, weight: float, terms: np.ndarray) ->
 def set_conditions(state: Record, work: Record, soc: float, temperature_c: float) -> None:
     conditions, soc = work.conditions, min(max(soc, 0.0), 1.0)
     conditions[at.BY_SOC] = 6 * soc - 3
-    conditions[at.BY_EMPTINESS] = 2 * math.exp(-soc / 0.07)
+    conditions[at.BY_EMPTINESS] = 2 * math.exp(-soc / at.EMPTINESS_SPAN)
     conditions[at.BY_TEMPERATURE] = (temperature_c - 25) / 20
     conditions[at.BY_WEAR] = 8 * (1 - 1 / state.mean[at.GAIN])
     conditions[at.BY_LOAD] = 2 * math.sqrt(state.load)

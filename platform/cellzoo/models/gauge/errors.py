@@ -24,7 +24,8 @@ _STD_PER_MAGNITUDE = 1.25
 _SEEN_WEIGHT, _UNSEEN_WEIGHT = 0.5, 0.25
 _RIDGE, _ITERATIONS, _DAMPING, _LARGEST_RATIO = 0.01, 25, 0.7, 8.0
 _PROTOTYPES, _FAMILIAR_PERCENT = 48, 95
-_STRIDE = 5
+_STRIDE, _RANDOM_INPUTS = 5, 2000
+_COVERED_WITHIN, _UNSEEN_PER_SEEN = 0.5, 3.0
 
 
 @torch.no_grad()
@@ -34,9 +35,20 @@ def fit_error_sizes(
     """Two more outputs of the last layer: the slow and the fast error's standard deviations."""
     rows, folds = samples.drawn[::_STRIDE], samples.folds[::_STRIDE]
     unseen = np.where(folds[:, None], *(_errors(m, samples)[rows] for m in without_fold[::-1]))
-    squared = _SEEN_WEIGHT * _errors(module, samples)[rows] ** 2 + _UNSEEN_WEIGHT * unseen**2
+    seen = _errors(module, samples)[rows]
+    # Where the other half has no data, its error is that of novelty, which the filter adds itself.
+    points = samples.conditions[rows][:, at.NOVELTY_CONDITIONS]
+    for fold in (0, 1):
+        own = np.flatnonzero(folds == fold)
+        far = own[vq(points[own], points[folds != fold][::_STRIDE])[1] > _COVERED_WITHIN]
+        unseen[far] = _UNSEEN_PER_SEEN * seen[far]
+    squared = _SEEN_WEIGHT * seen**2 + _UNSEEN_WEIGHT * unseen**2
     sizes = _STD_PER_MAGNITUDE * (np.sqrt(squared) + _LEAST_ERROR_V)
-    hidden = module.hidden_values(torch.from_numpy(samples.conditions[rows])).double().numpy()
+    # Away from the data, a regression could give any size. There, the nearest row's is taken.
+    inputs = samples.conditions[rows, : at.INPUTS]
+    anywhere = module.draw_inputs(_RANDOM_INPUTS).numpy()
+    sizes = np.vstack([sizes, sizes[vq(anywhere, inputs)[0]]])
+    hidden = module.hidden_values(torch.from_numpy(np.vstack([inputs, anywhere]))).double().numpy()
     solutions = np.array([_gamma_regression(hidden, column) for column in sizes.T])
     return solutions[:, :-1], solutions[:, -1] + at.LOG_OFFSET
 
@@ -67,7 +79,7 @@ def _errors(module: CircuitModule, samples: Samples) -> np.ndarray:
 def _gamma_regression(values: Floats, sizes: Floats) -> Floats:
     """Weights and a bias whose exponential is the mean of `sizes`, by damped Fisher scoring."""
     design = np.column_stack([values, np.ones(len(values))])
-    ridge = _RIDGE * len(values) * np.diag([*(values.var(0) + 1e-3), 0])
+    ridge = _RIDGE * len(values) * np.diag([*(values.var(0) + values.var(0).mean() + 1e-9), 0])
     inverse = np.linalg.inv(design.T @ design + ridge)
     solution = np.append(np.zeros(values.shape[1]), np.log(sizes.mean()))
     for _ in range(_ITERATIONS):

@@ -38,8 +38,9 @@ FIT_SPACE: Space = {
 }
 #: The fits that each lack half of the traces get this share of the steps.
 _FOLD_SHARE = 0.25
-#: A circuit that is fitted to several ageing cells is their mean, and each differs from it.
-_RESISTANCE_STD_OF_MANY_CELLS = 0.12
+#: A circuit that is fitted to several ageing cells is their mean, and each differs from it. But
+#: their SOC is relative to each cycle's own capacity, so all run empty at 0.
+_FOR_AGEING_CELLS = {"resistance_std": 0.12, "knee_error_soc": 0.0}
 
 
 def around(tuning: Tuning, **factors: float) -> Space:
@@ -62,7 +63,8 @@ class GaugeFamily(Family):
     tuning: ClassVar[Tuning] = Tuning()
     limits: ClassVar = {
         **dict.fromkeys(Tuning._fields, (1e-9, 1e6)),
-        **dict.fromkeys(("steps", "weight_decay", "novelty_error"), (0, math.inf)),
+        **dict.fromkeys(("steps", "weight_decay"), (0, math.inf)),
+        **dict.fromkeys(("novelty_error", "knee_error_soc"), (0, 1e6)),
         "batch_size": (2, math.inf),
         "learning_rate": (1e-12, math.inf),
         "reading_every_s": (0.01, 3600),
@@ -88,7 +90,7 @@ class GaugeFamily(Family):
         given = {name: value for name, value in self.params.items() if name in Tuning._fields}
         tuning = self.tuning._replace(**{**given, "interval_scale": self.tuning.interval_scale})
         if any(trace.soh for trace in self.data.traces):
-            tuning = tuning._replace(resistance_std=_RESISTANCE_STD_OF_MANY_CELLS)
+            tuning = tuning._replace(**_FOR_AGEING_CELLS)
         gauge = put_in_series(GaugeEstimator(self._circuit, tuning), self._series)
         scale = find_interval_scale(gauge, self.data)
         scale *= tuning.interval_scale * self.params["interval_scale"]

@@ -10,6 +10,7 @@ from torch import Tensor, nn
 from cellzoo.data.signals import Floats, Rows
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import GaugeEstimator, Layer
+from cellzoo.models.gauge.rounding import Rounding
 from cellzoo.models.gauge.samples import Samples
 from cellzoo.models.soap import Soap
 
@@ -23,8 +24,15 @@ _LOG_RISE_SCALE, _SHIFT_SCALE_V, _OFFSET_SCALE_V = 3.0, 0.1, 0.02
 # stand in for OCV, and then any start but the trained one goes wrong.
 _OCV_ROUGHNESS, _HYSTERESIS_SIZE, _SLOW_PAIR_SHARE, _VARIATION = 2e-4, 0.02, 0.01, 7e-4
 _OFFSET_SIZE = 0.4
+# A slow state outlasts the load that built it. If its coefficient followed the present load, its
+# voltage would jump when a hard load ends. So that dependence is penalised, the more the slower the
+# state is, at random inputs: the training data seldom go there.
+_LOAD_DEPENDENCE, _RANDOM_INPUTS = 0.01, 64
+_SLOWNESS = torch.tensor([0, 0, 0.03, 0.3, 1, 1] * 2 + [0] + [1] * at.HYSTERESES)
 #: Beyond the trained SOC, OCV runs on at its mean slope over this much of the trained SOC.
 _EXTENDED_FROM = 0.2
+#: From this share of the steps on, the weights are rounded to bytes.
+_ROUNDED_FROM = 0.85
 
 
 class Hidden(nn.Module):
@@ -108,17 +116,35 @@ class CircuitModule(nn.Module):
             + _HYSTERESIS_SIZE * hysteresis_v
             + _SLOW_PAIR_SHARE * (0.3 * shares[-2] + shares[-1])
             + _VARIATION * variation
+            + _LOAD_DEPENDENCE * self._load_dependence()
             + self.hidden.roughness(self.last)
         )
 
+    def draw_inputs(self, count: int) -> Tensor:
+        """Spread evenly over the ranges of the training inputs."""
+        inputs = torch.lerp(self.lowest, self.highest, torch.rand(count, at.INPUTS))
+        soc = (inputs[:, at.BY_SOC] + 3) / 6
+        inputs[:, at.BY_EMPTINESS] = 2 * (-soc / at.EMPTINESS_SPAN).exp()
+        return inputs
+
+    def _load_dependence(self) -> Tensor:
+        inputs = self.draw_inputs(_RANDOM_INPUTS)
+        other = inputs.clone()
+        other[:, at.BY_LOAD] = inputs[:, at.BY_LOAD].roll(1)
+        logs, other_logs = self.last(self.hidden(torch.cat([inputs, other]))).chunk(2)
+        return (_SLOWNESS * (logs - other_logs).square()).mean()
+
+    def linear_layers(self) -> list[nn.Linear]:
+        return [*self.hidden.layers(), self.last]
+
     def layers(self) -> list[Layer]:
-        linear = [*self.hidden.layers(), self.last]
+        linear = self.linear_layers()
         return [(layer.weight.detach().numpy(), layer.bias.detach().numpy()) for layer in linear]
 
     @torch.no_grad()
     def start_at(self, source: GaugeEstimator) -> None:
         """Take over another gauge's coefficients. OCV is fitted anew, from its shape."""
-        circuit, linear = source.circuit, [*self.hidden.layers(), self.last]
+        circuit, linear = source.circuit, self.linear_layers()
         for layer, (weights, biases) in zip(linear, source.layers, strict=True):
             layer.weight.copy_(torch.tensor(weights[: len(layer.weight)]))
             layer.bias.copy_(torch.tensor(biases[: len(layer.bias)]))
@@ -169,6 +195,7 @@ def fit_voltage(module: CircuitModule, samples: Samples, rows: Rows, schedule: S
     columns = (samples.soc, samples.conditions, samples.terms, samples.voltage)
     soc, conditions, terms, voltage = (torch.from_numpy(column[rows]) for column in columns)
     optimizer = Soap(module.parameters(), schedule.learning_rate, schedule.weight_decay)
+    first_rounded, rounding = int(_ROUNDED_FROM * schedule.steps), None
     for step in range(schedule.steps):
         factor = min(1, 0.1 + step / 20, 1.5 * (1 - step / schedule.steps))
         optimizer.param_groups[0]["lr"] = schedule.learning_rate * factor
@@ -180,3 +207,6 @@ def fit_voltage(module: CircuitModule, samples: Samples, rows: Rows, schedule: S
         optimizer.zero_grad()
         (loss + module.penalty(logs)).backward()
         optimizer.step()
+        if step >= first_rounded:
+            rounding = rounding or Rounding([layer.weight for layer in module.linear_layers()])
+            rounding.fix((step + 1 - first_rounded) / (schedule.steps - first_rounded))

@@ -22,13 +22,6 @@ PARENTS = (ANYTHING, ANYTHING, SOUND, SOUND_NEAR, ANYTHING, BIASED_NEAR)
 #: A cell is as likely to be fresh until this much charge has moved.
 FIRST_CYCLE = 1.5
 
-REST_C_RATE = 0.01
-#: A rest may move SOC by twice its standard deviation beyond this one.
-WELL_KNOWN_STD = 0.025
-#: A rest's voltage is believed if it differs by this much and so many standard deviations.
-RELEASE_SOC, RELEASE_STDS = 0.03, 4.0
-UNLIMITED = 9.0
-
 
 @inner
 def set_log_priors(tuning: Tuning, work: Record) -> None:
@@ -47,13 +40,13 @@ def set_log_priors(tuning: Tuning, work: Record) -> None:
 
 @inner
 def settle_start(
-    tuning: Tuning, rest_odds: float, x: np.ndarray, covariance: np.ndarray, column: np.ndarray
+    tuning: Tuning, state: Record, x: np.ndarray, covariance: np.ndarray, column: np.ndarray
 ) -> None:
     """Allow for the chances that the cell had rested, and that it was full."""
     if tuning.tests_hypotheses:
         rested, full = tuning.rested_c_rate, tuning.full_soc_std
-        condition_partly(x, covariance, column, at.START_LOAD, 0.0, rested, rest_odds, False)
-        condition_partly(x, covariance, column, at.START_SOC, 1.0, full, tuning.full_odds, True)
+        condition_partly(x, covariance, column, at.START_LOAD, 0.0, rested, state.rest_odds, False)
+        condition_partly(x, covariance, column, at.START_SOC, 1.0, full, state.full_odds, True)
 
 
 @inner
@@ -64,7 +57,7 @@ def conclude(tuning: Tuning, state: Record, work: Record) -> None:
         means[ANYTHING, i] = state.mean[i]
         for j in range(at.TESTED_STATES):
             covariances[ANYTHING, i, j] = state.covariance[i, j]
-    settle_start(tuning, state.rest_odds, means[ANYTHING], covariances[ANYTHING], work.column)
+    settle_start(tuning, state, means[ANYTHING], covariances[ANYTHING], work.column)
     _narrow(tuning, work)
     count, highest = at.HYPOTHESES if tuning.tests_hypotheses else 1, -math.inf
     wear = tuning.wear_rate * max(state.throughput - FIRST_CYCLE, 0.0)
@@ -82,30 +75,6 @@ def conclude(tuning: Tuning, state: Record, work: Record) -> None:
     state.soc, state.bias, state.gain = soc / total, bias / total, gain / total
     variance = tuning.interval_scale**2 * max(square / total - state.soc**2, 0.0)
     state.soc_std = math.sqrt(variance + tuning.least_soc_std**2)
-
-
-@inner
-def hold_in_rest(tuning: Tuning, state: Record, mean_c_rate: float) -> None:
-    """A relaxing voltage is the least reliable, so it may move SOC only a little. What is held
-    back widens the interval, and is released with the next load."""
-    # The last row shows a rest that began within this reading, and the mean one under noise.
-    load = min(abs(state.last_c_rate - state.bias), abs(mean_c_rate - state.bias))
-    reads_zero = min(abs(state.last_c_rate), abs(mean_c_rate)) <= REST_C_RATE
-    if not (reads_zero or load <= REST_C_RATE) or state.awake_s == 0:
-        doubt = 2 * max(state.soc_std - WELL_KNOWN_STD, 0.0)
-        state.rest_soc = state.soc
-        state.rest_limit = tuning.rest_correction + doubt if state.awake_s else UNLIMITED
-        state.rest_release = RELEASE_SOC + RELEASE_STDS * state.soc_std
-        return
-    # A sensor that reads zero is believed: a relaxing voltage looks much like a bias.
-    bias = 0.0 if reads_zero else state.bias
-    state.rest_soc += state.gain * (state.charge - bias * state.elapsed_s / 3600)
-    change = state.soc - state.rest_soc
-    if abs(change) > state.rest_release:
-        state.rest_limit = UNLIMITED
-    held_back = change - min(max(change, -state.rest_limit), state.rest_limit)
-    state.soc -= held_back
-    state.soc_std = math.hypot(state.soc_std, held_back)
 
 
 @inner

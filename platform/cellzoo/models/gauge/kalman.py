@@ -17,8 +17,8 @@ from cellzoo.models.gauge.tuning import Tuning
 SLOPE_STEP, LEAST_SECANT = 0.01, 0.004
 #: The voltage's slope in SOC is at least this share of the OCV's.
 LEAST_SLOPE_SHARE = 0.3
-#: The white error is given for a reading of this length.
-WHITE_ERROR_S = 10.0
+#: The fast error is given for a reading of this length.
+FAST_ERROR_S = 10.0
 MOST_MISFIT, MOST_SQUARED_INNOVATION = 400.0, 9.0
 SOC_RANGE, GAIN_RANGE, HYSTERESIS_RANGE = (-0.05, 1.05), (0.6, 2.5), (-1.5, 1.5)
 LEAST_RESISTANCE_RISE = -0.7
@@ -39,9 +39,9 @@ def predict(tuning: Tuning, state: Record, work: Record) -> None:
 
     slow = moved / tuning.slow_error_capacities + hours / tuning.slow_error_h
     decays[at.SLOW_ERROR] = math.exp(-slow)
-    decays[at.FAST_ERROR] = math.exp(-seconds / tuning.fast_error_s)
+    decays[at.KNEE_ERROR] = math.exp(-moved / tuning.knee_error_capacities)
     x[at.SLOW_ERROR] *= decays[at.SLOW_ERROR]
-    x[at.FAST_ERROR] *= decays[at.FAST_ERROR]
+    x[at.KNEE_ERROR] *= decays[at.KNEE_ERROR]
     # Charge that flowed unseen moved SOC and the pairs alike, so the voltage can tell of it.
     unseen[at.SOC] = x[at.GAIN] / 3600
     for pair, time_constant_s in enumerate(at.TIME_CONSTANTS_S):
@@ -67,6 +67,7 @@ def predict(tuning: Tuning, state: Record, work: Record) -> None:
             std = tuning.pair_error * state.load + tuning.pair_error_c_rate
         p[k, k] += std * std * (1 - decays[k] ** 2)
     state.throughput += moved
+    state.novelty *= math.exp(-seconds / tuning.novelty_s)
 
 
 @inner
@@ -94,16 +95,14 @@ def compare(
     _differentiate(state, work, overpotential)
     slope = ocv_slope + (beside - polarisation) / step
     jacobian[at.SOC] = max(slope, LEAST_SLOPE_SHARE * ocv_slope)
-    novel = measure_novelty(circuit, work) * (abs(overpotential) + tuning.novelty_v)
-    novel, least = (tuning.novelty_error * novel) ** 2, tuning.least_error_v**2
-    slow_std, fast_std = work.outputs[at.SLOW_STD], work.outputs[at.FAST_STD]
-    slow = (tuning.slow_error * slow_std) ** 2 + (tuning.slow_error_soc * ocv_slope) ** 2
-    fast = (tuning.fast_error * fast_std) ** 2 + (tuning.fast_error_soc * ocv_slope) ** 2
+    state.novelty = max(state.novelty, measure_novelty(circuit, work))
+    slow, fast = _error_variances(tuning, state, work, ocv_slope, overpotential)
     bend = (tuning.curvature_error * curvature) ** 2
-    jacobian[at.SLOW_ERROR] = math.sqrt(state.misfit * (slow + novel + least) + bend)
-    jacobian[at.FAST_ERROR] = math.sqrt(state.misfit * (fast + novel))
-    variance = state.misfit * ((tuning.white_error * fast_std) ** 2 + least)
-    variance *= WHITE_ERROR_S / min(max(state.elapsed_s, 1.0), WHITE_ERROR_S)
+    jacobian[at.SLOW_ERROR] = math.sqrt(state.misfit * slow + bend)
+    knee = tuning.knee_error_soc * math.exp(-max(soc, 0.0) / tuning.knee_span)
+    jacobian[at.KNEE_ERROR] = knee * jacobian[at.SOC]
+    variance = state.misfit * fast
+    variance *= FAST_ERROR_S / min(max(state.elapsed_s, 1.0), FAST_ERROR_S)
 
     for i in range(at.STATES):
         shared = 0.0
@@ -111,7 +110,7 @@ def compare(
             shared += p[i, j] * jacobian[j]
         work.column[i] = shared
         variance += shared * jacobian[i]
-    errors = jacobian[at.SLOW_ERROR] * x[at.SLOW_ERROR] + jacobian[at.FAST_ERROR] * x[at.FAST_ERROR]
+    errors = jacobian[at.SLOW_ERROR] * x[at.SLOW_ERROR] + jacobian[at.KNEE_ERROR] * x[at.KNEE_ERROR]
     return voltage - ocv - polarisation - errors, variance
 
 
@@ -130,6 +129,20 @@ def correct(
     x[at.RESISTANCE_RISE] = max(x[at.RESISTANCE_RISE], LEAST_RESISTANCE_RISE)
     for k in range(at.FIRST_HYSTERESIS, at.STATES):
         x[k] = min(max(x[k], HYSTERESIS_RANGE[0]), HYSTERESIS_RANGE[1])
+
+
+@inner
+def _error_variances(
+    tuning: Tuning, state: Record, work: Record, ocv_slope: float, overpotential: float
+) -> tuple[float, float]:
+    """Of the circuit's slow and fast errors, in V²."""
+    novel = (tuning.novelty_error * state.novelty * (abs(overpotential) + tuning.novelty_v)) ** 2
+    least = tuning.least_error_v**2
+    slow_std, fast_std = work.outputs[at.SLOW_STD], work.outputs[at.FAST_STD]
+    slow = (tuning.slow_error * slow_std) ** 2 + (tuning.slow_error_soc * ocv_slope) ** 2
+    slow += (tuning.overpotential_error * overpotential) ** 2
+    fast = (tuning.fast_error * fast_std) ** 2 + (tuning.fast_error_soc * ocv_slope) ** 2
+    return slow + novel + least, fast + tuning.novelty_fast_ratio * novel + least
 
 
 @inner

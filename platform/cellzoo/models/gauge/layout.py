@@ -14,6 +14,8 @@ PAIRS, HYSTERESES = len(TIME_CONSTANTS_S), len(HYSTERESIS_RATES)
 LOAD_S = 60.0
 #: The currents of two point samples this far apart have little to do with that between them.
 SAMPLING_S = 40.0
+#: A measured current below this is quiet: a rest, under a sensor's noise.
+QUIET_C_RATE = 0.03
 #: A saturating term is `x / (1 + SATURATION * |x|)`, as charge transfer is less than linear.
 SATURATION = 2.0
 
@@ -28,8 +30,8 @@ GAIN = 2
 START_SOC, START_LOAD = 3, 4
 #: The relative rise of all resistances, and a further resistance in series, in V per C.
 RESISTANCE_RISE, SERIES_RESISTANCE = 5, 6
-#: The circuit's slow and fast errors, each in units of its expected size.
-SLOW_ERROR, FAST_ERROR = 7, 8
+#: The circuit's slow error, and that of where the cell runs empty, in units of their usual sizes.
+SLOW_ERROR, KNEE_ERROR = 7, 8
 #: The current through each pair's resistor, then each hysteresis state, from -1 to 1.
 FIRST_PAIR = 9
 FIRST_HYSTERESIS = FIRST_PAIR + PAIRS
@@ -51,12 +53,16 @@ LOG_OFFSET, CHARGING_SCALE = 5.0, 0.01
 # The conditions, each scaled to vary by about 1. The coefficients depend on the first `INPUTS`.
 BY_SOC, BY_EMPTINESS, BY_TEMPERATURE, BY_WEAR, BY_LOAD, BY_RECENT, BY_SUSTAINED = range(7)
 INPUTS, CONDITIONS = 5, 7
+#: Emptiness falls by a factor of e with this much SOC.
+EMPTINESS_SPAN = 0.07
 #: The conditions in which the distance from the training data is measured.
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
 
 #: Tables have even knots over the trained SOC and temperatures.
 TABLE_SOCS, TABLE_TEMPERATURES = 11, 5
 WIDEST = 512
+#: A unit's weights are whole multiples of a scale, up to this many.
+LARGEST_BYTE = 127
 
 
 class Circuit(NamedTuple):
@@ -104,7 +110,10 @@ STATE = np.dtype(
         last_c_rate=(),
         roughness=(),  # the mean squared change of the current from row to row
         misfit=(),  # the factor, from 1 up, on the variances of the circuit's errors
+        novelty=(),  # the distance from the training data, which fades as a load's effects do
+        quiet_s=(),  # for how long the current has been quiet
         rest_odds=(),  # of START_LOAD = 0, over that point's prior density
+        full_odds=(),  # the same, of START_SOC = 1
         # Since the last reading: totals, then sums that are weighted by each row's duration.
         elapsed_s=(),
         charge=(),

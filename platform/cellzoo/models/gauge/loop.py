@@ -7,19 +7,16 @@ import numpy as np
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.circuit import add_terms, pass_current, set_time_step
 from cellzoo.models.gauge.compiled import entry, inner
-from cellzoo.models.gauge.hypotheses import conclude, hold_in_rest, set_log_priors
+from cellzoo.models.gauge.hypotheses import conclude, set_log_priors
 from cellzoo.models.gauge.kalman import compare, correct, predict
 from cellzoo.models.gauge.layout import Circuit, Record
+from cellzoo.models.gauge.rests import hold_in_rest, trust_zero
 from cellzoo.models.gauge.start import assume_new_cell, locate, sleep
 from cellzoo.models.gauge.tuning import Tuning
 
 #: Just after a start, when each row tells much, a reading lasts this share of the time awake,
 #: but a second at least.
 EARLY_SHARE, SHORTEST_READING_S = 0.25, 1.0
-#: A long rest may shift the voltage by about this much more than the circuit knows.
-WAKE_ERROR_V = 0.005
-#: Where OCV is steep, as at empty, the linearised error is huge and would explain any voltage.
-MOST_WAKE_ERROR_V = 0.1
 #: Decimal time steps do not add up exactly.
 SLACK_S = 1e-4
 #: Less capacity than this is as good as none, and more than this is not wear.
@@ -91,9 +88,10 @@ def _wake(
     """The first row, or the first after a sleep. If its voltage belies the SOC that was kept, the
     cell was charged or swapped: SOC is found anew, and the capacity is doubted."""
     x, p = state.mean, state.covariance
-    state.last_c_rate = c_rate
     if state.is_started:
         sleep(tuning, state, work, slept_s)
+    state.last_c_rate = c_rate
+    if state.is_started:
         _clear_sums(state)
         for k in range(at.TERMS):
             work.terms[k] = 0.0
@@ -102,7 +100,7 @@ def _wake(
         innovation, variance = compare(
             circuit, tuning, state, work, soc, std, voltage, temperature_c
         )
-        allowed = min(variance + WAKE_ERROR_V**2, MOST_WAKE_ERROR_V**2)
+        allowed = min(variance + tuning.wake_error_v**2, tuning.most_error_v**2)
         if innovation * innovation <= tuning.wake_threshold * allowed:
             _finish_reading(tuning, state, work, innovation, variance)
             return
@@ -122,6 +120,7 @@ def _finish_reading(
 ) -> None:
     c_rate = work.terms[0] / state.mean[at.GAIN] + state.mean[at.BIAS]
     correct(tuning, state, work, innovation, variance)
+    trust_zero(tuning, state, work, c_rate)
     conclude(tuning, state, work)
     hold_in_rest(tuning, state, c_rate)
     _clear_sums(state)

@@ -6,7 +6,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import GaugeEstimator
 
 _IN_VOLTS = (
-    *("least_error_v", "novelty_v", "start_error_v"),
+    *("least_error_v", "novelty_v", "start_error_v", "most_error_v", "wake_error_v"),
     *("series_std", "series_wear_std", "series_drift"),
 )
 

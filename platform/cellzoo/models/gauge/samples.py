@@ -13,6 +13,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.circuit import add_terms, pass_current, set_conditions, set_time_step
 from cellzoo.models.gauge.compiled import entry
 from cellzoo.models.gauge.estimator import ASSUMED_DEGC
+from cellzoo.models.gauge.folds import split_in_two
 
 _MOST_TRACES, _DRAWN_ROWS = 400, 150_000
 #: A trace that starts above this came from a charge; any other, from a discharge.
@@ -64,8 +65,7 @@ class Samples:
         ends = np.cumsum([len(trace) for trace in traces])
         spans = [slice(end - len(trace), end) for end, trace in zip(ends, traces, strict=True)]
         table = np.empty((ends[-1], at.CONDITIONS + at.TERMS), np.float32)
-        weights, folds = np.empty(ends[-1]), np.empty(ends[-1], np.intp)
-        counts = {"drive": 0, "charge": 0}
+        weights = np.empty(ends[-1])
         for trace, rows in zip(traces, spans, strict=True):
             signals = trace.signals
             temperature = signals.temperature if has_temperature else ASSUMED_DEGC + 0 * trace.soc
@@ -74,8 +74,9 @@ class Samples:
             soh = (trace.soh or 1) * fresh_ah.get(trace.cell_id, capacity_ah) / capacity_ah
             _follow(*records, given, float(period_s), soh, table[rows])
             weights[rows] = _weigh(trace, (table[rows, at.BY_LOAD] / 2) ** 2)
-            folds[rows] = counts[trace.kind] % 2
-            counts[trace.kind] += 1
+        means = np.array([table[rows, at.NOVELTY_CONDITIONS].mean(0) for rows in spans])
+        halves = split_in_two([trace.cell_id for trace in traces], means)
+        folds = halves.repeat([len(trace) for trace in traces])
         if not folds.any():
             folds[len(folds) // 2 :] = 1
         shares = np.cumsum(weights) / weights.sum()

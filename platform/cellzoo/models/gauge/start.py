@@ -22,6 +22,7 @@ WIDEST_SOC_STD = 0.3
 LEAST_SWING = 0.1
 #: How closely wear's part of the series resistance follows the loss of capacity.
 WEAR_CORRELATION = 0.9
+LATE_IN_CHARGE_SOC = 0.85
 
 
 @inner
@@ -59,7 +60,8 @@ def locate(
         polarisation, overpotential = polarise(circuit, state, work, soc, temperature_c)
         expected = open_circuit_voltage(circuit, soc) + polarisation
         variance = tuning.start_error_v**2 + (OVERPOTENTIAL_ERROR * overpotential) ** 2
-        variance += work.outputs[at.SLOW_STD] ** 2 + work.outputs[at.FAST_STD] ** 2
+        fitted = work.outputs[at.SLOW_STD] ** 2 + work.outputs[at.FAST_STD] ** 2
+        variance += min(fitted, tuning.most_error_v**2)
         variance += (0.5 * (expected - before)) ** 2 if step else 0.0
         error, prior = voltage - expected, 0.02 * math.sin(angle) + 0.001
         if step == 0:
@@ -78,15 +80,16 @@ def locate(
     _note_start(state)
     _assume_history(circuit, tuning, state, work, c_rate, soc)
     _doubt_history(circuit, tuning, state, c_rate, soc)
-    state.misfit = 1.0
+    state.misfit, state.full_odds = 1.0, tuning.full_odds
     return std
 
 
 @inner
 def sleep(tuning: Tuning, state: Record, work: Record, seconds: float) -> None:
-    """The cell most likely rests. SOC, capacity, resistance and hysteresis are kept."""
+    """The cell most likely rests, but a charge that was nearly done most likely goes on to full.
+    SOC, capacity, resistance and hysteresis are kept."""
     x, p = state.mean, state.covariance
-    settle_start(tuning, state.rest_odds, x, p, work.column)
+    settle_start(tuning, state, x, p, work.column)
     x[at.SOC] += x[at.GAIN] * (state.charge - x[at.BIAS] * state.elapsed_s / 3600)
     for pair, time_constant_s in enumerate(at.TIME_CONSTANTS_S):
         k, decay = at.FIRST_PAIR + pair, math.exp(-seconds / time_constant_s)
@@ -101,16 +104,20 @@ def sleep(tuning: Tuning, state: Record, work: Record, seconds: float) -> None:
     p[at.SOC, at.SOC] += unseen
     p[at.SOC, at.START_LOAD] = p[at.START_LOAD, at.SOC] = unseen
     state.rest_odds = tuning.slept_odds * math.sqrt(2 * math.pi * unseen)
+    state.full_odds = tuning.full_odds
+    if state.last_c_rate > at.QUIET_C_RATE and x[at.SOC] > LATE_IN_CHARGE_SOC:
+        state.rest_odds, state.full_odds = 0.0, tuning.charged_on_odds
     _note_start(state)
     state.load *= math.exp(-seconds / at.LOAD_S)
-    state.awake_s = 0.0
+    state.novelty *= math.exp(-seconds / tuning.novelty_s)
+    state.awake_s = state.quiet_s = 0.0
 
 
 @inner
 def _note_start(state: Record) -> None:
     x, p = state.mean, state.covariance
     reset(x, p, at.SLOW_ERROR, 0.0, 1.0)
-    reset(x, p, at.FAST_ERROR, 0.0, 1.0)
+    reset(x, p, at.KNEE_ERROR, 0.0, 1.0)
     for j in range(at.STATES):
         p[at.START_SOC, j] = p[j, at.START_SOC] = p[at.SOC, j]
     p[at.START_SOC, at.SOC] = p[at.SOC, at.START_SOC] = p[at.SOC, at.SOC]

@@ -41,6 +41,7 @@ def pass_current(circuit: Circuit, state: State, dt: Value, c_rate: Value) -> No
     state.roughness += load_gain * (fall * fall - state.roughness)
     unseen_s = dt * dt / (dt + at.SAMPLING_S)
     state.unseen_variance += sparseness * 0.5 * (state.roughness + fall * fall) * unseen_s.square()
+    state.quiet_s = (abs(c_rate) < at.QUIET_C_RATE).where(state.quiet_s + dt, 0)
     state.elapsed_s += dt
     state.awake_s += dt
     state.charge += measured * dt / 3600
@@ -78,7 +79,7 @@ def polarise(
     circuit, graph, soc = estimator.circuit, x.graph, soc.clip(0, 1)
     by_condition = {
         at.BY_SOC: 6 * soc - 3,
-        at.BY_EMPTINESS: 2 * (soc / -0.07).exp(),
+        at.BY_EMPTINESS: 2 * (soc / -at.EMPTINESS_SPAN).exp(),
         at.BY_TEMPERATURE: (degc - 25) / 20,
         at.BY_WEAR: 8 * (1 - 1 / x[at.GAIN]),
         at.BY_LOAD: 2 * load.sqrt(),

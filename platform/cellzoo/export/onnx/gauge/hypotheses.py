@@ -3,7 +3,6 @@
 import numpy as np
 
 from cellzoo.export.gauge import compute_log_priors
-from cellzoo.export.onnx.gauge.circuit import count_charge
 from cellzoo.export.onnx.gauge.gaussian import Belief, State, condition, condition_partly
 from cellzoo.export.onnx.graph import Value
 from cellzoo.models.gauge import hypotheses as named
@@ -12,18 +11,18 @@ from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.tuning import Tuning
 
 
-def settle_start(tuning: Tuning, rest_odds: Value, belief: Belief) -> Belief:
+def settle_start(tuning: Tuning, state: State, belief: Belief) -> Belief:
     if not tuning.tests_hypotheses:
         return belief
     rested, full = tuning.rested_c_rate, tuning.full_soc_std
-    belief = condition_partly(belief, at.START_LOAD, 0.0, rested, rest_odds, is_bound=False)
-    return condition_partly(belief, at.START_SOC, 1.0, full, tuning.full_odds, is_bound=True)
+    belief = condition_partly(belief, at.START_LOAD, 0.0, rested, state.rest_odds, is_bound=False)
+    return condition_partly(belief, at.START_SOC, 1.0, full, state.full_odds, is_bound=True)
 
 
 def conclude(estimator: GaugeEstimator, state: State) -> None:
     tuning, graph, tested = estimator.tuning, state.mean.graph, range(at.TESTED_STATES)
     belief = state.mean.take(tested), state.covariance[: at.TESTED_STATES].take(tested)
-    beliefs, likelihoods = _narrow(tuning, settle_start(tuning, state.rest_odds, belief))
+    beliefs, likelihoods = _narrow(tuning, settle_start(tuning, state, belief))
     count = len(beliefs)
     means = graph.join(*(mean.reshape(1, -1) for mean, _ in beliefs))
     variances = graph.join(*(covariance[at.SOC].take([at.SOC]) for _, covariance in beliefs))
@@ -37,28 +36,6 @@ def conclude(estimator: GaugeEstimator, state: State) -> None:
     variance = (weights * (means.take(at.SOC).square() + variances)).sum() - state.soc.square()
     variance = tuning.interval_scale**2 * variance.at_least(0)
     state.soc_std = (variance + tuning.least_soc_std**2).sqrt()
-
-
-def hold_in_rest(tuning: Tuning, state: State, mean_c_rate: Value) -> None:
-    def follow() -> None:
-        limit = tuning.rest_correction + 2 * (state.soc_std - named.WELL_KNOWN_STD).at_least(0)
-        state.rest_soc = state.soc
-        state.rest_limit = (state.awake_s > 0).where(limit, named.UNLIMITED)
-        state.rest_release = named.RELEASE_SOC + named.RELEASE_STDS * state.soc_std
-
-    def hold() -> None:
-        state.rest_soc += count_charge(state, state.gain, reads_zero.where(0, state.bias))
-        change = state.soc - state.rest_soc
-        is_released = abs(change) > state.rest_release
-        state.rest_limit = is_released.where(named.UNLIMITED, state.rest_limit)
-        held_back = change - change.clip(-state.rest_limit, state.rest_limit)
-        state.soc -= held_back
-        state.soc_std = (state.soc_std.square() + held_back.square()).sqrt()
-
-    load = abs(state.last_c_rate - state.bias).at_most(abs(mean_c_rate - state.bias))
-    reads_zero = abs(state.last_c_rate).at_most(abs(mean_c_rate)) <= named.REST_C_RATE
-    rests = (reads_zero | (load <= named.REST_C_RATE)) & (state.awake_s > 0)
-    load.graph.branch(rests, state, hold, follow)
 
 
 def _narrow(tuning: Tuning, widest: Belief) -> tuple[list[Belief], list[Value]]:

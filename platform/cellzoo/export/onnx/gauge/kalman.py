@@ -29,12 +29,12 @@ def predict(tuning: Tuning, state: State) -> None:
     p += outer(UNIT[at.SOC], charge * p[at.GAIN] + by_bias * p[at.BIAS])
     p += outer(charge * p.take(at.GAIN) + by_bias * p.take(at.BIAS), UNIT[at.SOC])
 
-    slow, fast = UNIT[at.SLOW_ERROR], UNIT[at.FAST_ERROR]
-    per_second = slow / (3600 * tuning.slow_error_h) + fast / tuning.fast_error_s
-    per_second += spread(1 / cell.TIME_CONSTANTS_S, PAIRS)
-    per_capacity = slow / tuning.slow_error_capacities + spread(cell.HYSTERESIS_RATES, HYSTERESES)
+    slow, knee = UNIT[at.SLOW_ERROR], UNIT[at.KNEE_ERROR]
+    per_second = slow / (3600 * tuning.slow_error_h) + spread(1 / cell.TIME_CONSTANTS_S, PAIRS)
+    per_capacity = slow / tuning.slow_error_capacities + knee / tuning.knee_error_capacities
+    per_capacity += spread(cell.HYSTERESIS_RATES, HYSTERESES)
     decays = (seconds * -per_second - moved * per_capacity).exp()
-    state.mean = x + x * (decays - 1) * (slow + fast) + x[at.GAIN] * charge * UNIT[at.SOC]
+    state.mean = x + x * (decays - 1) * (slow + knee) + x[at.GAIN] * charge * UNIT[at.SOC]
     unseen = x[at.GAIN] / 3600 * UNIT[at.SOC] + (1 - decays) / seconds.at_least(1e-9) * of_pairs
     unseen_variance = tuning.sampling_error**2 * state.unseen_variance
     p = p * outer(decays, decays) + unseen_variance * outer(unseen, unseen)
@@ -46,11 +46,12 @@ def predict(tuning: Tuning, state: State) -> None:
     drifts_per_hour[at.SOC] = tuning.soc_drift_per_hour
     drifts_per_hour[at.BIAS] = tuning.bias_drift_c_rate_per_hour
     stds = (tuning.pair_error * state.load + tuning.pair_error_c_rate) * of_pairs
-    stds += slow + fast + tuning.hysteresis_error * of_hystereses
+    stds += slow + knee + tuning.hysteresis_error * of_hystereses
     noise = moved * drifts**2 + hours * drifts_per_hour**2 + stds.square() * (1 - decays.square())
     noise += tuning.capacity_drift**2 * moved * state.misfit * UNIT[at.GAIN]
     state.covariance = p + noise * UNIT
     state.throughput += moved
+    state.novelty *= (seconds / -tuning.novelty_s).exp()
 
 
 def compare(
@@ -69,18 +70,22 @@ def compare(
     polarisation, overpotential, outputs, conditions = (part[0] for part in both)
 
     slope = ocv_slope + (both.total[1] - polarisation) / step
-    novel = cell.measure_novelty(circuit, conditions) * (abs(overpotential) + tuning.novelty_v)
+    slope = slope.at_least(kalman.LEAST_SLOPE_SHARE * ocv_slope)
+    state.novelty = state.novelty.at_least(cell.measure_novelty(circuit, conditions))
+    novel = state.novelty * (abs(overpotential) + tuning.novelty_v)
     novel, least = (tuning.novelty_error * novel).square(), tuning.least_error_v**2
     slow_std, fast_std = outputs[at.SLOW_STD], outputs[at.FAST_STD]
     slow = (tuning.slow_error * slow_std).square() + (tuning.slow_error_soc * ocv_slope).square()
+    knee = tuning.knee_error_soc * (soc.at_least(0) / -tuning.knee_span).exp()
+    slow += (tuning.overpotential_error * overpotential).square()
     fast = (tuning.fast_error * fast_std).square() + (tuning.fast_error_soc * ocv_slope).square()
+    fast += tuning.novelty_fast_ratio * novel
     bend = (tuning.curvature_error * curvature).square()
     by_errors = (state.misfit * (slow + novel + least) + bend).sqrt() * UNIT[at.SLOW_ERROR]
-    by_errors += (state.misfit * (fast + novel)).sqrt() * UNIT[at.FAST_ERROR]
-    jacobian = _differentiate(x, terms, outputs, overpotential) + by_errors
-    jacobian += slope.at_least(kalman.LEAST_SLOPE_SHARE * ocv_slope) * UNIT[at.SOC]
-    white = state.misfit * ((tuning.white_error * fast_std).square() + least)
-    white *= kalman.WHITE_ERROR_S / state.elapsed_s.clip(1, kalman.WHITE_ERROR_S)
+    by_errors += knee * slope * UNIT[at.KNEE_ERROR]
+    jacobian = _differentiate(x, terms, outputs, overpotential) + by_errors + slope * UNIT[at.SOC]
+    white = state.misfit * (fast + least)
+    white *= kalman.FAST_ERROR_S / state.elapsed_s.clip(1, kalman.FAST_ERROR_S)
 
     column = (state.covariance * jacobian).sum(1)
     value = voltage - ocv - polarisation - (by_errors * x).sum()

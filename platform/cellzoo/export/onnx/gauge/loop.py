@@ -4,19 +4,18 @@ import numpy as np
 
 from cellzoo.export.onnx.gauge.circuit import compute_terms, count_charge, pass_current
 from cellzoo.export.onnx.gauge.gaussian import State, add_variance
-from cellzoo.export.onnx.gauge.hypotheses import conclude, hold_in_rest
+from cellzoo.export.onnx.gauge.hypotheses import conclude
 from cellzoo.export.onnx.gauge.kalman import Innovation, compare, correct, predict
+from cellzoo.export.onnx.gauge.rests import hold_in_rest, trust_zero
 from cellzoo.export.onnx.gauge.start import assume_new_cell, locate, sleep
 from cellzoo.export.onnx.graph import Value
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
 from cellzoo.models.gauge.loop import (
     EARLY_SHARE,
-    MOST_WAKE_ERROR_V,
     SHORTEST_READING_S,
     SLACK_S,
     SOH_RANGE,
-    WAKE_ERROR_V,
 )
 
 
@@ -60,7 +59,6 @@ class _Row:
     def wake(self) -> None:
         """A gauge whose voltage belies the SOC that it kept goes on as one that has not started."""
         state = self._state
-        state.last_c_rate = self._c_rate
         self._graph.branch(state.is_started > 0, state, self._resume)
         self._graph.branch(state.is_started <= 0, state, self._start)
 
@@ -75,6 +73,7 @@ class _Row:
     def _resume(self) -> None:
         state, tuning = self._state, self._tuning
         sleep(tuning, state, self._dt)
+        state.last_c_rate = self._c_rate
         self._clear_sums()
         terms, innovation = self._compare_row(state.covariance[at.SOC][at.SOC].sqrt())
 
@@ -82,13 +81,13 @@ class _Row:
             add_variance(state, at.GAIN, tuning.swap_capacity_std**2)
             state.is_started = self._graph.value(0)
 
-        variance = (innovation.variance + WAKE_ERROR_V**2).clip(0, MOST_WAKE_ERROR_V**2)
+        variance = (innovation.variance + tuning.wake_error_v**2).clip(0, tuning.most_error_v**2)
         agrees = innovation.value.square() <= tuning.wake_threshold * variance
         self._graph.branch(agrees, state, lambda: self._finish(terms, innovation), doubt)
 
     def _start(self) -> None:
         std = locate(self._estimator, self._state, self._voltage, self._c_rate, self._degc)
-        self._state.is_started = self._graph.value(1)
+        self._state.is_started, self._state.last_c_rate = self._graph.value(1), self._c_rate
         self._finish(*self._compare_row(std))
 
     def _compare_row(self, std: Value) -> tuple[Value, Innovation]:
@@ -100,6 +99,7 @@ class _Row:
         state = self._state
         mean_c_rate = terms[0] / state.mean[at.GAIN] + state.mean[at.BIAS]
         correct(self._tuning, state, innovation)
+        trust_zero(self._tuning, state, mean_c_rate)
         conclude(self._estimator, state)
         hold_in_rest(self._tuning, state, mean_c_rate)
         self._clear_sums()

@@ -50,7 +50,8 @@ def locate(
     found = cell.polarise(estimator, state.mean, terms, history.load(socs), socs, degc)
     expected = cell.open_circuit_voltage(estimator.circuit, socs) + found.total
     variance = tuning.start_error_v**2 + (start.OVERPOTENTIAL_ERROR * found.overpotential).square()
-    variance += found.outputs.take([at.SLOW_STD, at.FAST_STD]).square().sum(1)
+    fitted = found.outputs.take([at.SLOW_STD, at.FAST_STD]).square().sum(1)
+    variance += fitted.at_most(tuning.most_error_v**2)
     variance += (0.5 * (expected - graph.join(expected[:1], expected[:-1]))).square()
     unbounded = [math.inf] * start.SCAN_STEPS
     error = (voltage - expected).clip(-np.array([0, *unbounded]), [*unbounded, 0])
@@ -62,12 +63,12 @@ def locate(
     reset(state, at.SOC, soc, widened.square())
     _note_start(state)
     history.assume(state, soc)
-    state.misfit = graph.value(1)
+    state.misfit, state.full_odds = graph.value(1), graph.value(tuning.full_odds)
     return std
 
 
 def sleep(tuning: Tuning, state: State, seconds: Value) -> None:
-    x, p = settle_start(tuning, state.rest_odds, (state.mean, state.covariance))
+    x, p = settle_start(tuning, state, (state.mean, state.covariance))
     decays = (seconds * -spread(1 / cell.TIME_CONSTANTS_S, PAIRS)).exp()
     state.mean, state.covariance = x + (1 - decays) * (x[at.BIAS] - x), p * outer(decays, decays)
     assign(state, at.SOC, x[at.SOC] + cell.count_charge(state, x[at.GAIN], x[at.BIAS]))
@@ -75,15 +76,19 @@ def sleep(tuning: Tuning, state: State, seconds: Value) -> None:
     unseen, both = tuning.sleep_soc_std**2, UNIT[at.SOC] + UNIT[at.START_LOAD]
     doubt = tuning.hysteresis_std**2 * np.diag(UNIT[HYSTERESES].sum(0))
     state.covariance += doubt + unseen * outer(both, both)
-    state.rest_odds = seconds.graph.value(tuning.slept_odds * math.sqrt(2 * math.pi * unseen))
+    is_late = state.mean[at.SOC] > start.LATE_IN_CHARGE_SOC
+    charges_on = (state.last_c_rate > at.QUIET_C_RATE) & is_late
+    state.rest_odds = charges_on.where(0, tuning.slept_odds * math.sqrt(2 * math.pi * unseen))
+    state.full_odds = charges_on.where(tuning.charged_on_odds, tuning.full_odds)
     _note_start(state)
     state.load *= (seconds / -at.LOAD_S).exp()
-    state.awake_s = seconds.graph.value(0)
+    state.novelty *= (seconds / -tuning.novelty_s).exp()
+    state.awake_s = state.quiet_s = seconds.graph.value(0)
 
 
 def _note_start(state: State) -> None:
     reset(state, at.SLOW_ERROR, 0.0, 1.0)
-    reset(state, at.FAST_ERROR, 0.0, 1.0)
+    reset(state, at.KNEE_ERROR, 0.0, 1.0)
     sources = [at.SOC if k == at.START_SOC else k for k in range(at.STATES)]
     state.mean = state.mean.take(sources)
     state.covariance = state.covariance.take(sources)[state.mean.graph.value(sources)]
