@@ -13,6 +13,10 @@ Merit = Callable[[Point], Point]
 
 _SPREADS = (0.3, 0.15, 0.06)
 _TOO_NEAR = 0.2
+# A probe moves up to so many parameters, each to its far bound with this chance, or else anywhere.
+_MOST_MOVED, _BOUND_CHANCE = 3, 0.6
+# What one standard deviation of the predicted score is worth, as a distance in the cube.
+_PROBE_CAUTION = 0.6
 
 
 def expected_improvement(mean: Point, deviation: Point, best: float) -> Point:
@@ -32,6 +36,25 @@ def fill_gaps(space: Space, tried: Point, rng: np.random.Generator) -> Point:
     gaps = np.abs(candidates[:, None] - tried[-500:]).min(axis=1)
     widest = (gaps + 0.02 * rng.random(gaps.shape)).argmax(axis=0)
     return candidates[widest, np.arange(len(space))]
+
+
+def probe(
+    space: Space,
+    predict: Callable[[Point], tuple[Point, Point]],
+    best: Point,
+    known: Point,
+    rng: np.random.Generator,
+) -> Point:
+    """`best` with a few parameters far off. Of a dozen such, one that is unlike the `known` points
+    and not predicted to be poor."""
+    shape = (12, len(space))
+    far = np.where(
+        (rng.random(shape) < _BOUND_CHANCE) & space.ordered, best < 0.5, rng.random(shape)
+    )
+    moved = rng.random(shape).argsort(axis=1) < rng.integers(1, _MOST_MOVED + 1)
+    candidates = space.snapped(np.where(moved, far, best))
+    room = cdist(candidates, np.vstack([best, known])).min(axis=1)
+    return candidates[(room - _PROBE_CAUTION * predict(candidates)[0]).argmax()]
 
 
 def search_globally(space: Space, merit: Merit, leaders: Point, rng: np.random.Generator) -> Point:

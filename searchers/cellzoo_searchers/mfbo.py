@@ -26,6 +26,9 @@ _BOLDNESS = (1.2, 1.8)
 _GAP_CHANCES = (0.12, 0.25)
 _MANY_EPOCHS, _PATIENCE = 27, 8
 _USUAL_COMPUTE = 16
+_NEAR_CENTRE = 0.05
+# Probes take this share of the steps, between these shares of the budget, from so many epochs up.
+_PROBE_CHANCE, _PROBING, _PROBED_EPOCHS = 0.6, (0.25, 0.88), 6
 
 
 class MultiFidelity(SpaceSearcher):
@@ -35,6 +38,7 @@ class MultiFidelity(SpaceSearcher):
     improvement is taken at the last. Global steps share the compute with local ones in a box around
     the best trial, after TuRBO (Eriksson et al. 2019) but with no resizing or restarts, and get
     less of it as the budget runs out. Without progress, some steps ignore the model and fill gaps.
+    Early epochs favour quick starters, so probes move a few of the best trial's parameters far.
     Starting points shape the prior for as long as one of them beats the centre of the space.
 
     Args:
@@ -99,7 +103,7 @@ class MultiFidelity(SpaceSearcher):
 
     def _choose(self, rng: np.random.Generator) -> tuple[str, Point]:
         trials, space = self.trials, self.space
-        if "centre" not in self._steps.values() or not len(space):
+        if self._needs_centre():
             return "centre", np.where(space.ordered, 0.5, rng.random(len(space)))
         tried, trusted = np.array([trial.point for trial in trials]), self._trusted_points()
         if len(trusted) and len(trials) < 3:
@@ -119,6 +123,10 @@ class MultiFidelity(SpaceSearcher):
             return "global", acquisition.fill_gaps(space, tried, rng)
 
         model, progress = self._model(seen), self._progress(curves, epochs)
+        may_probe = epochs >= _PROBED_EPOCHS and _PROBING[0] < progress < _PROBING[1]
+        if may_probe and self.budget is None and rng.random() < _PROBE_CHANCE:
+            with_slope = tried[[curve.epochs >= 3 for curve in curves]]
+            return "probe", acquisition.probe(space, model.predict, best.point, with_slope, rng)
         expected = model.predict(seen.points)[0]
         step = self._step_owed(curves, epochs, progress)
         boldness = np.interp(cheapness, [0, 1], _BOLDNESS) if step == "global" else 1
@@ -138,6 +146,16 @@ class MultiFidelity(SpaceSearcher):
             ranked = acquisition.search_locally(space, merit, best.point, radii, seen.points, rng)
         untried = (point for point in ranked if not self.was_tried(space.codes_at(point)))
         return step, next(untried, rng.random(len(space)))
+
+    def _needs_centre(self) -> bool:
+        """Ranges are often set around a starting point, which then stands for their centre."""
+        if not len(self.space):
+            return True
+        ordered = self.space.ordered
+        return "centre" not in self._steps.values() and not any(
+            ordered.all() and np.abs(trial.point - 0.5).max() < _NEAR_CENTRE
+            for trial in self.trials
+        )
 
     def _trusted_points(self) -> Point:
         trials = self.trials

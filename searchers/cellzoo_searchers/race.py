@@ -16,6 +16,10 @@ _GRACE_EPOCHS = 3
 # Before a curve has a slope: the share of others that may be ahead at the first and second epoch.
 _FIRST_CUTS = (0.4, 0.6)
 _FINISH_FROM = 0.7
+# The share of its own slope that a trial is expected to keep: at first, and once the race is
+# patient, which is after this share of the compute.
+_SLOPE_KEPT, _PATIENT_SLOPE_KEPT, _PATIENT_FROM = 0.6, 1.2, 0.25
+_USUAL_COMPUTE = 16
 _SCREENING_SHARE = 0.08
 # Epochs past the screening, for each epoch of screening.
 _LONG_PER_SHORT = 1.7
@@ -28,7 +32,8 @@ class Race(FIFOScheduler):
     by their slopes, or to keep its own slope against the logarithm of epochs, whichever is more.
     Where the number of trials is what runs out, stopping buys no other trial, so it is lenient.
     Otherwise it also cuts the worse half of first epochs and, from twelve epochs up, holds long
-    trainings to a share of the compute, as Hyperband's rungs do.
+    trainings to a share of the compute, as Hyperband's rungs do. After a quarter of the compute it
+    turns to slow starters: it cuts no trial before its third epoch, and trusts steep curves more.
 
     Args:
         trials, compute: The trials and the full trainings planned.
@@ -118,7 +123,8 @@ class Race(FIFOScheduler):
         if epoch >= _FINISH_FROM * self._epochs:
             return True
         if epoch < _GRACE_EPOCHS and self._epochs >= 2 * _GRACE_EPOCHS:
-            return spared or len(rivals) < 4 or share_ahead <= _FIRST_CUTS[epoch - 1]
+            spared = spared or self._is_patient() or len(rivals) < 4
+            return spared or share_ahead <= _FIRST_CUTS[epoch - 1]
         if epoch == self._screening_epochs and not is_start and self._is_rationed():
             return False
         if not self._finished:
@@ -129,10 +135,18 @@ class Race(FIFOScheduler):
         margin = 0 if self._lenient else min(0.1 * (typical[-1] - best[-1]), 0.005 * abs(best[-1]))
         return curve[-1] - self._expected_gain(curve, best) <= best[-1] - margin
 
+    @property
+    def _spent(self) -> float:
+        """In full trainings."""
+        return (self._short_epochs + self._long_epochs) / self._epochs
+
+    def _is_patient(self) -> bool:
+        may_be = not self._lenient and self._epochs >= 2 * _GRACE_EPOCHS
+        return may_be and self._spent > _PATIENT_FROM * (self._compute or _USUAL_COMPUTE)
+
     def _is_rationed(self) -> bool:
         """Under a known budget, the search opens with screening and ends with no rationing."""
-        spent = (self._short_epochs + self._long_epochs) / self._epochs
-        if not self._rations or (self._compute and spent >= 0.75 * self._compute - 2):
+        if not self._rations or (self._compute and self._spent >= 0.75 * self._compute - 2):
             return False
         opening = self._epochs if self._compute and not self._starts else 0
         return self._long_epochs > _LONG_PER_SHORT * (self._short_epochs - opening)
@@ -144,4 +158,5 @@ class Race(FIFOScheduler):
         if best_then > best_now:
             following *= math.sqrt(min(max(recent / (best_then - best_now), 0.1), 2))
         own = recent and recent * math.log(self._epochs / epoch) / math.log(epoch / earlier)
-        return (1 + self._optimism) * max(following, 0.6 * own)
+        kept = _PATIENT_SLOPE_KEPT if self._is_patient() else _SLOPE_KEPT
+        return (1 + self._optimism) * max(following, kept * own)
