@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         push_datasets,
         simulate_dataset,
     )
+    from cellzoo.api.logs import inspect_log, list_recipes, read_recipe
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
     from cellzoo.api.reports import write_report
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
         compare,
         list_runs,
         open_run,
+        record_table,
         remove_run,
         repeat_search,
         search,
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
         publish,
         pull_model,
         push_models,
+        rebuild_index,
         retire_model,
         set_default,
         set_remote,
@@ -54,6 +57,7 @@ if TYPE_CHECKING:
     )
     from cellzoo.data.dataset import Dataset
     from cellzoo.data.reader import read
+    from cellzoo.demo import run_demo
     from cellzoo.evaluation.evaluate import Evaluation
     from cellzoo.models.model import Model
     from cellzoo.models.stream import Gauge, RejectedSample
@@ -61,7 +65,7 @@ if TYPE_CHECKING:
     from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
     from cellzoo.search.bench import bench_searchers
-    from cellzoo.study.entry import run_study
+    from cellzoo.study.entry import list_studies, run_study
     from cellzoo.workspace import Workspace
 
 forwarding.install()
@@ -90,12 +94,15 @@ __all__ = [
     "export_dataset",
     "granger_tests",
     "init",
+    "inspect_log",
     "list_datasets",
     "list_families",
     "list_findings",
     "list_models",
+    "list_recipes",
     "list_runs",
     "list_searchers",
+    "list_studies",
     "load",
     "open_dataset",
     "open_run",
@@ -106,9 +113,13 @@ __all__ = [
     "push_datasets",
     "push_models",
     "read",
+    "read_recipe",
+    "rebuild_index",
+    "record_table",
     "remove_run",
     "repeat_search",
     "retire_model",
+    "run_demo",
     "run_study",
     "search",
     "set_default",
@@ -132,7 +143,16 @@ _NAMES_BY_MODULE = {
         "push_datasets",
         "pull_datasets",
     ],
-    "api.runs": ["repeat_search", "open_run", "list_runs", "stop_run", "remove_run", "compare"],
+    "api.runs": [
+        "repeat_search",
+        "open_run",
+        "list_runs",
+        "stop_run",
+        "remove_run",
+        "compare",
+        "record_table",
+    ],
+    "api.logs": ["inspect_log", "list_recipes", "read_recipe"],
     "api.catalogues": ["list_families", "list_searchers"],
     "api.models": ["load", "evaluate"],
     "api.prediction": ["predict", "Prediction"],
@@ -147,6 +167,7 @@ _NAMES_BY_MODULE = {
         "set_remote",
         "set_default",
         "retire_model",
+        "rebuild_index",
         "verify_models",
     ],
     "data.reader": ["read"],
@@ -158,7 +179,8 @@ _NAMES_BY_MODULE = {
     "runs.record": ["Run"],
     "runs.spec": ["SearchSpec"],
     "search.bench": ["bench_searchers"],
-    "study.entry": ["run_study"],
+    "study.entry": ["run_study", "list_studies"],
+    "demo": ["run_demo"],
     "workspace": ["Workspace"],
 }
 _HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

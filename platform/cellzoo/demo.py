@@ -4,6 +4,8 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+from cellzoo.api.runs import run_searches
+from cellzoo.api.workspaces import WorkspaceLike
 from cellzoo.data.export import export_traces
 from cellzoo.data.store import open_dataset
 from cellzoo.errors import CellzooError
@@ -13,7 +15,6 @@ from cellzoo.report.comparison import comparison_page
 from cellzoo.report.run import run_report
 from cellzoo.runs.comparison import Comparison, compare
 from cellzoo.search.backend.tuning import OnUpdate
-from cellzoo.search.driver import search_all
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.publish import Publication, publish
 
@@ -39,6 +40,10 @@ class Demo:
     #: A held-out trace as a CSV log, to try `cellzoo predict` on.
     log: Path
 
+    @property
+    def workspace(self) -> Workspace:
+        return Workspace(self.model_report.parents[1])
+
 
 def demo_workspace(folder: Path | None) -> Workspace:
     """A workspace in a new folder, or in an earlier demo's: the demo replaces what it finds."""
@@ -50,12 +55,30 @@ def demo_workspace(folder: Path | None) -> Workspace:
     return Workspace.create(folder)
 
 
-def run_demo(workspace: Workspace, trials: int, on_update: OnUpdate | None = None) -> Demo:
+def run_demo(
+    workspace: WorkspaceLike = None, trials: int = 9, on_update: OnUpdate | None = None
+) -> Demo:
+    """Race three searchers on a simulated cell, and publish the best model as ``demo``.
+
+    Args:
+        workspace: A new folder, or an earlier demo's. By default a temporary one.
+        trials: For each searcher.
+        on_update: As for `search`.
+
+    Returns:
+        The ``comparison``, the ``publication``, the ``workspace``, and the paths of two reports
+        and of a ``log`` to predict on.
+
+    Example:
+        >>> cellzoo.run_demo("demo").comparison.plot()
+    """
+    if not isinstance(workspace, Workspace):
+        workspace = demo_workspace(Path(workspace).expanduser() if workspace else None)
     # So few trials can explore two parameters, so the family's others are fixed.
     fixed = {key: middle(value) for key, value in families.get(_FAMILY).space.items()}
     shared = {"data": "sample", "model": _FAMILY, "trials": trials, "space": fixed | _SPACE}
     specs = [{**shared, "name": f"demo-{name}", "searcher": name} for name in SEARCHERS]
-    comparison = compare(search_all(specs, workspace=workspace, replace=True, on_update=on_update))
+    comparison = compare(run_searches(specs, workspace, on_update=on_update, replace=True))
     winner = comparison.best_run
     return Demo(
         comparison,

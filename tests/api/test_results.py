@@ -10,9 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 
 import cellzoo
 from cellzoo import CellzooError
+from cellzoo.cli import build_app
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -120,3 +122,64 @@ def test_the_validation_tile_says_what_it_averages(stored):
         trial.best.scores = dict.fromkeys(["nominal", "join", "offset"], trial.best.score)
     page = cellzoo.write_report(run, scenarios=["noise"]).read_text()
     assert "Validation RMSE, mean of nominal, join and offset" in page
+
+
+#: What each command does, in Python. Commands that are not here have a function of their name.
+FUNCTIONS = {
+    "analyse ablation": "ablate_inputs",
+    "analyse correlations": "correlate_inputs",
+    "analyse granger": "granger_tests",
+    "bench searchers": "bench_searchers",
+    "bench table": "record_table",
+    "data add": "create_dataset",
+    "data convert": "read",
+    "data export": "export_dataset",
+    "data inspect": "inspect_log",
+    "data list": "list_datasets",
+    "data pull": "pull_datasets",
+    "data push": "push_datasets",
+    "data recipe": "read_recipe",
+    "data simulate": "simulate_dataset",
+    "demo": "run_demo",
+    "export": "Model",
+    "models": "list_families",
+    "remove": "remove_run",
+    "report": "write_report",
+    "runs": "list_runs",
+    "searchers": "list_searchers",
+    "stop": "stop_run",
+    "study": "run_study",
+    "zoo default": "set_default",
+    "zoo list": "list_models",
+    "zoo publish": "publish",
+    "zoo pull": "pull_model",
+    "zoo push": "push_models",
+    "zoo rebuild": "rebuild_index",
+    "zoo remote": "set_remote",
+    "zoo retire": "retire_model",
+    "zoo show": "describe_model",
+    "zoo verify": "verify_models",
+}
+
+
+def test_every_command_has_a_function():
+    commands = []
+    for name, command in typer.main.get_command(build_app()).commands.items():
+        commands += [f"{name} {part}" for part in getattr(command, "commands", [])] or [name]
+    assert set(FUNCTIONS) < set(commands)
+    assert {FUNCTIONS.get(command, command) for command in commands} <= set(cellzoo.__all__)
+
+
+def test_recipes_studies_and_a_logs_findings_are_listed(tmp_path, drive):
+    assert "10.17632" in cellzoo.list_recipes().loc["lg-hg2", "download"]
+    assert "capacity_ah: 3" in cellzoo.read_recipe("lg-hg2")
+    assert cellzoo.list_studies()["datasets"].map(len).min() > 0
+    doubled = pd.concat([drive, drive.iloc[[5]]]).sort_index()
+    findings = cellzoo.inspect_log(doubled, tmp_path / "log.html")
+    assert len(findings) > len(cellzoo.inspect_log(drive))
+    assert "plotly" in (tmp_path / "log.html").read_text()
+
+
+def test_init_lets_git_merge_the_zoo(tmp_path, monkeypatch):
+    monkeypatch.setenv("CELLZOO_WORKSPACE", "")
+    assert "merge.cellzoo-" in cellzoo.init(tmp_path).git("config", "--local", "--list")

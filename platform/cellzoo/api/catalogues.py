@@ -1,10 +1,13 @@
 """What is registered: model families and searchers."""
 
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from cellzoo.api.frames import indexed
+from cellzoo.errors import CellzooWarning
 
 
 def list_families() -> pd.DataFrame:
@@ -34,16 +37,30 @@ def describe_family(name: str) -> dict[str, Any]:
 
 def list_searchers() -> pd.DataFrame:
     """List the searchers and schedulers, with their options."""
-    import cellzoo_searchers as registry
-
-    kinds = {
-        "searcher": map(registry.describe, registry.names()),
-        "scheduler": map(registry.describe_scheduler, registry.scheduler_names()),
-    }
     rows = [
         {"kind": kind, "name": item.name, "default": item.default, "about": item.summary}
         | {"options": item.options}
-        for kind, items in kinds.items()
+        for kind, items in describe_searchers().items()
         for item in items
     ]
     return indexed(rows, "name")
+
+
+def describe_searchers() -> dict[str, list[Any]]:
+    import cellzoo_searchers as registry
+
+    return {
+        "searcher": _describe_all(registry.describe, registry.names()),
+        "scheduler": _describe_all(registry.describe_scheduler, registry.scheduler_names()),
+    }
+
+
+def _describe_all(describe: Callable[[str], Any], names: list[str]) -> list[Any]:
+    """A broken plug-in is named in a warning, and hides no other."""
+    described = []
+    for name in names:
+        try:
+            described.append(describe(name))
+        except ValueError as error:
+            warnings.warn(str(error), CellzooWarning, stacklevel=2)
+    return described

@@ -10,7 +10,7 @@ import pandas as pd
 from cellzoo.api.frames import indexed
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data import store
-from cellzoo.data.dataset import Dataset
+from cellzoo.data.dataset import Dataset, Trace
 from cellzoo.data.sources import Logs
 from cellzoo.errors import CellzooWarning, unknown_name
 
@@ -159,11 +159,14 @@ def export_dataset(
     """Write a dataset's traces, or those that match globs, into a new folder as labelled CSV."""
     from cellzoo.data.export import export_traces
 
-    dataset = open_dataset(data, workspace)
+    return export_traces(choose_traces(open_dataset(data, workspace), traces), Path(folder))
+
+
+def choose_traces(dataset: Dataset, traces: Globs) -> list[Trace]:
     globs = [traces] if isinstance(traces, str) else list(traces)
     if not (chosen := dataset.named(globs)):
         raise unknown_name("trace", ", ".join(globs), [t.name for t in dataset.traces[:20]])
-    return export_traces(chosen, Path(folder))
+    return chosen
 
 
 def push_datasets(*names: str, workspace: WorkspaceLike = None) -> list[str]:

@@ -80,6 +80,10 @@ def _metrics(metrics: "Metrics") -> dict[str, Any]:
 
 
 def _scenarios(evaluation: "Evaluation") -> pd.DataFrame:
+    return indexed(list_scenario_rows(evaluation), "scenario").dropna(axis=1, how="all")
+
+
+def list_scenario_rows(evaluation: "Evaluation") -> list[dict[str, Any]]:
     rows = []
     for name, score in evaluation.scenarios.items():
         worst, pooled = score.worst_temperature, score.pooled
@@ -100,7 +104,7 @@ def _scenarios(evaluation: "Evaluation") -> pd.DataFrame:
                 "samples": pooled.samples,
             }
         )
-    return indexed(rows, "scenario").dropna(axis=1, how="all")
+    return rows
 
 
 def _temperatures(evaluation: "Evaluation") -> pd.DataFrame:

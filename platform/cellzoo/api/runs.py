@@ -20,6 +20,7 @@ from cellzoo.workspace import Workspace
 if TYPE_CHECKING:
     from cellzoo.runs.comparison import Comparison
     from cellzoo.search.ledger import Ledger
+    from cellzoo_searchers.benchmark.table import Table
 
 Spec = SearchSpec | Mapping[str, Any] | Path | str
 
@@ -60,7 +61,7 @@ def search(
     """
     options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
     base = _make_spec(spec, settings, workspace, resume)
-    return _run_all([base], workspace, progress, on_update, log_to=log_to, **options)[0]
+    return run_searches([base], workspace, progress, on_update, log_to=log_to, **options)[0]
 
 
 def repeat_search(
@@ -73,6 +74,7 @@ def repeat_search(
     storage: str | None = None,
     resume: bool = False,
     replace: bool = False,
+    log_to: Sequence[str] = (),
     progress: bool = True,
     **settings: Any,
 ) -> list[Run]:
@@ -92,7 +94,7 @@ def repeat_search(
     names = [searchers] if isinstance(searchers, str) else searchers
     specs = repeat_spec(_make_spec(spec, settings, workspace, False), names, seeds)
     options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
-    return _run_all(specs, workspace, progress, None, **options)
+    return run_searches(specs, workspace, progress, log_to=log_to, **options)
 
 
 def _make_spec(
@@ -107,11 +109,11 @@ def _make_spec(
     return SearchSpec.of({} if spec is None else spec, **settings)
 
 
-def _run_all(
-    specs: Sequence[SearchSpec],
+def run_searches(
+    specs: Sequence[Spec],
     workspace: WorkspaceLike,
-    progress: bool,
-    on_update: "Callable[[Ledger], None] | None",
+    progress: bool = True,
+    on_update: "Callable[[Ledger], None] | None" = None,
     **options: Any,
 ) -> list[Run]:
     found = find_workspace(workspace)
@@ -191,7 +193,30 @@ def compare(
 
     if by not in (resources := ("cpu", "trials", "wall")):
         raise unknown_name("resource", by, resources)
-    found, opened = nearest_workspace(workspace), []
-    for run in [runs] if isinstance(runs, str | Run) else runs:
-        opened += [run] if isinstance(run, Run) else comparison.open_runs([str(run)], found)
+    given = [runs] if isinstance(runs, str | Run) else list(runs)
+    names = [str(run) for run in given if not isinstance(run, Run)]
+    opened = [run for run in given if isinstance(run, Run)]
+    opened += comparison.open_runs(names, nearest_workspace(workspace)) if names else []
     return comparison.compare(opened, by=by, budget=budget, target=target)
+
+
+def record_table(
+    runs: Iterable[Run | str],
+    path: str | Path,
+    name: str | None = None,
+    workspace: WorkspaceLike = None,
+) -> "Table":
+    """Write the learning curves of runs as a table that `bench_searchers` can replay.
+
+    Args:
+        runs: Or their names. They must have ``searcher="random"`` and ``scheduler="none"``.
+        path: A JSON file.
+        name: By default the file's.
+        workspace: See `init`.
+    """
+    from cellzoo.search.tables import build_table, write_table
+
+    given = [runs] if isinstance(runs, str | Run) else runs
+    table = build_table([open_run(run, workspace) for run in given], name or Path(path).stem)
+    write_table(table, Path(path))
+    return table

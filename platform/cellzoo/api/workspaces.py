@@ -22,8 +22,16 @@ def init(folder: str | Path = ".") -> Workspace:
     Example:
         >>> cellzoo.init("my-cell")
     """
-    workspace = Workspace.create(Path(folder).expanduser())
+    workspace = make_workspace(folder)
     os.environ[WORKSPACE_VARIABLE] = str(workspace.root)
+    return workspace
+
+
+def make_workspace(folder: str | Path) -> Workspace:
+    from cellzoo.zoo.merging import register_drivers
+
+    workspace = Workspace.create(Path(folder).expanduser())
+    register_drivers(workspace)
     return workspace
 
 

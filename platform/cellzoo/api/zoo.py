@@ -16,6 +16,8 @@ from cellzoo.zoo import listing
 
 if TYPE_CHECKING:
     from cellzoo.runs.record import Run
+    from cellzoo.zoo.index import Entry
+    from cellzoo.zoo.rebuild import Rebuilt
 
 
 def publish(
@@ -80,6 +82,7 @@ def list_models(
     family: str = "",
     cell: str = "",
     data: str = "",
+    temperature_c: float | None = None,
     all_versions: bool = False,
     retired: bool = False,
     repo: str | None = None,
@@ -90,6 +93,7 @@ def list_models(
 
     Args:
         name: Part of a name. So too `task`, `family`, `cell` (or chemistry) and `data`.
+        temperature_c: Only models whose training covered this temperature, in °C.
         all_versions: Not only each name's default.
         retired: Retired versions too.
         repo: List another zoo instead: a Git URL or ``s3://BUCKET/FOLDER``.
@@ -100,7 +104,7 @@ def list_models(
         >>> cellzoo.list_models(data="lg-hg2").sort_values("rmse_join")
     """
     wanted = listing.Filter(
-        name, task, family, cell, data, None, math.inf, math.inf, all_versions, retired
+        name, task, family, cell, data, temperature_c, math.inf, math.inf, all_versions, retired
     )
     found = listing.list_models(nearest_workspace(workspace), wanted, repo=repo, endpoint=endpoint)
     scenarios = dict.fromkeys(scenario for each in found for scenario in each.entry.scores)
@@ -176,20 +180,31 @@ def set_remote(url: str, *, workspace: WorkspaceLike = None, **settings: str) ->
     sharing.set_remote(find_workspace(workspace), url, **settings)
 
 
-def set_default(model: str, workspace: WorkspaceLike = None) -> None:
-    """Make ``name@version`` the version that the bare name means."""
+def set_default(model: str, workspace: WorkspaceLike = None) -> "Entry":
+    """Make ``name@version`` the version that the bare name means, and return its index entry."""
     from cellzoo.zoo import versions
 
-    versions.set_default(model, find_workspace(workspace))
+    return versions.set_default(model, find_workspace(workspace))
 
 
 def retire_model(
     model: str, *, reason: str = "", undo: bool = False, workspace: WorkspaceLike = None
-) -> None:
+) -> "Entry":
     """Hide ``name@version`` from lists, or with `undo` show it again. It can still be loaded."""
     from cellzoo.zoo import versions
 
-    versions.retire(model, find_workspace(workspace), reason=reason, undo=undo)
+    return versions.retire(model, find_workspace(workspace), reason=reason, undo=undo)
+
+
+def rebuild_index(workspace: WorkspaceLike = None) -> "Rebuilt":
+    """Rebuild the zoo's index after a Git conflict, keeping the models of both sides.
+
+    Returns:
+        The ``models`` that it now lists, those that were ``renumbered``, and ``unlisted`` pointers.
+    """
+    from cellzoo.zoo import rebuild
+
+    return rebuild.rebuild_index(find_workspace(workspace))
 
 
 def verify_models(

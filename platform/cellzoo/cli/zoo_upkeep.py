@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+import cellzoo
 from cellzoo.cli.output import Json, print_json, print_text
 from cellzoo.cli.zoo_sharing import Reference
 
@@ -16,10 +17,7 @@ def register(zoo_app: typer.Typer) -> None:
 
 def default(reference: Reference, as_json: Json = False) -> None:
     """Choose the version that a bare name means."""
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.versions import set_default
-
-    entry = set_default(reference, Workspace.find())
+    entry = cellzoo.set_default(reference)
     if as_json:
         print_json({"name": entry.name, "default_version": entry.version})
     else:
@@ -35,11 +33,9 @@ def retire(
     """Hide a version from lists. It can still be pulled and loaded."""
     from cellzoo.workspace import Workspace
     from cellzoo.zoo.folder import Zoo
-    from cellzoo.zoo.versions import retire
 
-    workspace = Workspace.find()
-    entry = retire(reference, workspace, reason=reason, undo=undo)
-    meant = Zoo(workspace.zoo).index().default(entry.name)
+    entry = cellzoo.retire_model(reference, reason=reason, undo=undo)
+    meant = Zoo(Workspace.find().zoo).index().default(entry.name)
     if as_json:
         facts = {"name": entry.name, "version": entry.version, "retired": entry.is_retired}
         return print_json({**facts, "default_version": meant.version})
@@ -51,10 +47,7 @@ def retire(
 
 def rebuild(as_json: Json = False) -> None:
     """Rebuild the index after a Git conflict, keeping both sides' models."""
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.rebuild import rebuild_index
-
-    done = rebuild_index(Workspace.find())
+    done = cellzoo.rebuild_index()
     if as_json:
         return print_json(done)
     print(f"The index lists {len(done.models)} version(s).")

@@ -28,11 +28,10 @@ def correlations(
     as_json: Json = False,
 ) -> None:
     """Correlate the inputs with each other and with SOC, over the training drives."""
-    from cellzoo.data.store import open_dataset
+    from cellzoo.api.datasets import open_dataset
     from cellzoo.evaluation.correlations import input_correlations
-    from cellzoo.workspace import Workspace
 
-    dataset = open_dataset(data, Workspace.nearest())
+    dataset = open_dataset(data)
     found = input_correlations(dataset, inputs or (), ranks=ranks)
     if as_json:
         print_json(found)

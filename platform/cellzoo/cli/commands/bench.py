@@ -110,12 +110,9 @@ def record_table(
     as_json: Json = False,
 ) -> None:
     """Turn runs with `searcher: random` and `scheduler: none` into a table for the benchmark."""
-    from cellzoo.runs.record import open_run
-    from cellzoo.search.tables import build_table, write_table
-    from cellzoo.workspace import Workspace
+    import cellzoo
 
-    table = build_table([open_run(run, Workspace.nearest()) for run in runs], name or output.stem)
-    write_table(table, output)
+    table = cellzoo.record_table(runs, output, name)
     if as_json:
         print_json({"name": table.name, "path": output, "rows": len(table.rows)})
     else:

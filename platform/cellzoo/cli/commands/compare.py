@@ -56,16 +56,11 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Say which searcher did best for its compute, and whether that could be noise."""
-    from cellzoo.report.comparison import comparison_page
-    from cellzoo.runs import comparison as comparing
+    import cellzoo
     from cellzoo.storage import write_atomically
-    from cellzoo.workspace import Workspace
 
-    workspace = Workspace.nearest()
-    opened = comparing.open_runs(runs, workspace)
-    comparison = comparing.compare(opened, by=by, budget=budget, target=target)
-    out = out or (workspace.reports if workspace else Path()) / "comparison.html"
-    comparison_page(comparison).write(out, tables)
+    comparison = cellzoo.compare(runs, by=by, budget=budget, target=target)
+    out = cellzoo.write_report(comparison, out, tables=tables)
     if metrics:
         write_atomically(metrics, json.dumps(comparison.metrics(), indent=1) + "\n")
     if as_json:

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import cellzoo
 from cellzoo.cli import dataset_sharing
 from cellzoo.cli.dataset_adding import add, simulate
 from cellzoo.cli.output import Json, print_json, print_table
 from cellzoo.cli.reading import convert, with_read_options
-from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
-    from cellzoo.data.dataset import Dataset, Trace
     from cellzoo.data.reader import ReadOptions
     from cellzoo.workspace import Workspace
 
@@ -60,6 +60,7 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """Show the ranges, splits and findings of a dataset or a log, and plot it."""
+    from cellzoo.api.datasets import choose_traces
     from cellzoo.cli import dataset_output as show
     from cellzoo.data.reader import read_log
     from cellzoo.data.record import read_description
@@ -80,7 +81,7 @@ def inspect(
         show.print_log(log)
     else:
         dataset = open_dataset(subject, workspace)
-        traces = _matching(dataset, trace)
+        traces = choose_traces(dataset, trace or "*")
         findings = read_description(dataset_folder(subject, workspace)).findings
         path = out or _page_path(f"data-{subject}", workspace)
         page = dataset_page(dataset, traces, findings).write(path)
@@ -98,23 +99,19 @@ def recipe(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False
 ) -> None:
     """List the built-in recipes, or print one to copy and edit."""
-    from cellzoo.data.reader.lines import detect_encoding
-    from cellzoo.data.recipe import load_recipe, recipe_names, recipe_path
+    from cellzoo.data.recipe import load_recipe
 
     if name and as_json:
         print_json(load_recipe(name))
     elif name:
-        load_recipe(name)
-        content = recipe_path(name).read_bytes()
-        print(content.decode(detect_encoding(content, None), "replace").lstrip("\ufeff"), end="")
+        print(cellzoo.read_recipe(name), end="")
     else:
-        recipes = {name: load_recipe(name) for name in recipe_names()}
-        header = ["name", "cell", "download", "credit"]
-        rows = [[name, r.cell.name, r.download, r.credit] for name, r in recipes.items()]
+        recipes = cellzoo.list_recipes().reset_index().astype(object)
+        rows = recipes.where(recipes.notna(), None)
         if as_json:
-            print_json([dict(zip(header, row, strict=True)) for row in rows])
+            print_json(rows.to_dict("records"))
         else:
-            print_table(header, rows, optional=["credit", "download"])
+            print_table(list(rows), rows.to_numpy().tolist(), optional=["credit", "download"])
 
 
 def export(
@@ -124,23 +121,12 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a dataset's traces as CSV logs, with their labels."""
-    from cellzoo.data.export import export_traces
-    from cellzoo.data.store import open_dataset
-    from cellzoo.workspace import Workspace
-
-    dataset = open_dataset(name, Workspace.nearest())
-    paths = export_traces(_matching(dataset, trace), folder)
+    dataset = cellzoo.open_dataset(name)
+    paths = cellzoo.export_dataset(dataset, folder, trace or "*")
     if as_json:
         print_json({"files": paths, "simulated": dataset.simulated})
     else:
         print(f"Wrote {len(paths)} {'simulated ' * dataset.simulated}logs to {folder}")
-
-
-def _matching(dataset: "Dataset", globs: list[str] | None) -> list["Trace"]:
-    if traces := dataset.named(globs or ["*"]):
-        return traces
-    names = [trace.name for trace in dataset.traces[:20]]
-    raise unknown_name("trace", ", ".join(globs or []), names)
 
 
 def _page_path(stem: str, workspace: "Workspace | None") -> Path:

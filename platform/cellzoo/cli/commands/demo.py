@@ -30,12 +30,11 @@ def demo(
     print(f"Searching simulated data: three searchers, {trials} trials each.", file=sys.stderr)
 
     from cellzoo.cli.progress import live_progress
-    from cellzoo.demo import demo_workspace, run_demo
+    from cellzoo.demo import run_demo
 
-    workspace = demo_workspace(out)
     with live_progress() as on_update:
-        done = run_demo(workspace, trials, on_update)
-    entry = done.publication.model
+        done = run_demo(out, trials, on_update)
+    entry, workspace = done.publication.model, done.workspace
     if as_json:
         reports = {"report": done.comparison_report, "model_report": done.model_report}
         results = {"comparison": done.comparison, "model": entry, "log": done.log}

@@ -58,23 +58,24 @@ def evaluate(
 
 def _print_scenarios(model: str, result: "Evaluation") -> None:
     from cellzoo.api.display import summarise_split
+    from cellzoo.api.frames import list_scenario_rows
 
-    rows = []
-    for name, score in result.scenarios.items():
-        worst, pooled = score.worst_temperature, score.pooled
-        rows.append(
-            {
-                "scenario": name,
-                "RMSE": pooled.rmse,
-                "MAE": pooled.mae,
-                "max": pooled.max_error,
-                "worst RMSE": worst and f"{score.by_temperature[worst].rmse:.2f} at {worst} °C",
-                "% in 95 % interval": None if score.coverage is None else 100 * score.coverage,
-                "mean std": score.mean_std,
-                "rest drift": score.rest_drift,
-                "samples": pooled.samples,
-            }
-        )
+    rows = [
+        {
+            "scenario": row["scenario"],
+            "RMSE": row["rmse"],
+            "MAE": row["mae"],
+            "max": row["max_error"],
+            "worst RMSE": None
+            if row["worst_rmse"] is None
+            else f"{row['worst_rmse']:.2f} at {row['worst_ambient_degc']:g} °C",
+            "% in 95 % interval": row["coverage"] and 100 * row["coverage"],
+            "mean std": row["mean_std"],
+            "rest drift": row["rest_drift"],
+            "samples": row["samples"],
+        }
+        for row in list_scenario_rows(result)
+    ]
     header = [key for key in rows[0] if any(row[key] is not None for row in rows)]
     print_table(
         header,

@@ -18,13 +18,11 @@ def init(
     as_json: Json = False,
 ) -> None:
     """Make a workspace: a Git and DVC repository for datasets, runs and a zoo."""
+    from cellzoo.api.workspaces import make_workspace
     from cellzoo.programs import find_borrowed_root, find_git_root, trust_command
-    from cellzoo.workspace import Workspace
-    from cellzoo.zoo.merging import register_drivers
     from cellzoo.zoo.remote import Remote
 
-    workspace = Workspace.create(folder)
-    register_drivers(workspace)
+    workspace = make_workspace(folder)
     repository = find_git_root(workspace.root)
     if as_json:
         return print_json({"workspace": workspace.root, "repository": repository})

@@ -1,13 +1,8 @@
 """`cellzoo searchers`."""
 
-import warnings
-from collections.abc import Callable
-from typing import Any
-
 import typer
 
 from cellzoo.cli.output import Json, print_json, print_table, print_text
-from cellzoo.errors import CellzooWarning
 
 
 def register(app: typer.Typer) -> None:
@@ -18,12 +13,9 @@ def searchers(as_json: Json = False) -> None:
     """List the searchers and schedulers, with their options."""
     from dataclasses import asdict
 
-    import cellzoo_searchers as registry
+    from cellzoo.api.catalogues import describe_searchers
 
-    kinds = {
-        "searcher": _describe_all(registry.describe, registry.names()),
-        "scheduler": _describe_all(registry.describe_scheduler, registry.scheduler_names()),
-    }
+    kinds = describe_searchers()
     if as_json:
         print_json({f"{kind}s": list(map(asdict, items)) for kind, items in kinds.items()})
         return
@@ -43,14 +35,3 @@ def searchers(as_json: Json = False) -> None:
         "In a spec: `searcher: gla`, or with options `searcher: {name: gla, population: 12}`."
     )
     print("Which is worth your compute? Run `cellzoo bench searchers`.")
-
-
-def _describe_all(describe: Callable[[str], Any], names: list[str]) -> list[Any]:
-    """A broken plug-in is named in a warning, and hides no other."""
-    described = []
-    for name in names:
-        try:
-            described.append(describe(name))
-        except ValueError as error:
-            warnings.warn(str(error), CellzooWarning, stacklevel=2)
-    return described

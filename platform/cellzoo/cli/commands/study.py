@@ -1,6 +1,5 @@
 """`cellzoo study`."""
 
-import shlex
 import sys
 from typing import Annotated
 
@@ -42,30 +41,19 @@ def study(
     from dataclasses import asdict
 
     from cellzoo.cli.progress import live_progress
-    from cellzoo.study.claims import analyses
-    from cellzoo.study.report import write_report
-    from cellzoo.study.runner import run_study
-    from cellzoo.study.spec import Study
-    from cellzoo.workspace import Workspace
+    from cellzoo.study.entry import report_study
 
-    chosen = Study.open(name, "full" if full else "tiny" if tiny else "standard")
-    if chosen.analysis:
-        analyses.get(chosen.analysis)
-    workspace = Workspace.find()
-    command = shlex.join(["cellzoo", "study", name, *["--full"] * full, *["--tiny"] * tiny])
     try:
         with live_progress() as on_update:
-            results = run_study(
-                chosen,
-                workspace,
+            chosen, report = report_study(
+                name,
+                "full" if full else "tiny" if tiny else "standard",
                 workers=workers,
                 replace=replace,
                 address=address,
                 storage=storage,
                 on_update=on_update,
             )
-        print("Scoring the test traces...", file=sys.stderr)
-        report = write_report(results, command)
     except KeyboardInterrupt:
         print("Stopped. Finished trials are saved: the same command continues.", file=sys.stderr)
         raise typer.Exit(130) from None
