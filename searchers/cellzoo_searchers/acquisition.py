@@ -24,12 +24,6 @@ def expected_improvement(mean: Point, deviation: Point, best: float) -> Point:
     return deviation * (margin * ndtr(margin) + np.exp(-(margin**2) / 2) / np.sqrt(2 * np.pi))
 
 
-def far_point(space: Space, tried: Point, rng: np.random.Generator) -> Point:
-    """Of a dozen random points, the farthest from any that was tried."""
-    candidates = space.snapped(rng.random((12, len(space))))
-    return candidates[cdist(candidates, tried).min(axis=1).argmax()]
-
-
 def fill_gaps(space: Space, tried: Point, rng: np.random.Generator) -> Point:
     """A point in a wide gap of every axis, which finds a narrow window on any one of them."""
     candidates = space.snapped(rng.random((24, len(space))))

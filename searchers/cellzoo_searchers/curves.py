@@ -13,7 +13,7 @@ from cellzoo_searchers.surrogate import Observations
 
 _MOST_SCORES = 100
 # Of a curve's earlier epochs, one is kept each time that they fall by this factor.
-_THINNING = 4
+_THINNING = 2.5
 _EARLIEST = 3
 
 

@@ -13,16 +13,14 @@ from cellzoo_searchers.curves import Curve, observe
 from cellzoo_searchers.space import Point
 from cellzoo_searchers.surrogate import Observations, Surrogate
 
-_OPENING_TRIALS = 5
-# Up to this trial of the opening, each is far from the others; the rest fill gaps.
-_FAR_TRIALS = 3
+_OPENING_TRIALS = 4
 _REFIT_GROWTH = 1.25
 # From the budget's start to its end: global steps' share of the compute, and local steps' reach.
 _GLOBAL_SHARES = (0.7, 0.2)
-_RADII = (0.4, 0.15)
+_RADII = (0.6, 0.25)
 # From one epoch to many, where a poor trial is stopped cheaply: by how much global steps overstate
 # the uncertainty, and the chance of filling a gap after `_PATIENCE` trials without an improvement.
-_BOLDNESS = (1.2, 1.8)
+_BOLDNESS = (1.2, 2.5)
 _GAP_CHANCES = (0.12, 0.25)
 _MANY_EPOCHS, _PATIENCE = 27, 8
 _USUAL_COMPUTE = 16
@@ -109,10 +107,7 @@ class MultiFidelity(SpaceSearcher):
         if len(trusted) and len(trials) < 3:
             return "opening", np.clip(trusted[0] + 0.2 * rng.standard_normal(len(space)), 0, 1)
         if not len(trusted) and len(self._steps) < _OPENING_TRIALS:
-            spread = (
-                acquisition.far_point if len(self._steps) < _FAR_TRIALS else acquisition.fill_gaps
-            )
-            return "opening", spread(space, tried, rng)
+            return "opening", acquisition.fill_gaps(space, tried, rng)
         curves = [self._curves.get(trial.number) or Curve() for trial in trials]
         epochs = max(self._max_epochs, *(curve.epochs for curve in curves))
         seen = observe(trials, curves, epochs, trusted, rng)

@@ -22,7 +22,7 @@ _SLOPE_KEPT, _PATIENT_SLOPE_KEPT, _PATIENT_FROM = 0.6, 1.2, 0.25
 _USUAL_COMPUTE = 16
 _SCREENING_SHARE = 0.08
 # Epochs past the screening, for each epoch of screening.
-_LONG_PER_SHORT = 1.7
+_LONG_PER_SHORT = 1.2
 
 
 class Race(FIFOScheduler):

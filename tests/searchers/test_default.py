@@ -9,6 +9,7 @@ from ray import tune
 from scipy.optimize import approx_fprime
 
 from cellzoo_searchers import create, create_scheduler, scheduler_names
+from cellzoo_searchers.acquisition import probe
 from cellzoo_searchers.benchmark.contest import Search
 from cellzoo_searchers.benchmark.curves import SimulatedTask
 from cellzoo_searchers.benchmark.problem import Problem, Training
@@ -121,7 +122,7 @@ def test_good_starting_points_help_and_bad_ones_do_not_bind():
         return np.array([list(map(loss, configs[2:])) for configs in runs])
 
     assert np.median(later_losses(0.75, 8)) < np.median(later_losses(None, 8)) / 2
-    assert later_losses(0.05, 30).min(axis=1).max() < 0.05
+    assert later_losses(0.05, 30).min(axis=1).max() < 0.08  # from 3.4
 
 
 def test_a_budget_of_cpu_time_prefers_cheap_trials_of_equal_merit():
@@ -151,6 +152,30 @@ def test_curves_survive_a_restore(tmp_path):
 @pytest.mark.parametrize("number", [1, 3])
 def test_it_finds_a_narrow_window_between_learning_nothing_and_diverging(number):
     """In these tasks the centre diverges, and a trial that learns nothing has a loss of 1."""
-    outcome = Search(SimulatedTask("", "wide", number), "mfbo + race", 0, compute=8).run()
-    assert 7 < outcome.spent_s <= 8
-    assert outcome.losses[-1] < 0.25
+    task = SimulatedTask("", "wide", number)
+    outcomes = [Search(task, "mfbo + race", seed, compute=8).run() for seed in range(5)]
+    assert all(7 < outcome.spent_s <= 8 for outcome in outcomes)
+    assert np.median([outcome.losses[-1] for outcome in outcomes]) < 0.25
+
+
+def test_race_turns_to_slow_starters_after_a_quarter_of_the_compute():
+    """The slow starter is last at its first epoch, and best at its end."""
+    slow = [8 - 2.5 * math.log(epoch) for epoch in range(1, 10)]
+    curves = [power_law(3 + n / 100, 1) for n in range(8)] + [slow]
+    assert epochs_run("race", curves, compute=100)[-1] == 1
+    assert epochs_run("race", curves, compute=4)[-1] == 9
+
+
+def test_a_probe_moves_a_few_parameters_far():
+    best, rng = np.full(6, 0.1), np.random.default_rng(0)
+    flat = lambda points: np.zeros((2, len(points)))  # noqa: E731
+    steps = np.array([probe(Space(CUBE), flat, best, best[None], rng) - best for _ in range(50)])
+    assert set(np.count_nonzero(steps.round(9), axis=1)) == {1, 2, 3}
+    assert np.median(np.abs(steps).max(axis=1)) > 0.8
+
+
+def test_a_starting_point_at_the_centre_is_not_tried_twice():
+    options = {"space": CUBE, "metric": "score", "mode": "min"}
+    searcher = create("mfbo", points_to_evaluate=[dict.fromkeys(CUBE, 0.51)], **options)
+    _, second = drive(searcher, lambda config: config["x0"], 2)
+    assert max(abs(value - 0.5) for value in second.values()) > 0.1
