@@ -29,6 +29,7 @@ SUBSET = [
     "tests/data/test_store.py",
     "tests/export/test_onnx.py::test_networks_match",
     "tests/fusion/test_parts.py::test_the_filter_that_is_trained_is_the_filter_that_runs",
+    "tests/gauge/test_parts.py::test_the_running_circuit_is_the_one_that_was_fitted",
     "tests/models/test_cblm.py::test_fuzzy_scores_match_scikit_fuzzy_and_scipy",
     "tests/reader/test_containers.py",
     "tests/report/test_comparison.py::test_command_prints_the_verdict_and_writes_its_files",
