@@ -6,13 +6,15 @@
 The head has no CPUs and serves S3 (rclone, bucket `cellzoo`). Each worker has one CPU, and its own
 network, processes and Ray folder. No node has a route off this machine, and everything ends with
 the command. The command finds each worker's process id in CELLZOO_WORKER_PIDS: killing one takes
-that whole node down. Needs Linux with iproute2, and root or unprivileged user namespaces.
+that whole node down. Needs Linux with iproute2 and rclone 1.65 or later, and root or unprivileged
+user namespaces.
 """
 
 import argparse
 import os
 import secrets
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
@@ -149,6 +151,8 @@ def main() -> int:
     options = parser.parse_args()
     if options.scratch:
         return serve(options)
+    if not shutil.which("rclone"):
+        sys.exit("rclone is the cluster's S3 server: put version 1.65 or later on the PATH.")
     as_root = [] if os.geteuid() == 0 else ["--user", "--map-root-user"]
     with tempfile.TemporaryDirectory(prefix="cz-") as scratch:
         again = [sys.executable, __file__, "--scratch", scratch, *sys.argv[1:]]

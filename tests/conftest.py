@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -68,6 +69,15 @@ def real_dataset(real_data):
     from cellzoo.data.recipe import load_recipe
 
     return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name))[0])
+
+
+@pytest.fixture(scope="session")
+def rclone():
+    """For tests that need an S3 server."""
+    probe = ["rclone", "serve", "s3", "--help"]
+    usage = shutil.which("rclone") and subprocess.run(probe, capture_output=True).stdout
+    if not usage or b"--auth-key" not in usage:
+        pytest.skip("needs rclone 1.65 or later on the PATH")
 
 
 @pytest.fixture(scope="session")

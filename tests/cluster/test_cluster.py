@@ -16,7 +16,7 @@ HERE = Path(__file__).parent
 
 
 @pytest.fixture(scope="module")
-def root(empty_workspace, tmp_path_factory):
+def root(rclone, empty_workspace, tmp_path_factory):
     """A workspace, hidden from the workers, after on_the_head.py has run in it."""
     probe = ["unshare", "--map-root-user", "--net", "ip", "link", "add", "test0", "type", "bridge"]
     if not shutil.which("unshare") or subprocess.run(probe, capture_output=True).returncode:

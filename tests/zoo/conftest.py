@@ -62,7 +62,7 @@ def clone_of(tmp_path):
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
+def server(rclone, tmp_path, monkeypatch):
     for name in ("AWS_PROFILE", "AWS_SESSION_TOKEN"):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", KEY)

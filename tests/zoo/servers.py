@@ -4,12 +4,10 @@ import http.client
 import itertools
 import socket
 import subprocess
-import sys
 import threading
 import time
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 KEY, SECRET, URI = "test-key", "test-secret-0123", "s3://team/zoo"
 
@@ -24,9 +22,8 @@ class Server:
         self.endpoint = f"http://127.0.0.1:{self.port}"
 
     def start(self):
-        rclone = Path(sys.executable).with_name("rclone")
         options = ["--addr", f"127.0.0.1:{self.port}", "--auth-key", f"{KEY},{SECRET}", "--config="]
-        self.process = subprocess.Popen([rclone, "serve", "s3", "--quiet", *options, self.folder])
+        self.process = subprocess.Popen(["rclone", "serve", "s3", "--quiet", *options, self.folder])
         while True:
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", self.port)) == 0:
