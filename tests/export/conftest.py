@@ -37,11 +37,12 @@ def models(fusion_model, short_sample):
 
 @pytest.fixture(scope="session")
 def service_log(short_sample, log_of):
-    """A drive, and again with uneven steps, with point samples, and with a worn cell's current and
-    a biased sensor. Each has a sleep in it, and between them the cell is charged unseen."""
+    """A drive, and again with uneven steps, with point samples, and with a worn cell's current, a
+    biased sensor and an untrained cold. Each has a sleep in it, and between them the cell is
+    charged unseen."""
     signals, parts, ended_s = short_sample.select("test")[0].signals, [], 0.0
     even = log_of(signals, uneven=False)
-    worn = even.assign(**{CURRENT: 0.8 * even[CURRENT] + 0.05})
+    worn = even.assign(**{CURRENT: 0.8 * even[CURRENT] + 0.05, TEMPERATURE: -12.0})
     for log in (even, log_of(signals), even[::10], even[::60], worn[1000:]):
         time = log[TIME] - log[TIME].iloc[0] + ended_s + 400 * (np.arange(len(log)) > len(log) / 2)
         parts.append(log.assign(**{TIME: time}))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gauge.flat_cell import CAPACITY_AH, drive, ocv, simulate, steady
+from scipy.signal import lfilter
 
 from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
@@ -204,3 +205,16 @@ def test_a_gauge_in_a_packs_volts_wakes_as_its_cell_does(flat_gauge):
     stacked = [replace(signals, voltage=96 * signals.voltage) for signals in (before, after)]
     found = put_in_series(flat_gauge.estimator, 96).estimate_sequence(stacked)[1]
     assert found["soc"] == pytest.approx(expected["soc"], abs=1e-4)
+
+
+def test_far_below_the_trained_temperatures_it_counts_and_doubts(gauges, sample):
+    trace, gauge = sample.select("test", "drive")[0], gauges["fusion"].estimator
+    signals, c_rate = trace.signals, trace.signals.current / sample.cell.capacity_ah
+    polarisation_v = 0.3 * lfilter([0.02], [1, -0.98], c_rate)
+    cold = replace(signals, voltage=signals.voltage + polarisation_v, temperature=0 * c_rate - 25)
+
+    def coverage(estimator):
+        found = estimator.estimate(cold)
+        return np.mean(np.abs(found["soc"] - trace.soc) < 1.96 * found["soc_std"])
+
+    assert coverage(gauge) > 0.95 > coverage(retuned(gauge, temperature_novelty=0))

@@ -111,6 +111,15 @@ def measure_novelty(circuit: Circuit, work: Record) -> float:
 
 
 @inner
+def measure_temperature_excess(circuit: Circuit, work: Record) -> float:
+    """How far the temperature is beyond the trained ones and their margin, in units of 20 °C."""
+    heat, k = work.conditions[at.BY_TEMPERATURE], at.BY_TEMPERATURE
+    return max(
+        max(circuit.lowest[k] - heat, heat - circuit.highest[k]) - at.TEMPERATURE_MARGIN, 0.0
+    )
+
+
+@inner
 def _set_outputs(circuit: Circuit, work: Record) -> None:
     values, sums, weights = work.hidden[0], work.hidden[1], circuit.weights
     for k in range(at.INPUTS):

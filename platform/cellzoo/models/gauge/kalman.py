@@ -7,7 +7,12 @@ the filter would grow sure of a wrong SOC.
 import math
 
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.circuit import measure_novelty, open_circuit_voltage, polarise
+from cellzoo.models.gauge.circuit import (
+    measure_novelty,
+    measure_temperature_excess,
+    open_circuit_voltage,
+    polarise,
+)
 from cellzoo.models.gauge.compiled import inner
 from cellzoo.models.gauge.gaussian import shift
 from cellzoo.models.gauge.layout import Circuit, Record
@@ -95,7 +100,8 @@ def compare(
     _differentiate(state, work, overpotential)
     slope = ocv_slope + (beside - polarisation) / step
     jacobian[at.SOC] = max(slope, LEAST_SLOPE_SHARE * ocv_slope)
-    state.novelty = max(state.novelty, measure_novelty(circuit, work))
+    untrained = tuning.temperature_novelty * measure_temperature_excess(circuit, work)
+    state.novelty = max(state.novelty, measure_novelty(circuit, work) + untrained)
     slow, fast = _error_variances(tuning, state, work, ocv_slope, overpotential)
     bend = (tuning.curvature_error * curvature) ** 2
     jacobian[at.SLOW_ERROR] = math.sqrt(state.misfit * slow + bend)

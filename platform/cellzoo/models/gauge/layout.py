@@ -55,6 +55,8 @@ BY_SOC, BY_EMPTINESS, BY_TEMPERATURE, BY_WEAR, BY_LOAD, BY_RECENT, BY_SUSTAINED 
 INPUTS, CONDITIONS = 5, 7
 #: Emptiness falls by a factor of e with this much SOC.
 EMPTINESS_SPAN = 0.07
+#: So far beyond the trained temperatures, which is 3 °C, the circuit is still of use.
+TEMPERATURE_MARGIN = 0.15
 #: The conditions in which the distance from the training data is measured.
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
 

@@ -3,7 +3,12 @@
 import math
 
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.circuit import add_terms, open_circuit_voltage, polarise
+from cellzoo.models.gauge.circuit import (
+    add_terms,
+    measure_temperature_excess,
+    open_circuit_voltage,
+    polarise,
+)
 from cellzoo.models.gauge.compiled import inner
 from cellzoo.models.gauge.gaussian import reset
 from cellzoo.models.gauge.hypotheses import settle_start
@@ -59,7 +64,9 @@ def locate(
         _assume_history(circuit, tuning, state, work, c_rate, soc)
         polarisation, overpotential = polarise(circuit, state, work, soc, temperature_c)
         expected = open_circuit_voltage(circuit, soc) + polarisation
-        variance = tuning.start_error_v**2 + (OVERPOTENTIAL_ERROR * overpotential) ** 2
+        untrained = tuning.temperature_novelty * measure_temperature_excess(circuit, work)
+        share = OVERPOTENTIAL_ERROR + tuning.novelty_error * untrained
+        variance = tuning.start_error_v**2 + (share * overpotential) ** 2
         fitted = work.outputs[at.SLOW_STD] ** 2 + work.outputs[at.FAST_STD] ** 2
         variance += min(fitted, tuning.most_error_v**2)
         variance += (0.5 * (expected - before)) ** 2 if step else 0.0

@@ -40,6 +40,9 @@ class Tuning(NamedTuple):
     novelty_error: float = 0.019
     novelty_v: float = 0.56
     novelty_s: float = 190.0
+    #: Resistances change so much with temperature that, well beyond the trained ones, each 20 °C
+    #: add this distance.
+    temperature_novelty: float = 55.0
     #: Novelty's fast variance, over its slow one.
     novelty_fast_ratio: float = 17.0
     #: Beyond these squared normalised innovations, a reading counts for less (Huber), and the

@@ -129,3 +129,9 @@ def _table_shares(circuit: Circuit, conditions: Value) -> Value:
 def _asinh(x: Value) -> Value:
     """onnxruntime has none for doubles."""
     return x.graph.log(x + (x * x + 1).sqrt())
+
+
+def measure_temperature_excess(circuit: Circuit, conditions: Value) -> Value:
+    heat, k = conditions.take(at.BY_TEMPERATURE), at.BY_TEMPERATURE
+    beyond = (float(circuit.lowest[k]) - heat).at_least(heat - float(circuit.highest[k]))
+    return (beyond - at.TEMPERATURE_MARGIN).at_least(0)

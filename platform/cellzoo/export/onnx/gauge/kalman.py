@@ -71,7 +71,8 @@ def compare(
 
     slope = ocv_slope + (both.total[1] - polarisation) / step
     slope = slope.at_least(kalman.LEAST_SLOPE_SHARE * ocv_slope)
-    state.novelty = state.novelty.at_least(cell.measure_novelty(circuit, conditions))
+    untrained = tuning.temperature_novelty * cell.measure_temperature_excess(circuit, conditions)
+    state.novelty = state.novelty.at_least(cell.measure_novelty(circuit, conditions) + untrained)
     novel = state.novelty * (abs(overpotential) + tuning.novelty_v)
     novel, least = (tuning.novelty_error * novel).square(), tuning.least_error_v**2
     slow_std, fast_std = outputs[at.SLOW_STD], outputs[at.FAST_STD]

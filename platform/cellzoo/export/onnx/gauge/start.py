@@ -49,7 +49,9 @@ def locate(
     terms = cell.compute_terms(state.mean, c_rate, history.inner(socs.reshape(-1, 1)))
     found = cell.polarise(estimator, state.mean, terms, history.load(socs), socs, degc)
     expected = cell.open_circuit_voltage(estimator.circuit, socs) + found.total
-    variance = tuning.start_error_v**2 + (start.OVERPOTENTIAL_ERROR * found.overpotential).square()
+    excess = cell.measure_temperature_excess(estimator.circuit, found.conditions)
+    share = start.OVERPOTENTIAL_ERROR + tuning.novelty_error * tuning.temperature_novelty * excess
+    variance = tuning.start_error_v**2 + (share * found.overpotential).square()
     fitted = found.outputs.take([at.SLOW_STD, at.FAST_STD]).square().sum(1)
     variance += fitted.at_most(tuning.most_error_v**2)
     variance += (0.5 * (expected - graph.join(expected[:1], expected[:-1]))).square()
