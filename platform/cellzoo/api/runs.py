@@ -94,7 +94,7 @@ def repeat_search(
     names = [searchers] if isinstance(searchers, str) else searchers
     specs = repeat_spec(_make_spec(spec, settings, workspace, False), names, seeds)
     options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
-    return run_searches(specs, workspace, progress, log_to=log_to, **options)
+    return run_searches(specs, workspace, progress, None, log_to=log_to, **options)
 
 
 def _make_spec(
