@@ -12,9 +12,9 @@ Merit = Callable[[Point], Point]
 """How much each row is worth trying."""
 
 _SPREADS = (0.3, 0.15, 0.06)
-_TOO_NEAR = 0.2
+_TOO_NEAR = 0.3
 # A probe moves up to so many parameters, each to its far bound with this chance, or else anywhere.
-_MOST_MOVED, _BOUND_CHANCE = 3, 0.6
+_MOST_MOVED, _BOUND_CHANCE = 3, 0.8
 # What one standard deviation of the predicted score is worth, as a distance in the cube.
 _PROBE_CAUTION = 0.6
 

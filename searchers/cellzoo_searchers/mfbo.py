@@ -17,12 +17,14 @@ _OPENING_TRIALS = 4
 _REFIT_GROWTH = 1.25
 # From the budget's start to its end: global steps' share of the compute, and local steps' reach.
 _GLOBAL_SHARES = (0.7, 0.2)
-_RADII = (0.6, 0.25)
+_RADII = (0.75, 0.25)
+# After so many trials without an improvement, this share of that reach is lost.
+_PATIENCE, _STALLED_SHRINKAGE = 8, 0.4
 # From one epoch to many, where a poor trial is stopped cheaply: by how much global steps overstate
 # the uncertainty, and the chance of filling a gap after `_PATIENCE` trials without an improvement.
-_BOLDNESS = (1.2, 2.5)
+_BOLDNESS = (1.4, 2.5)
 _GAP_CHANCES = (0.12, 0.25)
-_MANY_EPOCHS, _PATIENCE = 27, 8
+_MANY_EPOCHS = 27
 _USUAL_COMPUTE = 16
 _NEAR_CENTRE = 0.05
 # Probes take this share of the steps, between these shares of the budget, from so many epochs up.
@@ -34,10 +36,11 @@ class MultiFidelity(SpaceSearcher):
 
     As in MOBSTER (Klein et al. 2020), one Gaussian process models all epochs, and expected
     improvement is taken at the last. Global steps share the compute with local ones in a box around
-    the best trial, after TuRBO (Eriksson et al. 2019) but with no resizing or restarts, and get
-    less of it as the budget runs out. Without progress, some steps ignore the model and fill gaps.
-    Early epochs favour quick starters, so probes move a few of the best trial's parameters far.
-    Starting points shape the prior for as long as one of them beats the centre of the space.
+    the best trial, after TuRBO (Eriksson et al. 2019) but with no growth or restarts, and get
+    less of it as the budget runs out. Without progress, the box shrinks, and some steps ignore the
+    model and fill gaps. Early epochs favour quick starters, so probes move a few of the best
+    trial's parameters far. Starting points shape the prior for as long as one of them beats the
+    centre of the space.
 
     Args:
         max_epochs: The epochs of a full training. By default the most reported so far.
@@ -137,7 +140,7 @@ class MultiFidelity(SpaceSearcher):
             ranked = acquisition.search_globally(space, merit, leaders, rng)
         else:
             shape = model.length_scales / np.exp(np.log(model.length_scales).mean())
-            radii = shape * np.interp(progress, [0, 1], _RADII)
+            radii = shape * np.interp(progress, [0, 1], _RADII) * (1 - _STALLED_SHRINKAGE * stalled)
             ranked = acquisition.search_locally(space, merit, best.point, radii, seen.points, rng)
         untried = (point for point in ranked if not self.was_tried(space.codes_at(point)))
         return step, next(untried, rng.random(len(space)))

@@ -18,7 +18,7 @@ _FIRST_CUTS = (0.4, 0.6)
 _FINISH_FROM = 0.7
 # The share of its own slope that a trial is expected to keep: at first, and once the race is
 # patient, which is after this share of the compute.
-_SLOPE_KEPT, _PATIENT_SLOPE_KEPT, _PATIENT_FROM = 0.6, 1.2, 0.25
+_SLOPE_KEPT, _PATIENT_SLOPE_KEPT, _PATIENT_FROM = 0.6, 1.0, 0.25
 _USUAL_COMPUTE = 16
 _SCREENING_SHARE = 0.08
 # Epochs past the screening, for each epoch of screening.

@@ -17,12 +17,12 @@ from scipy.spatial.distance import cdist
 from cellzoo_searchers.space import Point, Space
 
 # Each log-normal prior is a median and a deviation of the logarithm. Scores have unit variance.
-_LENGTH_PRIOR = (0.3, 0.6)  # times the root of the number of parameters
+_LENGTH_PRIOR = (0.2, 0.6)  # times the root of the number of parameters
 _VARIANCE_PRIORS = {
     "matern": (0.7, 0.7),
-    "parabolas": (0.5, 1),
-    "early": (0.4, 1),
-    "noise": (0.015, 1),
+    "parabolas": (0.8, 1),
+    "early": (0.9, 1),
+    "noise": (0.006, 1),
 }
 _SLOPE_MEAN, _SLOPE_DEVIATION = 1.0, 0.7
 _JITTER = 1e-5
