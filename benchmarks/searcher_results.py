@@ -24,11 +24,11 @@ BLOCK = re.compile(r"(?s)(?<=<!-- results -->\n).*(?=<!-- end of results -->)")
 def plan_contests(folder: Path) -> Iterator[Contest]:
     tasks = open_tasks([folder], list(KINDS), "test")
     lcbench, fcnet = ({name: tasks.pop(name)} for name in ("LCBench", "FCNet"))
-    yield Contest(lcbench, [DEFAULT, *RIVALS], seeds=range(4))
-    yield Contest(lcbench, [DEFAULT], seeds=range(4), workers=4)
-    yield Contest(lcbench, [DEFAULT], seeds=range(4), memories=["winners", "misleading"])
-    yield Contest(fcnet, [DEFAULT, *RIVALS], seeds=range(25))
-    yield Contest(tasks, [DEFAULT, STOCK_OPTUNA], seeds=range(4))
+    yield Contest(lcbench, [DEFAULT, *RIVALS], seeds=range(10))
+    yield Contest(lcbench, [DEFAULT], seeds=range(10), workers=4)
+    yield Contest(lcbench, [DEFAULT], seeds=range(10), memories=["winners", "misleading"])
+    yield Contest(fcnet, [DEFAULT, *RIVALS], seeds=range(50))
+    yield Contest(tasks, [DEFAULT, STOCK_OPTUNA], seeds=range(10))
 
 
 def format_rows(contest: Contest, processes: int) -> Iterator[str]:

@@ -108,7 +108,10 @@ NAMES = {
     },
     "search.backend.worker": {"result_of": "search.reports:build_result"},
     "search.ledger": {"Ledger.note": "record_epoch"},
-    "search.plan": {"Plan.trial_of": "decode_suggestion"},
+    "search.plan": {
+        "DEFAULT_TRIALS": "search.defaults:DEFAULT_TRIALS",
+        "Plan.trial_of": "decode_suggestion",
+    },
     "search.tables": {"table_of": "build_table"},
     "storage": {"sha256_of": "hash_file"},
     "study.claims": {"verdict_of": "judge_difference"},
@@ -121,5 +124,14 @@ NAMES = {
     "zoo.cards": {"facts_of": "list_facts"},
     "zoo.datasets": {"pointers_of": "find_pointers"},
     "zoo.describe": {"scores_of": "score_model"},
+    "zoo.index": {
+        "Checksum": "zoo.entry:Checksum",
+        "Files": "zoo.entry:Files",
+        "MANIFEST_FILE": "zoo.entry:MANIFEST_FILE",
+        "Origin": "zoo.entry:Origin",
+        "Score": "zoo.entry:Score",
+        "TrainingSet": "zoo.entry:TrainingSet",
+        "WEIGHTS_FILE": "zoo.entry:WEIGHTS_FILE",
+    },
     "zoo.sharing": {"Source": "zoo.sources:Source", "set_default": "zoo.versions:set_default"},
 }

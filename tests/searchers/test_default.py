@@ -153,7 +153,7 @@ def test_curves_survive_a_restore(tmp_path):
 def test_it_finds_a_narrow_window_between_learning_nothing_and_diverging(number):
     """In these tasks the centre diverges, and a trial that learns nothing has a loss of 1."""
     task = SimulatedTask("", "wide", number)
-    outcomes = [Search(task, "mfbo + race", seed, compute=8).run() for seed in range(5)]
+    outcomes = [Search(task, "mfbo + race", seed, compute=8).run() for seed in range(21)]
     assert all(7 < outcome.spent_s <= 8 for outcome in outcomes)
     assert np.median([outcome.losses[-1] for outcome in outcomes]) < 0.25
 

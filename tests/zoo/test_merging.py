@@ -12,8 +12,8 @@ from cellzoo.zoo import cards
 from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import pack, write_bundle
 from cellzoo.zoo.dvc_files import bundle_listing, bundle_pointer
+from cellzoo.zoo.entry import Checksum
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import Checksum
 from cellzoo.zoo.publish import save_index
 from cellzoo.zoo.rebuild import rebuild_index
 from cellzoo.zoo.remote_setup import write_remotes

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cellzoo.data.dataset import Dataset
     from cellzoo.evaluation.evaluate import Evaluation
     from cellzoo.runs.record import Run
-    from cellzoo.zoo.index import Entry
+    from cellzoo.zoo.entry import Entry
 
 
 def load(
@@ -52,7 +52,7 @@ def load(
 
 def _load_result(result: "Run | Entry", workspace: WorkspaceLike) -> Model:
     from cellzoo.runs.record import Run
-    from cellzoo.zoo.index import Entry
+    from cellzoo.zoo.entry import Entry
 
     if isinstance(result, Run):
         return replace(result.model(), name=result.name)

@@ -16,7 +16,7 @@ from cellzoo.zoo import listing
 
 if TYPE_CHECKING:
     from cellzoo.runs.record import Run
-    from cellzoo.zoo.index import Entry
+    from cellzoo.zoo.entry import Entry
     from cellzoo.zoo.rebuild import Rebuilt
 
 

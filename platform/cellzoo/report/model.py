@@ -11,7 +11,7 @@ from cellzoo.report.run import RunReport, score_section
 from cellzoo.report.table import Table
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.cards import list_facts, score_table
-from cellzoo.zoo.index import Entry
+from cellzoo.zoo.entry import Entry
 
 
 def model_report(

@@ -23,8 +23,8 @@ from cellzoo.search.spaces import Families, Spaces, match_keys, select_searched
 from cellzoo.storage import parse_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import Manifest
+from cellzoo.zoo.entry import MANIFEST_FILE, Entry
 from cellzoo.zoo.folder import Zoo, visible_zoos
-from cellzoo.zoo.index import MANIFEST_FILE, Entry
 
 DEFAULT_MEMORY = ("shipped",)
 MOST_PER_FAMILY = 4

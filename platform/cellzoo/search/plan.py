@@ -15,11 +15,11 @@ from cellzoo.models import space as ranges
 from cellzoo.models.family import Family, families
 from cellzoo.models.model import Model
 from cellzoo.runs.record import RunRecord
-from cellzoo.runs.spec import Component, Remembered, SearchSpec
+from cellzoo.runs.spec import Remembered, SearchSpec
+from cellzoo.search.defaults import DEFAULT_FAMILY, fill_defaults, fill_from_record
 from cellzoo.search.memory import recall
 from cellzoo.search.reports import METRIC
 from cellzoo.search.spaces import (
-    Families,
     build_spaces,
     choose_families,
     match_keys,
@@ -33,9 +33,6 @@ from cellzoo.workspace import Workspace
 if TYPE_CHECKING:
     from ray.tune.schedulers import TrialScheduler
     from ray.tune.search import Searcher
-
-DEFAULT_FAMILY = "fusion"
-DEFAULT_TRIALS = 16
 
 _FAMILY_KEY = "model"
 
@@ -57,7 +54,7 @@ class Plan:
         if spec.name is not None:
             check_name("run", spec.name)
         if resumed:
-            spec = _fill_from_record(spec, resumed.spec)
+            spec = fill_from_record(spec, resumed.spec)
         dataset = open_dataset(spec.data, workspace)
         source = _source_model(spec, workspace)
         if source and not resumed:
@@ -67,7 +64,7 @@ class Plan:
         first = chosen[names[0]]
         if len({family.task for family in chosen.values()}) > 1:
             raise CellzooError("SOC and SOH families cannot be ranked together.", "Search each.")
-        spec = _fill_defaults(spec, chosen)
+        spec = fill_defaults(spec, chosen)
         if resumed and chosen.keys() == resumed.spaces.keys():
             spaces = restore_spaces(spec.space, chosen, resumed)
             plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
@@ -203,27 +200,6 @@ class Plan:
     @property
     def _memory_goes_first(self) -> bool:
         return bool(self.spec.memory and not self.spec.start)
-
-
-def _fill_defaults(spec: SearchSpec, chosen: Families) -> SearchSpec:
-    first = next(iter(chosen.values()))
-    shared = [s for s in first.objective if all(s in f.objective for f in chosen.values())]
-    defaults = {
-        "model": list(chosen),
-        "searcher": spec.searcher or Component(name=cellzoo_searchers.DEFAULT_SEARCHER),
-        "scheduler": spec.scheduler or Component(name=cellzoo_searchers.DEFAULT_SCHEDULER),
-        "trials": spec.trials or (None if spec.time_budget or spec.compute else DEFAULT_TRIALS),
-        "objective": spec.objective or shared or ["nominal"],
-    }
-    return spec.model_copy(update=defaults)
-
-
-def _fill_from_record(spec: SearchSpec, recorded: SearchSpec) -> SearchSpec:
-    """A run keeps the defaults of the release that began it."""
-    keys = ["model", "searcher", "scheduler", "objective"]
-    if not (spec.trials or spec.time_budget or spec.compute):
-        keys += ["trials", "time_budget", "compute"]
-    return spec.model_copy(update={k: getattr(spec, k) or getattr(recorded, k) for k in keys})
 
 
 @contextmanager

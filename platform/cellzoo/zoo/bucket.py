@@ -19,7 +19,8 @@ from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.storage import parse_record
 from cellzoo.zoo import cards
 from cellzoo.zoo.dvc_files import bundle_listing
-from cellzoo.zoo.index import INDEX_FILE, MANIFEST_FILE, Entry, Files, Index
+from cellzoo.zoo.entry import MANIFEST_FILE, Entry, Files
+from cellzoo.zoo.index import INDEX_FILE, Index
 
 
 class Bucket:

@@ -11,7 +11,7 @@ from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.info import ModelInfo
 from cellzoo.models.model import Model
 from cellzoo.storage import new_folder, parse_record
-from cellzoo.zoo.index import MANIFEST_FILE, WEIGHTS_FILE, Files
+from cellzoo.zoo.entry import MANIFEST_FILE, WEIGHTS_FILE, Files
 
 _BLANK = "0" * 64
 _OWN_CHECKSUM = re.compile(rb'(?<="own_sha256": ")[0-9a-f]{64}')

@@ -6,7 +6,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 
 from cellzoo.data.scenarios import DESCRIPTIONS
-from cellzoo.zoo.index import Entry, Index, Score
+from cellzoo.zoo.entry import Entry, Score
+from cellzoo.zoo.index import Index
 
 LEADERBOARD_FILE = "README.md"
 

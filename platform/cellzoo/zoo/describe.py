@@ -12,7 +12,7 @@ from cellzoo.models.model import Model
 from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import pack, unpack
-from cellzoo.zoo.index import Checksum, Entry, Files, Origin, Score, TrainingSet
+from cellzoo.zoo.entry import Checksum, Entry, Files, Origin, Score, TrainingSet
 from cellzoo.zoo.lineage import with_lineage
 
 _MADE_OF_TRAINING_ROWS = ("knn", "svr")

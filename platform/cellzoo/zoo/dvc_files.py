@@ -13,7 +13,7 @@ from dvc.config import Config, ConfigError
 from cellzoo.errors import CellzooError
 from cellzoo.storage import write_atomically
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.index import Checksum, Entry
+from cellzoo.zoo.entry import Checksum, Entry
 
 SHARED, PRIVATE = "config", "config.local"
 

@@ -6,7 +6,8 @@ from pathlib import Path
 from cellzoo.errors import CellzooError
 from cellzoo.storage import read_record
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
+from cellzoo.zoo.entry import Entry, Files
+from cellzoo.zoo.index import INDEX_FILE, Index
 
 
 @dataclass(frozen=True)

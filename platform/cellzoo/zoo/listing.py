@@ -10,8 +10,9 @@ from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.errors import unknown_name
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.cards import league
+from cellzoo.zoo.entry import Entry
 from cellzoo.zoo.folder import Zoo, visible_zoos
-from cellzoo.zoo.index import Entry, Index
+from cellzoo.zoo.index import Index
 
 _ORDERS: dict[str, Callable[[Entry], Any]] = {
     "name": lambda entry: (entry.name, entry.version),

@@ -13,7 +13,8 @@ from cellzoo.errors import CellzooError
 from cellzoo.storage import add_lines, parse_record, write_atomically, write_record
 from cellzoo.workspace import MERGE_RULES, Workspace
 from cellzoo.zoo import cards
-from cellzoo.zoo.index import INDEX_FILE, Entry, Index
+from cellzoo.zoo.entry import Entry
+from cellzoo.zoo.index import INDEX_FILE, Index
 
 # Where a driver declines or cannot start, Git's merge of lines takes over.
 _FALLBACKS = {"index": "-L ours -L base -L theirs", "leaderboard": "--union"}

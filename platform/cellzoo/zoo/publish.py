@@ -13,8 +13,9 @@ from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
 from cellzoo.zoo.datasets import Transfer, push_datasets
 from cellzoo.zoo.describe import describe
+from cellzoo.zoo.entry import Entry, Files
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
+from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.merging import register_drivers
 from cellzoo.zoo.remote import Remote
 

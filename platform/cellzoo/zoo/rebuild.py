@@ -10,8 +10,9 @@ from cellzoo.errors import CellzooError
 from cellzoo.storage import add_lines, hash_file, parse_record, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.dvc_files import bundle_pointer, points_to
+from cellzoo.zoo.entry import MANIFEST_FILE, Entry
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import INDEX_FILE, MANIFEST_FILE, Entry, Index
+from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.merging import changed_entries
 from cellzoo.zoo.publish import save_index
 from cellzoo.zoo.remote import Remote

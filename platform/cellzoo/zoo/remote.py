@@ -26,8 +26,8 @@ from cellzoo.zoo.dvc_files import (
     read_config,
     remote_section,
 )
+from cellzoo.zoo.entry import Checksum, Entry, Files
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import Checksum, Entry, Files
 
 
 @dataclass(frozen=True)

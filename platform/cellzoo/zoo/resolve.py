@@ -8,8 +8,8 @@ from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.models.model import Model
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import read_bundle, unpack
+from cellzoo.zoo.entry import MANIFEST_FILE, WEIGHTS_FILE, Entry
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import MANIFEST_FILE, WEIGHTS_FILE, Entry
 
 
 def load(model: str | Path, workspace: Workspace | None = None) -> Model:

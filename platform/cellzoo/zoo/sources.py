@@ -10,8 +10,9 @@ from cellzoo.errors import CellzooError
 from cellzoo.storage import write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bucket import Bucket
+from cellzoo.zoo.entry import Entry, Files
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import INDEX_FILE, Entry, Files, Index
+from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.remote import Remote
 
 

@@ -12,8 +12,8 @@ from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import unpack
 from cellzoo.zoo.describe import score_model
+from cellzoo.zoo.entry import Entry, Score
 from cellzoo.zoo.folder import Zoo, find_entry, visible_zoos
-from cellzoo.zoo.index import Entry, Score
 
 # In percentage points. Other processors round 32-bit sums differently.
 TOLERANCE = 0.005

@@ -2,8 +2,8 @@
 
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
+from cellzoo.zoo.entry import Entry
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.index import Entry
 from cellzoo.zoo.publish import known_versions, save_index
 from cellzoo.zoo.remote import Remote
 

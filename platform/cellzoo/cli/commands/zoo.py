@@ -14,7 +14,7 @@ from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
-    from cellzoo.zoo.index import Entry
+    from cellzoo.zoo.entry import Entry
 
 
 def register(app: typer.Typer) -> None:

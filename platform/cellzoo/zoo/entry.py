@@ -1,0 +1,194 @@
+"""What the zoo's index holds of one version of a model."""
+
+import hashlib
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_validator
+
+from cellzoo.errors import CellzooError
+from cellzoo.storage import check_name
+
+MANIFEST_FILE = "bundle.json"
+WEIGHTS_FILE = "estimator.safetensors"
+
+#: A bundle's content, by file name.
+Files = dict[str, bytes]
+
+
+def _safe_name(name: str) -> str:
+    try:
+        return check_name("model", name)
+    except CellzooError as error:
+        raise ValueError(error.cause.rstrip(".")) from None
+
+
+class Checksum(BaseModel):
+    size_bytes: int
+    sha256: str
+    #: The file's address in a DVC store. It proves nothing.
+    md5: str = Field(pattern=r"^[0-9a-f]{32}$")
+
+    @classmethod
+    def of(cls, content: bytes) -> Self:
+        return cls(
+            size_bytes=len(content),
+            sha256=hashlib.sha256(content).hexdigest(),
+            md5=hashlib.md5(content, usedforsecurity=False).hexdigest(),
+        )
+
+    @property
+    def store_key(self) -> str:
+        return f"files/md5/{self.md5[:2]}/{self.md5[2:]}"
+
+
+class Score(BaseModel):
+    """Errors on the test traces of one scenario, in percentage points."""
+
+    samples: int
+    rmse: float
+    mae: float
+    max_error: float
+    #: The share of samples inside the 95 % interval, if the model gives one.
+    coverage: float | None = None
+    rmse_by_temperature: dict[str, float] = {}
+    #: The mean of the standard deviation that the model states.
+    mean_std: float | None = None
+    #: The most that the absolute error grows within one rest.
+    rest_drift: float | None = None
+    soh_mae: float | None = None
+    soh_max_error: float | None = None
+    soh_mae_with_offset: float | None = None
+    #: The dataset had no start times, which its hash does not cover.
+    gaps_assumed: bool | None = None
+
+
+class TrainingSet(BaseModel):
+    name: str
+    content_hash: str
+    simulated: bool
+    credit: str
+    #: The number of traces in each split.
+    split: dict[str, int]
+    #: The nominal temperatures of the training traces.
+    temperatures_c: list[float]
+    #: The lowest and highest value of each measured signal.
+    ranges: dict[str, tuple[float, float]]
+
+
+class Origin(BaseModel):
+    """The search that found a model."""
+
+    run: str
+    created: str
+    trial: int
+    searcher: str
+    scheduler: str
+    seed: int
+    trials: int
+    cpu_s: float
+    fine_tuned_from: str | None = None
+
+
+class Retirement(BaseModel):
+    """The last decision to hide a version or to bring it back. In a merge, the later one holds."""
+
+    retired: bool
+    since: AwareDatetime
+    reason: str = ""
+
+
+def now_or_after(times: Iterable[datetime]) -> datetime:
+    """Later than all of `times`, even if another machine's clock is ahead."""
+    return max([datetime.now(UTC), *(time + timedelta(microseconds=1) for time in times)])
+
+
+class Entry(BaseModel):
+    """One version. Only `default_since` and `retirement` change once it is published."""
+
+    name: Annotated[str, AfterValidator(_safe_name)]
+    version: int = Field(ge=1)
+    #: Of a model's versions, the one with the latest such time is its default. Unlike a flag,
+    #: this lets two copies of an index be merged.
+    default_since: AwareDatetime | None = None
+    retirement: Retirement | None = None
+    published: AwareDatetime
+    note: str = ""
+    task: Literal["soc", "soh"]
+    family: str
+    cell: str
+    chemistry: str
+    capacity_ah: float
+    inputs: list[str]
+    period_s: float
+    offline: bool
+    #: The model is made of training rows, as a nearest-neighbour model is.
+    holds_measurements: bool = False
+    data: TrainingSet
+    params: dict[str, Any]
+    search: Origin
+    #: RMSE in each scenario of the search's objective.
+    validation: dict[str, float]
+    scores: dict[str, Score]
+    parameters: int
+    flops: int
+    files: dict[str, Checksum]
+    libraries: dict[str, str]
+
+    @field_validator("files")
+    @classmethod
+    def _only_a_bundle(cls, files: dict[str, Checksum]) -> dict[str, Checksum]:
+        if set(files) != {MANIFEST_FILE, WEIGHTS_FILE}:
+            raise ValueError(f"a bundle's files are {MANIFEST_FILE} and {WEIGHTS_FILE}")
+        return files
+
+    @property
+    def label(self) -> str:
+        return f"{self.name}@{self.version}"
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(file.size_bytes for file in self.files.values())
+
+    @property
+    def caveats(self) -> list[str]:
+        flags = {
+            "simulated data": self.data.simulated,
+            "offline: the filter looks ahead": self.offline,
+            "given the true SOH": "soh" in self.inputs,
+        }
+        return [caveat for caveat, applies in flags.items() if applies]
+
+    @property
+    def is_retired(self) -> bool:
+        return bool(self.retirement and self.retirement.retired)
+
+    @property
+    def retirement_note(self) -> str:
+        """When and why the version was retired. Empty if it is not."""
+        if not (self.retirement and self.is_retired):
+            return ""
+        return ": ".join(
+            filter(None, [f"{self.retirement.since:%Y-%m-%d}", self.retirement.reason])
+        )
+
+    def with_retirement(self, retired: bool, reason: str = "") -> "Entry":
+        if retired == self.is_retired and not reason:
+            return self
+        since = now_or_after([self.retirement.since] if self.retirement else [])
+        decision = Retirement(retired=retired, since=since, reason=reason)
+        return self.model_copy(update={"retirement": decision})
+
+    def rmse(self, scenario: str) -> float | None:
+        return self.scores[scenario].rmse if scenario in self.scores else None
+
+    def checked(self, name: str, content: bytes, source: object) -> bytes:
+        """`content`, if it is this version's file of that name."""
+        if hashlib.sha256(content).hexdigest() != self.files[name].sha256:
+            raise CellzooError(
+                f"{name} of {self.label} was changed: {source} does not match the index.",
+                f"Fetch it again with `cellzoo zoo pull {self.label}`. "
+                "If that fails too, restore the store from Git or a backup.",
+            )
+        return content
