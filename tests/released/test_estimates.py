@@ -9,17 +9,21 @@ from released import record
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
 
-RELEASE = json.loads(Path(__file__).with_name("d8fb441.json").read_text())
+RELEASES = {p.stem: json.loads(p.read_text()) for p in sorted(Path(__file__).parent.glob("*.json"))}
+FIRST = RELEASES["d8fb441"]
 # Other processors round 32-bit sums differently.
 TOLERANCE = 2e-5
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellzoo.errors.CellzooWarning")
 
 
-@pytest.mark.parametrize("label", RELEASE["estimates"])
-def test_estimates_are_unchanged(label):
+@pytest.mark.parametrize(
+    ("release", "label"),
+    [(name, label) for name in RELEASES for label in RELEASES[name]["estimates"]],
+)
+def test_estimates_are_unchanged(release, label):
     found = record.estimates(record.open_model(label))
-    for column, expected in RELEASE["estimates"][label].items():
+    for column, expected in RELEASES[release]["estimates"][label].items():
         np.testing.assert_allclose(found[column], expected, atol=TOLERANCE, err_msg=column)
 
 
@@ -32,12 +36,13 @@ def test_streams_are_unchanged(label):
         gauge.step(voltage=voltage, current=current, temperature=temperature, dt=dt)
         for voltage, current, temperature, dt in samples.to_numpy().tolist()
     ]
-    expected = RELEASE["estimates"][label]["soc"]
+    expected = FIRST["estimates"][label]["soc"]
     np.testing.assert_allclose(np.take(found, record.kept_rows(log)), expected, atol=TOLERANCE)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("bundle", RELEASE["scores"])
+@pytest.mark.parametrize("bundle", FIRST["scores"])
 def test_scores_are_unchanged(bundle):
     for way, found in record.scores(bundle).items():
-        assert found == pytest.approx(RELEASE["scores"][bundle][way], abs=1e-4), way
+        for name, release in RELEASES.items():
+            assert found == pytest.approx(release["scores"][bundle][way], abs=1e-4), (name, way)
