@@ -1,7 +1,8 @@
 """What a release offers to programs, as plain data.
 
 `python tests/promises/surface.py > tests/promises/releases/COMMIT.json`, run with that release
-installed, stores its list. `--offered` keeps to the names in the packages' `__all__`.
+installed, stores its list. `--offered` keeps to the names in the packages' `__all__`, and to
+those of the modules that are listed there.
 """
 
 import ast
@@ -64,16 +65,24 @@ def _describe(name, thing):
         yield name, parameters(thing) if inspect.isfunction(thing) else None
 
 
+def _is_not_module(package, name):
+    """A package may offer a function that is named as one of its modules."""
+    return hasattr(package, name) and not inspect.ismodule(getattr(package, name))
+
+
 def modules(offered_only=False):
-    found = {}
+    found, offered_modules = {}, set()
     for package in PACKAGES:
         below = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
         for path in [package, *(info.name for info in below)]:
             if path.endswith(SCRIPTS):
                 continue
             module = import_module(path)
-            names = [*getattr(module, "__all__", [])]
-            if not offered_only:
+            listed = getattr(module, "__all__", [])
+            inner = {info.name for info in pkgutil.iter_modules(getattr(module, "__path__", []))}
+            offered_modules |= {f"{path}.{name}" for name in listed if name in inner}
+            names = [name for name in listed if name not in inner or _is_not_module(module, name)]
+            if not offered_only or path in offered_modules:
                 names += _defined_in(ast.parse(inspect.getsource(module)).body)
             found[path] = {
                 key: value
