@@ -65,9 +65,11 @@ def _describe(name, thing):
         yield name, parameters(thing) if inspect.isfunction(thing) else None
 
 
-def _is_not_module(package, name):
-    """A package may offer a function that is named as one of its modules."""
-    return hasattr(package, name) and not inspect.ismodule(getattr(package, name))
+def _listed_modules(package):
+    """Those in its `__all__`. A name that can be called, as `cellzoo.search` can, is not one."""
+    inner = {info.name for info in pkgutil.iter_modules(getattr(package, "__path__", []))}
+    listed = inner.intersection(getattr(package, "__all__", []))
+    return {name for name in listed if not callable(getattr(package, name, None))}
 
 
 def modules(offered_only=False):
@@ -78,10 +80,9 @@ def modules(offered_only=False):
             if path.endswith(SCRIPTS):
                 continue
             module = import_module(path)
-            listed = getattr(module, "__all__", [])
-            inner = {info.name for info in pkgutil.iter_modules(getattr(module, "__path__", []))}
-            offered_modules |= {f"{path}.{name}" for name in listed if name in inner}
-            names = [name for name in listed if name not in inner or _is_not_module(module, name)]
+            inner = _listed_modules(module)
+            offered_modules |= {f"{path}.{name}" for name in inner}
+            names = [name for name in getattr(module, "__all__", []) if name not in inner]
             if not offered_only or path in offered_modules:
                 names += _defined_in(ast.parse(inspect.getsource(module)).body)
             found[path] = {

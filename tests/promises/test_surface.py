@@ -72,7 +72,7 @@ def test_released_commands_and_flags_resolve(release):
 
 def test_what_is_offered_includes_the_modules_that_a_package_lists():
     offered = surface.modules(offered_only=True)
-    assert "load" in offered["cellzoo"] and offered["cellzoo.report.dataset"]
+    assert "search" in offered["cellzoo"] and offered["cellzoo.report.dataset"]
     assert "cellzoo.models.gauge.kalman" not in offered
 
 
