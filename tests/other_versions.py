@@ -3,8 +3,9 @@
     python tests/other_versions.py lowest
     python tests/other_versions.py newest --python python3.13
 
-It makes an environment of its own with uv, which must be on the PATH. Arguments after `--` go to
-pytest, in place of a subset that uses every dependency.
+It makes an environment of its own with uv, which must be on the PATH. So must rclone, or the test
+of a search and a publish is skipped. Arguments after `--` go to pytest, in place of a subset that
+uses every dependency.
 """
 
 import argparse
