@@ -20,7 +20,7 @@ import onnxruntime
 import pandas as pd
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.export import quantise

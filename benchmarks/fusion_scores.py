@@ -10,7 +10,7 @@ from operator import attrgetter
 from pathlib import Path
 from statistics import median
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.runs.record import open_run, run_names
 from cellzoo.workspace import Workspace

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import cellzoo
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 
 
 def seconds(action, repeats):

@@ -11,7 +11,7 @@ import pandas as pd
 from processes import timed
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 
 ROWS = 7200
 

@@ -39,7 +39,7 @@ def long_search():
 
 
 def peak_of_training(window):
-    from cellzoo.data.store import open_dataset
+    from cellzoo.data.stored.store import open_dataset
     from cellzoo.training.trial import train
 
     dataset = open_dataset("sample", None)

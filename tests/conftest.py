@@ -65,8 +65,8 @@ def real_data():
 @pytest.fixture(scope="session")
 def real_dataset(real_data):
     """Build a recipe's dataset from the real measurements, once."""
-    from cellzoo.data.build import build_dataset
-    from cellzoo.data.recipe import load_recipe
+    from cellzoo.data.building.build import build_dataset
+    from cellzoo.data.recipes import load_recipe
 
     return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name))[0])
 

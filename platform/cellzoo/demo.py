@@ -6,8 +6,8 @@ from pathlib import Path
 
 from cellzoo.api.runs import run_searches
 from cellzoo.api.workspaces import WorkspaceLike
-from cellzoo.data.export import export_traces
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.export import export_traces
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.family import families
 from cellzoo.models.space import middle

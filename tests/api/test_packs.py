@@ -12,7 +12,7 @@ import cellzoo
 from cellzoo import CellzooError, CellzooWarning
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.dataset import Cell, Dataset
-from cellzoo.data.store import add_dataset
+from cellzoo.data.stored.store import add_dataset
 
 pytestmark = pytest.mark.filterwarnings("error::cellzoo.CellzooWarning")
 

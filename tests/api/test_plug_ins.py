@@ -4,7 +4,7 @@ import sys
 import pytest
 
 MODULE = """
-from cellzoo.models.circuit.coulomb import {cls}
+from cellzoo.models.coulomb.estimator import {cls}
 from cellzoo.models.estimator import register_estimator
 
 @register_estimator("acme")

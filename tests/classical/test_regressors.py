@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import TrainingData, families

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from cellzoo.data import columns
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.filters import with_filter

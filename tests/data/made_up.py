@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from cellzoo.data.build import build_dataset
-from cellzoo.data.recipe import parse_recipe
+from cellzoo.data.building.build import build_dataset
+from cellzoo.data.recipes import parse_recipe
 
 CAPACITY_AH = 2.0
 OHM = 0.05

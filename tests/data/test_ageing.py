@@ -6,7 +6,7 @@ import pytest
 from data.made_up import TIME, VOLTAGE, build, cc_cv, log_of, write
 
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.record import read_dataset, write_dataset
+from cellzoo.data.stored.record import read_dataset, write_dataset
 from cellzoo.errors import CellzooError
 
 DT = 10.0

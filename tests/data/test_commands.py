@@ -6,9 +6,9 @@ import pytest
 import yaml
 from data.made_up import drive_log, three_drives, write
 
-from cellzoo.data.recipe import load_recipe, recipe_names
+from cellzoo.data.recipes import load_recipe, recipe_names
 from cellzoo.data.simulation.driving import cell_power_w
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 
 HAS_PYBAMM = importlib.util.find_spec("pybamm") is not None
 

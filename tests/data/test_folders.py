@@ -21,9 +21,9 @@ from data.made_up import (
     write,
 )
 
-from cellzoo.data import intake
-from cellzoo.data.create import create_dataset
-from cellzoo.data.store import open_dataset
+from cellzoo.data.building import gathering
+from cellzoo.data.building.create import create_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.report.dataset import dataset_page
 
@@ -61,7 +61,7 @@ def test_other_processes_give_the_same_dataset_and_faults(faulty, tmp_path, monk
             archive.write(path, path.name)
     sound = {"exclude": {"[abc].csv": "is faulty"}}
     expected = build(faulty, **sound)[0].content_hash
-    monkeypatch.setattr(intake, "_PARALLEL_FROM_BYTES", 0)
+    monkeypatch.setattr(gathering, "_PARALLEL_FROM_BYTES", 0)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "2")
     assert build(tmp_path / "logs.zip", **sound)[0].content_hash == expected
     with pytest.raises(CellzooError, match=r"(?s)3 of 6.*logs\.zip/a\.csv"):

@@ -19,7 +19,7 @@ from data.made_up import (
     write,
 )
 
-from cellzoo.data.ocv import read_ocv_table
+from cellzoo.data.labels.ocv import read_ocv_table
 from cellzoo.errors import CellzooError
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.signal import savgol_filter
 
-from cellzoo.data.partial_charge import PartialCharge
+from cellzoo.data.ageing.partial_charge import PartialCharge
 from cellzoo.data.signals import Signals
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 
 

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
-from cellzoo.data.build import build_dataset
-from cellzoo.data.recipe import load_recipe, parse_recipe
-from cellzoo.data.selection import choose_logs
-from cellzoo.data.sources import SourceFile
+from cellzoo.data.building.build import build_dataset
+from cellzoo.data.intake.selection import choose_logs
+from cellzoo.data.intake.sources import SourceFile
+from cellzoo.data.recipes import load_recipe, parse_recipe
 
 PANASONIC = "Panasonic 18650PF Data/{}/Drive cycles/03-27-17_09.06 {}_Pan18650PF.mat"
 DOWNLOADS = {

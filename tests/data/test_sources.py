@@ -4,7 +4,7 @@ import zipfile
 import pytest
 from data.made_up import build, found, three_drives, write
 
-from cellzoo.data import sources
+from cellzoo.data.intake import sources
 from cellzoo.errors import CellzooError
 
 

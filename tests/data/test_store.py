@@ -9,7 +9,13 @@ import pytest
 from data.made_up import build, three_drives, write
 
 from cellzoo.data.dataset import SPLITS, Dataset
-from cellzoo.data.store import EMBEDDED, add_dataset, dataset_folder, dataset_names, open_dataset
+from cellzoo.data.stored.store import (
+    EMBEDDED,
+    add_dataset,
+    dataset_folder,
+    dataset_names,
+    open_dataset,
+)
 from cellzoo.errors import CellzooError, CellzooWarning
 
 

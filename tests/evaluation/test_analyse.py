@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.training.trial import train
 from cellzoo.zoo.bundle import pack, write_bundle
 

@@ -12,7 +12,7 @@ import pytest
 import cellzoo
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.resample import resample
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.evaluation.leaks import find_seen

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.training.trial import train
 from cellzoo.zoo.resolve import load
 

@@ -7,7 +7,7 @@ import pytest
 
 from cellzoo.data.columns import CURRENT, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.signals import Signals
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.export.onnx import to_onnx
 from cellzoo.filters import with_filter

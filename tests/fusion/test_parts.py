@@ -9,12 +9,12 @@ from scipy.signal import lfilter
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Signals
-from cellzoo.models.circuit.fitting import fit_circuit
+from cellzoo.models.coulomb.fitting import fit_circuit
 from cellzoo.models.decay import exponential_mean
-from cellzoo.models.fusion.v1.episodes import FAULTS, Source, TraceTable, draw_episodes
-from cellzoo.models.fusion.v1.features import FeatureSettings, central, compute_features
-from cellzoo.models.fusion.v1.kalman import Belief, bias_posterior
-from cellzoo.models.fusion.v1.learning import LearnedFilter, Observer
+from cellzoo.models.legacy.fusion_v1.episodes import FAULTS, Source, TraceTable, draw_episodes
+from cellzoo.models.legacy.fusion_v1.features import FeatureSettings, central, compute_features
+from cellzoo.models.legacy.fusion_v1.kalman import Belief, bias_posterior
+from cellzoo.models.legacy.fusion_v1.learning import LearnedFilter, Observer
 from cellzoo.models.soap import Soap
 
 

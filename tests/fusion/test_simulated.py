@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Signals
-from cellzoo.models.fusion.v1.simulated import build_sources
-from cellzoo.models.fusion.v1.voltage import VoltageModel
+from cellzoo.models.legacy.fusion_v1.simulated import build_sources
+from cellzoo.models.legacy.fusion_v1.voltage import VoltageModel
 
 CAPACITY_AH, PERIOD_S = 2.0, 2.0
 

@@ -11,7 +11,7 @@ from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import TrainingData
-from cellzoo.models.fusion.v1.family import Fusion
+from cellzoo.models.legacy.fusion_v1.family import Fusion
 from cellzoo.training.trial import train
 
 each_family = pytest.mark.parametrize("family", ["fusion", "ekf", "coulomb"])
@@ -136,7 +136,7 @@ def test_fine_tuning_does_not_wake_the_weights_of_an_unread_temperature(sample, 
 def test_inference_imports_no_heavy_library():
     code = (
         "import sys, cellzoo.models.model\n"
-        "import cellzoo.models.circuit.ekf_v1, cellzoo.models.fusion.v1.estimator\n"
+        "import cellzoo.models.legacy.ekf_v1, cellzoo.models.legacy.fusion_v1.estimator\n"
         "import cellzoo.models.gauge.estimator\n"
         "assert not {'torch', 'scipy', 'lightning'} & set(sys.modules)"
     )

@@ -1,7 +1,7 @@
 import pytest
 from gauge.flat_cell import laboratory_dataset
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.training.trial import train
 
 

@@ -4,7 +4,7 @@ import skfuzzy
 from scipy.spatial.distance import cdist
 from scipy.stats import entropy
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.models.cblm import clustering
 from cellzoo.models.cblm.gate import Gate, memberships
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint

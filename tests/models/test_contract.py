@@ -9,7 +9,7 @@ import pytest
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import make_cases
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.estimator import to_checkpoint

@@ -7,7 +7,7 @@ import pytest
 from released import record
 
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.filters import with_filter
 from cellzoo.models import saved_state

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.models.family import TrainingData, families
 from cellzoo.models.features import Features
 from cellzoo.models.space import middle

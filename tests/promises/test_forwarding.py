@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import cellzoo
 from cellzoo.moved import MODULES
 
@@ -17,7 +19,7 @@ from cellzoo.runs.comparison import compare
 assert callable(compare) and old_compare is compare
 
 from cellzoo.models.estimators import fusion
-import cellzoo.models.fusion.v1.estimator as present
+import cellzoo.models.legacy.fusion_v1.estimator as present
 assert fusion is present and present.__spec__.name == present.__name__
 
 from cellzoo.evaluation.scenarios import cases_of
@@ -28,6 +30,25 @@ import sys
 assert not {"torch", "ray"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    ("code", "new"),
+    [
+        ("import cellzoo.data.store", "data.stored.store"),
+        ("from cellzoo.data import pieces", "data.labels.traces"),
+        ("from cellzoo.data.labels import label_log", "data.labels.soc.label_log"),
+        ("from cellzoo.storage import sha256_of", "storage.hash_file"),
+        (
+            "from cellzoo.study.fixed import Setting; Setting.of_variant",
+            "study.fixed.Setting.from_variant",
+        ),
+    ],
+)
+def test_an_old_name_shows_its_user_the_new_one(code, new):
+    done = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True)
+    assert done.stderr.startswith("<string>:1: DeprecationWarning: cellzoo.")
+    assert f" is now cellzoo.{new}." in done.stderr
 
 
 def test_our_own_code_uses_no_old_path():

@@ -54,6 +54,7 @@ def broken_names(path, names):
             yield from (f"{name}: {problem}" for problem in broken_calls(promised, function))
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_names_resolve(release):
     promised = RELEASES[release]["modules"]

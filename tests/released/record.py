@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.training.validation import Validation
 from cellzoo.zoo.folder import Zoo

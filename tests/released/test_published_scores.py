@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from cellzoo.data.store import add_dataset
+from cellzoo.data.stored.store import add_dataset
 from cellzoo.evaluation.leaks import find_seen
 from cellzoo.zoo.describe import score_model
 from cellzoo.zoo.folder import Zoo

@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import pytest
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.models.info import DataSummary
 from cellzoo.runs.record import Checkpoint, CurvePoint, Run, RunRecord, TrialRecord
 from cellzoo.runs.spec import SearchSpec

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cellzoo.data.scenarios import make_cases
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.evaluation.evaluate import Evaluation, Outcome, evaluate, run_scenario, score_outcomes
 from cellzoo.report.accuracy import accuracy_blocks, rows_to_draw
 from cellzoo.report.importance import estimate_importance

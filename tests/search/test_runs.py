@@ -10,7 +10,7 @@ import pytest
 from search.books import RELEASED_RUN
 
 from cellzoo.errors import CellzooError
-from cellzoo.runs import control, live
+from cellzoo.runs import control, heartbeat, live
 from cellzoo.runs.record import Run, run_names
 from cellzoo.storage import write_record
 
@@ -25,7 +25,7 @@ def folder(workspace):
 
 def beat(folder, host, clock_s=0.0):
     snapshot = live.Snapshot.from_run(Run.read(folder), clock_s)
-    write_record(folder / live.LIVE_FILE, snapshot.model_copy(update={"host": host, "pid": 7}))
+    write_record(folder / heartbeat.LIVE_FILE, snapshot.model_copy(update={"host": host, "pid": 7}))
 
 
 def test_a_run_is_running_only_while_it_has_a_driver(cli, workspace, folder):
@@ -47,12 +47,12 @@ def test_a_driver_on_another_host_is_known_by_its_heartbeat(workspace, folder, m
     with pytest.raises(CellzooError, match="another search is running"):
         control.remove_run(NAME, workspace)
     next_beat.join()
-    os.utime(folder / live.LIVE_FILE, (0, time.time() - live.SILENCE_S - 1))
+    os.utime(folder / heartbeat.LIVE_FILE, (0, time.time() - heartbeat.SILENCE_S - 1))
     assert Run.read(folder).record.status == "interrupted"
     # A job that is requeued at once finds a fresh heartbeat, which does not come again.
     beat(folder, "elsewhere")
     with control.claim_run(NAME, workspace):
-        assert not (folder / live.LIVE_FILE).exists()
+        assert not (folder / heartbeat.LIVE_FILE).exists()
 
 
 def test_a_driver_that_does_not_stop_is_named_and_the_request_does_not_outlive_it(
@@ -63,7 +63,7 @@ def test_a_driver_that_does_not_stop_is_named_and_the_request_does_not_outlive_i
         with pytest.raises(CellzooError, match="process 7 on node7"):
             control.stop_run(NAME, workspace, wait_s=0)
         assert control.requested_stops(workspace) == {NAME}
-    (folder / live.LIVE_FILE).unlink()
+    (folder / heartbeat.LIVE_FILE).unlink()
     with control.claim_run(NAME, workspace):
         assert not control.requested_stops(workspace)
 

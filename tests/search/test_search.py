@@ -16,7 +16,7 @@ from search.books import RELEASED_RUN
 
 import cellzoo
 from cellzoo.data.dataset import Trace
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.family import families
 from cellzoo.models.space import Choice

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.runs.record import open_run, run_names
 from cellzoo.search.backend.cluster import ray_session

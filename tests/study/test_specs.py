@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 import yaml
 
-from cellzoo.data.store import EMBEDDED
+from cellzoo.data.stored.store import EMBEDDED
 from cellzoo.errors import CellzooError
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.plan import Plan
@@ -26,7 +26,7 @@ def written(tmp_path):
 @pytest.fixture
 def on_the_sample(monkeypatch, empty_workspace):
     """Check a spec as a search would, with the aged sample standing in for its dataset."""
-    from cellzoo.data.store import open_dataset
+    from cellzoo.data.stored.store import open_dataset
 
     aged = open_dataset("sample-aged", None).resampled(60)
     monkeypatch.setattr("cellzoo.search.plan.open_dataset", lambda name, workspace: aged)

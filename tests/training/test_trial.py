@@ -8,7 +8,7 @@ import pytest
 import cellzoo
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import SCENARIOS, make_cases
-from cellzoo.data.store import add_dataset, open_dataset
+from cellzoo.data.stored.store import add_dataset, open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import to_checkpoint
 from cellzoo.models.family import families

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cellzoo.data.record import read_dataset
+from cellzoo.data.stored.record import read_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import estimators
 from cellzoo.runs.record import Run

@@ -9,14 +9,14 @@ from zoo.servers import URI
 from cellzoo.errors import CellzooError
 from cellzoo.storage import write_atomically
 from cellzoo.zoo import cards
-from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.bundle import pack, write_bundle
-from cellzoo.zoo.dvc_files import bundle_listing, bundle_pointer
 from cellzoo.zoo.entry import Checksum
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.publish import save_index
 from cellzoo.zoo.rebuild import rebuild_index
-from cellzoo.zoo.remote_setup import write_remotes
+from cellzoo.zoo.remote.bucket import Bucket
+from cellzoo.zoo.remote.dvc_files import bundle_listing, bundle_pointer
+from cellzoo.zoo.remote.setup import write_remotes
 from cellzoo.zoo.versions import retire
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.workspace import Workspace

@@ -11,9 +11,9 @@ import pytest
 from zoo.servers import KEY, SECRET, URI
 
 from cellzoo.errors import CellzooError
-from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.entry import Checksum
 from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.remote.bucket import Bucket
 
 
 def test_round_trip(server, published, cli, clone_of, trials, log, tmp_path, monkeypatch):

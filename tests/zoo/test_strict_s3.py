@@ -10,10 +10,10 @@ from zoo.servers import KEY, SECRET, URI
 from cellzoo import s3
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.runs.record import Run
-from cellzoo.zoo.bucket import Bucket
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.remote import Remote, bucket_settings
-from cellzoo.zoo.remote_setup import write_remotes
+from cellzoo.zoo.remote.bucket import Bucket
+from cellzoo.zoo.remote.setup import write_remotes
+from cellzoo.zoo.remote.transfers import Remote, bucket_settings
 from cellzoo.zoo.sharing import set_remote
 
 

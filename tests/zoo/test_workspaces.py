@@ -9,7 +9,7 @@ import pytest
 
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.folder import Zoo
-from cellzoo.zoo.remote import Remote
+from cellzoo.zoo.remote.transfers import Remote
 from cellzoo.zoo.sharing import set_remote
 
 as_root = pytest.mark.skipif(os.geteuid() != 0, reason="only root can give a folder away")

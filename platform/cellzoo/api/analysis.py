@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cellzoo.api.datasets import open_dataset
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.api.models import load
 from cellzoo.api.workspaces import WorkspaceLike
 from cellzoo.data.dataset import Dataset

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.errors import CellzooWarning
 
 

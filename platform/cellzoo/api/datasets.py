@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
-from cellzoo.data import store
 from cellzoo.data.dataset import Dataset, Trace
-from cellzoo.data.sources import Logs
+from cellzoo.data.intake.sources import Logs
+from cellzoo.data.stored import store
 from cellzoo.errors import CellzooWarning, unknown_name
 
 Globs = str | Sequence[str]
@@ -65,8 +65,8 @@ def create_dataset(
         >>> logs = {"city": city, "highway": highway, "hills": "logs/hills.csv"}
         >>> cellzoo.create_dataset("my-cell", logs, capacity_ah=3.0, test="hills")
     """
-    from cellzoo.data import create
-    from cellzoo.data.summary import needs_decision
+    from cellzoo.data.building import create
+    from cellzoo.data.stored.summary import needs_decision
 
     created = create.create_dataset(
         name,
@@ -136,7 +136,7 @@ def simulate_dataset(
         replace: Replace a dataset of this name.
         workspace: See `init`.
     """
-    from cellzoo.data import create
+    from cellzoo.data.building import create
 
     home = find_workspace(workspace)
     made = create.simulate_dataset(name, aged=aged, seed=seed, replace=replace, workspace=home)
@@ -145,7 +145,7 @@ def simulate_dataset(
 
 def list_findings(data: str | Dataset, workspace: WorkspaceLike = None) -> pd.DataFrame:
     """List each repair, exclusion, warning and note from the making of a dataset."""
-    from cellzoo.data.record import read_description
+    from cellzoo.data.stored.record import read_description
 
     name = data.name if isinstance(data, Dataset) else data
     findings = read_description(store.dataset_folder(name, nearest_workspace(workspace))).findings
@@ -157,7 +157,7 @@ def export_dataset(
     data: str | Dataset, folder: str | Path, traces: Globs = "*", workspace: WorkspaceLike = None
 ) -> list[Path]:
     """Write a dataset's traces, or those that match globs, into a new folder as labelled CSV."""
-    from cellzoo.data.export import export_traces
+    from cellzoo.data.stored.export import export_traces
 
     return export_traces(choose_traces(open_dataset(data, workspace), traces), Path(folder))
 
@@ -171,13 +171,13 @@ def choose_traces(dataset: Dataset, traces: Globs) -> list[Trace]:
 
 def push_datasets(*names: str, workspace: WorkspaceLike = None) -> list[str]:
     """Send the named datasets, or all, to the workspace's remote, and return their names."""
-    from cellzoo.zoo import datasets
+    from cellzoo.zoo.remote import datasets
 
     return datasets.push_datasets(find_workspace(workspace), names).datasets
 
 
 def pull_datasets(*names: str, workspace: WorkspaceLike = None) -> list[str]:
     """Fetch the named datasets, or all, from the workspace's remote, and return their names."""
-    from cellzoo.zoo import datasets
+    from cellzoo.zoo.remote import datasets
 
     return datasets.pull_datasets(find_workspace(workspace), names).datasets

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
+from cellzoo.api.indexing import indexed
 from cellzoo.data.columns import CURRENT, SOC, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.errors import CellzooError, unknown_name
 
@@ -32,11 +33,6 @@ def choose_view(views: Mapping[str, Mapping[str, T]], result: object, name: str 
 def to_frame(result: object, by: str | None = None) -> pd.DataFrame:
     """`Result.to_frame`."""
     return choose_view(_FRAMES, result, by)(result)
-
-
-def indexed(rows: list[dict[str, Any]], *keys: str) -> pd.DataFrame:
-    frame = pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(keys))
-    return frame.set_index(list(keys))
 
 
 def _trials(run: "Run") -> pd.DataFrame:

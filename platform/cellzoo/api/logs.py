@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.data.reader import ReadOptions, read_log
 from cellzoo.data.reader.lines import detect_encoding
-from cellzoo.data.recipe import load_recipe, recipe_names, recipe_path
+from cellzoo.data.recipes import load_recipe, recipe_names, recipe_path
 
 
 def inspect_log(

@@ -13,9 +13,9 @@ import pandas as pd
 from cellzoo.api.models import load
 from cellzoo.api.workspaces import WorkspaceLike
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
+from cellzoo.data.intake.sources import source_files
 from cellzoo.data.reader import Finding, NotALog, ReadOptions, read_log
 from cellzoo.data.signals import Floats
-from cellzoo.data.sources import source_files
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.model import Model
 from cellzoo.models.pack import estimate_pack

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from cellzoo.api.display import render_html
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 
 if TYPE_CHECKING:
     from cellzoo.runs.live import Snapshot

@@ -119,8 +119,8 @@ def _make_page(subject: Comparison | Dataset | Prediction, workspace: Workspace 
 
         return comparison_page(subject)
     if isinstance(subject, Dataset):
-        from cellzoo.data.record import read_description
-        from cellzoo.data.store import dataset_folder
+        from cellzoo.data.stored.record import read_description
+        from cellzoo.data.stored.store import dataset_folder
         from cellzoo.report.dataset import dataset_page
 
         findings = read_description(dataset_folder(subject.name, workspace)).findings

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.api.progress import in_notebook, notebook_progress
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data.dataset import Dataset

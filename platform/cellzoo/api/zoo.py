@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.api.models import load
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.errors import CellzooWarning

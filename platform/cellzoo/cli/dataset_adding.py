@@ -52,7 +52,7 @@ def add(
 ) -> None:
     """Read, label, resample and split logs, and store them as a dataset."""
     from cellzoo.cli import dataset_output as show
-    from cellzoo.data.create import create_dataset
+    from cellzoo.data.building.create import create_dataset
 
     created = create_dataset(
         name,
@@ -93,7 +93,7 @@ def simulate(
 ) -> None:
     """Simulate a dataset like `sample` with PyBaMM (the `sim` extra). Takes a minute or two."""
     from cellzoo.cli import dataset_output as show
-    from cellzoo.data.create import simulate_dataset
+    from cellzoo.data.building.create import simulate_dataset
 
     created = simulate_dataset(name, aged=aged, seed=seed, replace=replace, track=track)
     show.print_created(created, as_json=as_json)

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from cellzoo.cli.output import print_json, print_table, print_text
 from cellzoo.data.dataset import SPLITS, Dataset, Trace
-from cellzoo.data.record import LogFinding
-from cellzoo.data.selection import ChosenLog
-from cellzoo.data.summary import (
+from cellzoo.data.findings import LogFinding
+from cellzoo.data.intake.selection import ChosenLog
+from cellzoo.data.stored.summary import (
     EXTENT_HEADER,
     group_findings,
     measure_extent,
@@ -18,7 +18,7 @@ from cellzoo.data.summary import (
 )
 
 if TYPE_CHECKING:
-    from cellzoo.data.create import CreatedDataset
+    from cellzoo.data.building.create import CreatedDataset
     from cellzoo.data.reader import Log
 
 _FINDINGS_OF_A_KIND = 3

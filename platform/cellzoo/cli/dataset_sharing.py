@@ -7,7 +7,7 @@ import typer
 from cellzoo.cli.output import Json, print_json
 
 if TYPE_CHECKING:
-    from cellzoo.zoo.datasets import Transfer
+    from cellzoo.zoo.remote.datasets import Transfer
 
 Names = Annotated[list[str] | None, typer.Argument(metavar="[NAME]...", help="By default, all.")]
 
@@ -31,7 +31,7 @@ def print_pushed(transfer: "Transfer") -> None:
 def push(names: Names = None, as_json: Json = False) -> None:
     """Send datasets to the workspace's remote."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.datasets import push_datasets
+    from cellzoo.zoo.remote.datasets import push_datasets
 
     transfer = push_datasets(Workspace.find(), names or ())
     if as_json:
@@ -45,7 +45,7 @@ def push(names: Names = None, as_json: Json = False) -> None:
 def pull(names: Names = None, as_json: Json = False) -> None:
     """Fetch datasets from the workspace's remote."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.datasets import pull_datasets
+    from cellzoo.zoo.remote.datasets import pull_datasets
 
     transfer = pull_datasets(Workspace.find(), names or ())
     if as_json:

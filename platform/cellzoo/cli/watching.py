@@ -10,7 +10,7 @@ from rich.live import Live
 
 from cellzoo.cli.progress import describe_progress, draw_panel
 from cellzoo.errors import CellzooError
-from cellzoo.runs import live
+from cellzoo.runs import heartbeat, live
 from cellzoo.runs.record import RECORD_FILE, Run
 from cellzoo.storage import check_name
 from cellzoo.workspace import Workspace
@@ -20,17 +20,17 @@ def wait_for_run(name: str, workspace: Workspace | None) -> None:
     """Wait if a search has claimed this name, and has not yet begun its run."""
     if workspace and not Path(name).exists():
         folder = workspace.runs / check_name("run", name)
-        while not (folder / RECORD_FILE).exists() and live.has_driver(folder):
-            time.sleep(live.HEARTBEAT_S)
+        while not (folder / RECORD_FILE).exists() and heartbeat.has_driver(folder):
+            time.sleep(heartbeat.HEARTBEAT_S)
 
 
 def follow_run(folder: Path) -> Iterator[tuple[Run, live.Snapshot]]:
     """The run and its state, once a second for as long as it has a driver, and then once more."""
     run = Run.read(folder)
-    while live.has_driver(folder):
-        if heartbeat := live.read_heartbeat(folder):
-            yield run, heartbeat
-        time.sleep(live.HEARTBEAT_S)
+    while heartbeat.has_driver(folder):
+        if snapshot := live.read_heartbeat(folder):
+            yield run, snapshot
+        time.sleep(heartbeat.HEARTBEAT_S)
     if not (folder / RECORD_FILE).exists():
         raise CellzooError(f"run {run.name} has been removed.", "List the others: cellzoo runs")
     run = Run.read(folder)

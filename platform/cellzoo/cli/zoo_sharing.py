@@ -55,8 +55,8 @@ def pull(
 def push(with_datasets: WithDatasets = True, as_json: Json = False) -> None:
     """Send the zoo's models to the workspace's remote."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.datasets import Transfer, push_datasets
-    from cellzoo.zoo.remote import Remote
+    from cellzoo.zoo.remote.datasets import Transfer, push_datasets
+    from cellzoo.zoo.remote.transfers import Remote
     from cellzoo.zoo.sharing import push
 
     workspace = Workspace.find()
@@ -88,7 +88,7 @@ def remote(
 ) -> None:
     """Show the remote, or check a new one, switch to it and push. Keys never go into Git."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.remote import Remote
+    from cellzoo.zoo.remote.transfers import Remote
     from cellzoo.zoo.sharing import set_remote
 
     workspace = Workspace.find()

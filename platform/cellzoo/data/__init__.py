@@ -5,13 +5,13 @@ from cellzoo.lazy import offer
 __all__, __getattr__, __dir__ = offer(
     __name__,
     {
-        "create": "CreatedDataset create_dataset simulate_dataset",
+        "building.create": "CreatedDataset create_dataset simulate_dataset",
         "dataset": "Cell Dataset Trace",
-        "export": "export_traces",
+        "stored.export": "export_traces",
         "reader": "ReadOptions read read_log",
-        "recipe": "Recipe load_recipe",
-        "record": "LogFinding",
+        "recipes": "Recipe load_recipe",
+        "findings": "LogFinding",
         "signals": "Sample Signals",
-        "store": "list_datasets open_dataset",
+        "stored.store": "list_datasets open_dataset",
     },
 )

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cellzoo.data.dataset import Dataset, Trace
-from cellzoo.data.landmarks import find_landmarks, take_landmarks
-from cellzoo.data.store import open_dataset
+from cellzoo.data.splits.landmarks import find_landmarks, take_landmarks
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.info import DataSummary, ModelInfo, fingerprint
 from cellzoo.workspace import Workspace

@@ -15,11 +15,11 @@ def _below_models(names_by_module: dict[str, str]) -> dict[str, str]:
 
 FAMILIES = _below_models(
     {
-        "fusion.family": "fusion",
-        "fusion.v1.family": "fusion-v1",
-        "circuit.coulomb_family": "coulomb",
-        "circuit.ekf_family": "ekf",
-        "circuit.ekf_v1_family": "ekf-v1",
+        "gauge.fusion": "fusion",
+        "legacy.fusion_v1.family": "fusion-v1",
+        "coulomb.family": "coulomb",
+        "gauge.ekf": "ekf",
+        "legacy.ekf_v1_family": "ekf-v1",
         "window.recurrent": "lstm gru bilstm bigru",
         "window.convolutional": "cnn cnn-lstm cnn-bilstm",
         "cblm.family": "cblm",
@@ -36,9 +36,9 @@ ESTIMATORS = {
     **_below_models(
         {
             "gauge.estimator": "gauge",
-            "fusion.v1.estimator": "fusion",
-            "circuit.coulomb": "coulomb",
-            "circuit.ekf_v1": "ekf",
+            "legacy.fusion_v1.estimator": "fusion",
+            "coulomb.estimator": "coulomb",
+            "legacy.ekf_v1": "ekf",
             "window.estimator": "window",
             "cblm.estimator": "clustered",
             "regression.estimator": "regression",

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
 from cellzoo.data.dataset import Cell, Dataset, Trace
-from cellzoo.data.landmarks import BLOCKS, take_landmarks
 from cellzoo.data.signals import Floats
+from cellzoo.data.splits.landmarks import BLOCKS, take_landmarks
 from cellzoo.models.profile import InputProfile
 
 #: For each dataset that a model has seen. They take 91 bytes each in its record.
@@ -46,7 +46,7 @@ class DataSummary(_Record):
     #: Fingerprints of the training and validation traces, and of those of `ancestors`, joined by
     #: spaces. A later evaluation checks that it does not test on any of them.
     seen: str
-    #: Some `cellzoo.data.landmarks` of the same traces, as 32-bit floats in base64.
+    #: Some `cellzoo.data.splits.landmarks` of the same traces, as 32-bit floats in base64.
     landmarks: str = ""
     #: The datasets of the model that this one was fine-tuned from, of that one's source, and so on.
     ancestors: list[str] = []

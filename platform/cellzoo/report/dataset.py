@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 
 from cellzoo.data import columns
 from cellzoo.data.dataset import SPLITS, Dataset, Trace
-from cellzoo.data.record import LogFinding
+from cellzoo.data.findings import LogFinding
 from cellzoo.data.signals import Floats, Rows
-from cellzoo.data.summary import (
+from cellzoo.data.stored.summary import (
     EXTENT_HEADER,
     group_findings,
     measure_extent,

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from cellzoo.data.dataset import Split
 from cellzoo.data.scenarios import SCENARIOS
-from cellzoo.data.store import dataset_names
+from cellzoo.data.stored.store import dataset_names
 from cellzoo.models.model import Model
 from cellzoo.report.page import Block, Facts, Note, Page, Section
 from cellzoo.report.run import RunReport, score_section

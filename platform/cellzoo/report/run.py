@@ -9,7 +9,7 @@ import yaml
 
 from cellzoo.data.dataset import Split
 from cellzoo.data.scenarios import SCENARIOS
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import Evaluation, evaluate, run_scenario
 from cellzoo.models.model import Model

@@ -10,14 +10,14 @@ from pathlib import Path
 from filelock import Timeout
 
 from cellzoo.errors import CellzooError, unknown_name
-from cellzoo.runs import live
+from cellzoo.runs import heartbeat, live
 from cellzoo.runs.record import run_names
 from cellzoo.storage import check_name, write_atomically
 from cellzoo.workspace import Workspace
 
 _POLL_S = 0.2
 # How long a claim listens for a driver on another host, which may have died a moment ago.
-_LISTEN_S = 10 * live.HEARTBEAT_S
+_LISTEN_S = 10 * heartbeat.HEARTBEAT_S
 
 
 class RunInUse(CellzooError):
@@ -31,7 +31,7 @@ def claim_run(name: str, workspace: Workspace) -> Iterator[None]:
         f"another search is running {name}, or is about to.",
         f"Wait for it, or stop it with `cellzoo stop {name}`.",
     )
-    folder, lock = workspace.runs / name, live.run_lock(name, workspace)
+    folder, lock = workspace.runs / name, heartbeat.run_lock(name, workspace)
     if lock.is_locked:
         raise in_use
     try:
@@ -40,10 +40,10 @@ def claim_run(name: str, workspace: Workspace) -> Iterator[None]:
     except Timeout:
         raise in_use from None
     try:
-        if live.beats_elsewhere(folder) and _beats_again(folder):
+        if heartbeat.beats_elsewhere(folder) and _beats_again(folder):
             raise in_use
         if live.read_heartbeat(folder):
-            (folder / live.LIVE_FILE).unlink(missing_ok=True)
+            (folder / heartbeat.LIVE_FILE).unlink(missing_ok=True)
         _request_path(name, workspace).unlink(missing_ok=True)
         yield
     finally:
@@ -85,12 +85,12 @@ def stop_run(name: str, workspace: Workspace, *, wait_s: float = 120) -> bool:
         True
     """
     folder = workspace.runs / check_name("run", name)
-    if not live.has_driver(folder):
+    if not heartbeat.has_driver(folder):
         _check_exists(name, workspace)
         return False
     request, deadline = _request_path(name, workspace), time.monotonic() + wait_s
     write_atomically(request, "")
-    while live.has_driver(folder):
+    while heartbeat.has_driver(folder):
         if time.monotonic() > deadline:
             beat = live.read_heartbeat(folder)
             driver = f"process {beat.pid} on {beat.host}" if beat else "its process"

@@ -1,29 +1,14 @@
-"""Whether a run has a driver, and what that driver is doing, as any process can see it.
+"""What a run's driver is doing, as any process can see it."""
 
-A driver holds its run's lock, which the system frees when it dies, and rewrites live.json every
-second. Some network file systems keep locks to one host; there, that heartbeat decides.
-"""
-
-import socket
-import time
-from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError
+from cellzoo.runs.heartbeat import LIVE_FILE
+from cellzoo.runs.record import Run
 from cellzoo.storage import read_record
-from cellzoo.workspace import Workspace
-
-if TYPE_CHECKING:
-    from cellzoo.runs.record import Run
-
-LIVE_FILE = "live.json"
-HEARTBEAT_S = 1.0
-#: A driver on another host that has been silent for so long counts as dead.
-SILENCE_S = 30.0
 
 
 class RunningTrial(BaseModel):
@@ -62,7 +47,7 @@ class Snapshot(BaseModel):
     running: list[RunningTrial] = []
 
     @classmethod
-    def from_run(cls, run: "Run", clock_s: float, compute_share: float = 0.0) -> "Snapshot":
+    def from_run(cls, run: Run, clock_s: float, compute_share: float = 0.0) -> "Snapshot":
         """All that the run's record tells. `compute_share` is the used part of that budget."""
         record, spec = run.record, run.record.spec
         scored = [(t.best.offline, t.best.score, t.number) for t in run.trials if t.best]
@@ -87,7 +72,7 @@ class Snapshot(BaseModel):
         )
 
 
-def read_snapshot(run: "Run") -> Snapshot:
+def read_snapshot(run: Run) -> Snapshot:
     """The latest word of the run's driver, or else what its record tells."""
     live = read_heartbeat(run.folder) if run.record.status == "running" else None
     return live or Snapshot.from_run(run, run.record.wall_s)
@@ -98,41 +83,3 @@ def read_heartbeat(folder: Path) -> Snapshot | None:
         return read_record(folder / LIVE_FILE, Snapshot)
     except CellzooError:
         return None
-
-
-def run_lock(name: str, workspace: Workspace) -> FileLock:
-    return workspace.lock(f"run-{name}")
-
-
-def has_driver(folder: Path) -> bool:
-    """Whether a living process is running the run in `folder`, or is about to."""
-    root = folder.absolute().parent.parent
-    if (root / ".dvc").is_dir():
-        with suppress(OSError):  # such as a workspace that this user may only read
-            lock = run_lock(folder.name, Workspace(root))
-            return _is_held(lock) or beats_elsewhere(folder)
-    return _beats(folder)
-
-
-def beats_elsewhere(folder: Path) -> bool:
-    """Whether a driver on another host has given a sign of life lately."""
-    heartbeat = read_heartbeat(folder)
-    return bool(heartbeat and heartbeat.host != socket.gethostname() and _beats(folder))
-
-
-def _beats(folder: Path) -> bool:
-    try:
-        return time.time() - (folder / LIVE_FILE).stat().st_mtime < SILENCE_S
-    except OSError:
-        return False
-
-
-def _is_held(lock: FileLock) -> bool:
-    if lock.is_locked:
-        return True
-    try:
-        # Long enough to outlast another reader's look.
-        with lock.acquire(timeout=0.1, poll_interval=0.02):
-            return False
-    except Timeout:
-        return True

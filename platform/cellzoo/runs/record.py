@@ -13,7 +13,7 @@ from cellzoo.models.estimator import from_checkpoint
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
 from cellzoo.result import Result
-from cellzoo.runs.live import has_driver
+from cellzoo.runs.heartbeat import has_driver
 from cellzoo.runs.spec import Cost, Remembered, SearchSpec
 from cellzoo.storage import read_record
 from cellzoo.workspace import Workspace

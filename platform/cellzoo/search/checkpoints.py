@@ -121,7 +121,7 @@ def open_store(storage: str, subfolder: str, workspace: Workspace | None = None)
     If `workspace` has a DVC remote in the same bucket, its settings apply, but not its keys.
     """
     if storage.startswith("s3://"):
-        from cellzoo.zoo.remote import bucket_settings
+        from cellzoo.zoo.remote.transfers import bucket_settings
 
         s3.split_uri(storage)
         settings = bucket_settings(storage, workspace) if workspace else {}

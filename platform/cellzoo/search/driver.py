@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cellzoo.errors import CellzooError
-from cellzoo.runs.live import LIVE_FILE
+from cellzoo.runs.heartbeat import LIVE_FILE
 from cellzoo.runs.record import RECORD_FILE, Run
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search import folders

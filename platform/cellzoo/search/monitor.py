@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from contextlib import suppress
 
 from cellzoo.runs.control import requested_stops
-from cellzoo.runs.live import HEARTBEAT_S, LIVE_FILE
+from cellzoo.runs.heartbeat import HEARTBEAT_S, LIVE_FILE
 from cellzoo.search.ledger import Ledger, OnUpdate
 from cellzoo.storage import write_record
 from cellzoo.workspace import Workspace

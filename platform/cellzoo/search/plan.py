@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import cellzoo_searchers
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.evaluation.leaks import warn_if_source_saw_test
 from cellzoo.models import space as ranges

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from cellzoo.api.frames import indexed
+from cellzoo.api.indexing import indexed
 from cellzoo.api.progress import in_notebook, notebook_progress
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace
 from cellzoo.errors import unknown_name

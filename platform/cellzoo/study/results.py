@@ -15,7 +15,7 @@ from pydantic import TypeAdapter
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import make_cases
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.evaluation.evaluate import (
     Evaluation,
     Outcome,

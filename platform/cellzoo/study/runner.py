@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field
 from typing import Any
 
-from cellzoo.data.store import dataset_names
+from cellzoo.data.stored.store import dataset_names
 from cellzoo.errors import CellzooError
 from cellzoo.runs.record import Run, TrialRecord, run_names
 from cellzoo.runs.spec import RESOURCE_KEYS, SearchSpec

@@ -6,7 +6,7 @@ __all__, __getattr__, __dir__ = offer(
     __name__,
     {
         "bundle": "read_bundle",
-        "datasets": "pull_datasets push_datasets",
+        "remote.datasets": "pull_datasets push_datasets",
         "index": "Entry Index",
         "listing": "Filter find_model list_models",
         "publish": "Publication",

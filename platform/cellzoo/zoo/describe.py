@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import SCENARIOS
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import ScenarioScore, evaluate
 from cellzoo.models.model import Model

@@ -100,7 +100,7 @@ def list_models(
         >>> [each.entry.label for each in list_models(None, Filter(family="ekf"), "join")]
     """
     if repo:
-        from cellzoo.zoo.sources import open_source
+        from cellzoo.zoo.remote.sources import open_source
 
         with open_source(repo, endpoint, workspace) as source:
             indexes = {repo: source.index()}

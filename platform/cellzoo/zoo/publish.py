@@ -11,13 +11,13 @@ from cellzoo.runs.record import Run
 from cellzoo.storage import check_name, write_atomically, write_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
-from cellzoo.zoo.datasets import Transfer, push_datasets
 from cellzoo.zoo.describe import describe
 from cellzoo.zoo.entry import Entry, Files
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.merging import register_drivers
-from cellzoo.zoo.remote import Remote
+from cellzoo.zoo.remote.datasets import Transfer, push_datasets
+from cellzoo.zoo.remote.transfers import Remote
 
 
 class Publication(BaseModel):

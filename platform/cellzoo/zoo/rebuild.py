@@ -9,13 +9,13 @@ from pydantic import BaseModel
 from cellzoo.errors import CellzooError
 from cellzoo.storage import add_lines, hash_file, parse_record, write_atomically
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.dvc_files import bundle_pointer, points_to
 from cellzoo.zoo.entry import MANIFEST_FILE, Entry
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.merging import changed_entries
 from cellzoo.zoo.publish import save_index
-from cellzoo.zoo.remote import Remote
+from cellzoo.zoo.remote.dvc_files import bundle_pointer, points_to
+from cellzoo.zoo.remote.transfers import Remote
 
 _INDEX = f"./zoo/{INDEX_FILE}"
 

@@ -7,14 +7,14 @@ from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.storage import check_name
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import unpack, write_bundle
-from cellzoo.zoo.datasets import find_pointers
 from cellzoo.zoo.entry import Entry
 from cellzoo.zoo.folder import Zoo, find_entry
 from cellzoo.zoo.publish import add_version, known_versions, save_index
-from cellzoo.zoo.remote import Remote
-from cellzoo.zoo.remote_setup import check_remote, read_settings, write_remotes
+from cellzoo.zoo.remote.datasets import find_pointers
+from cellzoo.zoo.remote.setup import check_remote, read_settings, write_remotes
+from cellzoo.zoo.remote.sources import open_source
+from cellzoo.zoo.remote.transfers import Remote
 from cellzoo.zoo.resolve import warn_if_retired
-from cellzoo.zoo.sources import open_source
 
 
 def pull(

@@ -7,7 +7,7 @@ from typing import Literal
 from pydantic import BaseModel
 
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.store import open_dataset
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import unpack

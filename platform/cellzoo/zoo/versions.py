@@ -5,7 +5,7 @@ from cellzoo.workspace import Workspace
 from cellzoo.zoo.entry import Entry
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.publish import known_versions, save_index
-from cellzoo.zoo.remote import Remote
+from cellzoo.zoo.remote.transfers import Remote
 
 
 def set_default(reference: str, workspace: Workspace) -> Entry:

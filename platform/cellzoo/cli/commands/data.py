@@ -38,7 +38,7 @@ def register(app: typer.Typer) -> None:
 
 def list_datasets(as_json: Json = False) -> None:
     """List the embedded datasets and those of the workspace."""
-    from cellzoo.data import store
+    from cellzoo.data.stored import store
     from cellzoo.workspace import Workspace
 
     rows = store.list_datasets(Workspace.nearest())
@@ -63,8 +63,8 @@ def inspect(
     from cellzoo.api.datasets import choose_traces
     from cellzoo.cli import dataset_output as show
     from cellzoo.data.reader import read_log
-    from cellzoo.data.record import read_description
-    from cellzoo.data.store import dataset_folder, dataset_names, open_dataset
+    from cellzoo.data.stored.record import read_description
+    from cellzoo.data.stored.store import dataset_folder, dataset_names, open_dataset
     from cellzoo.report.dataset import dataset_page, log_page
     from cellzoo.workspace import Workspace
 
@@ -99,7 +99,7 @@ def recipe(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False
 ) -> None:
     """List the built-in recipes, or print one to copy and edit."""
-    from cellzoo.data.recipe import load_recipe
+    from cellzoo.data.recipes import load_recipe
 
     if name and as_json:
         print_json(load_recipe(name))

@@ -20,7 +20,7 @@ def init(
     """Make a workspace: a Git and DVC repository for datasets, runs and a zoo."""
     from cellzoo.api.workspaces import make_workspace
     from cellzoo.programs import find_borrowed_root, find_git_root, trust_command
-    from cellzoo.zoo.remote import Remote
+    from cellzoo.zoo.remote.transfers import Remote
 
     workspace = make_workspace(folder)
     repository = find_git_root(workspace.root)

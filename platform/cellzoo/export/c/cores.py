@@ -9,10 +9,10 @@ from cellzoo.data.resample import SLACK
 from cellzoo.export import unsupported
 from cellzoo.export.gauge import compute_log_priors, round_to_bytes, split_weights
 from cellzoo.models.features import SOURCES
-from cellzoo.models.fusion.v1 import estimator as fusion
-from cellzoo.models.fusion.v1 import features, kalman
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.models.legacy.fusion_v1 import estimator as fusion
+from cellzoo.models.legacy.fusion_v1 import features, kalman
 from cellzoo.models.model import Model
 
 _RESAMPLED = {"body": "resampled.c.j2", "slack": SLACK}

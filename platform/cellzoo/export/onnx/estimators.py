@@ -14,8 +14,8 @@ from cellzoo.models.cblm.estimator import ClusteredEstimator
 from cellzoo.models.cblm.gate import FADED, Gate
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.features import SOURCES, Features
-from cellzoo.models.fusion.v1.estimator import FusionEstimator
 from cellzoo.models.joint.estimator import JointEstimator
+from cellzoo.models.legacy.fusion_v1.estimator import FusionEstimator
 from cellzoo.models.regression.estimator import RegressionEstimator
 from cellzoo.models.soh.estimator import SohEstimator
 from cellzoo.models.window.estimator import WindowEstimator

@@ -7,9 +7,18 @@ import numpy as np
 
 from cellzoo.data.columns import SOC, SOC_STD
 from cellzoo.export.onnx.graph import DOUBLE, FLOAT, Value
-from cellzoo.models.fusion.v1.estimator import DENSE_STRIDES, LOG_PRECISION_RANGE, FusionEstimator
-from cellzoo.models.fusion.v1.features import CENTRE_DEGC, CENTRE_V, VARIANCE_FLOOR, FeatureSettings
-from cellzoo.models.fusion.v1.kalman import Belief, bias_posterior
+from cellzoo.models.legacy.fusion_v1.estimator import (
+    DENSE_STRIDES,
+    LOG_PRECISION_RANGE,
+    FusionEstimator,
+)
+from cellzoo.models.legacy.fusion_v1.features import (
+    CENTRE_DEGC,
+    CENTRE_V,
+    VARIANCE_FLOOR,
+    FeatureSettings,
+)
+from cellzoo.models.legacy.fusion_v1.kalman import Belief, bias_posterior
 
 
 def fusion_estimates(estimator: FusionEstimator, signals: dict[str, Value]) -> dict[str, Value]:

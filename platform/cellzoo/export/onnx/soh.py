@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.signal import savgol_filter
 
+from cellzoo.data.ageing.partial_charge import SHORTEST_PASS_S, SMOOTHING_ORDER, PartialCharge
 from cellzoo.data.columns import SOH
-from cellzoo.data.partial_charge import SHORTEST_PASS_S, SMOOTHING_ORDER, PartialCharge
 from cellzoo.export.onnx.graph import DOUBLE, Value
 from cellzoo.export.onnx.predictors import apply_predictor
 from cellzoo.models.soh.estimator import SOH_UPDATES, SohEstimator

@@ -8,8 +8,8 @@ from typing import Self, get_args
 import numpy as np
 from pydantic import BaseModel
 
+from cellzoo.data.ageing.partial_charge import ChargeCurve, Feature, PartialCharge
 from cellzoo.data.dataset import Dataset, Trace
-from cellzoo.data.partial_charge import ChargeCurve, Feature, PartialCharge
 from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.space import Params

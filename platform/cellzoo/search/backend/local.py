@@ -15,10 +15,7 @@ from typing import Any, Self
 
 from cellzoo.errors import CellzooError
 from cellzoo.search.backend import fork_server, keeper, launcher, private
-from cellzoo.search.backend.scratch import make_scratch
-
-#: Holds the user's home folder for workers, which inherit the stand-in that Ray is started with.
-HOME_VARIABLE = "CELLZOO_USER_HOME"
+from cellzoo.search.backend.scratch import HOME_VARIABLE, make_scratch
 
 _LOG_FILE = "start.out"
 _BOOTSTRAP = (

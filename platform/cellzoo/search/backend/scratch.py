@@ -21,6 +21,9 @@ _SYSTEM_FOLDERS = ("/tmp", "/var/tmp", "/dev/shm")
 # Logs that were kept, or that a killed job could not remove, stay for so long.
 _KEPT_S = 24 * 3600
 
+#: A private Ray has its scratch folder as its home. This variable tells its workers the user's.
+HOME_VARIABLE = "CELLZOO_USER_HOME"
+
 
 def make_scratch() -> Path:
     """A new folder that only this user can open, in the first temporary folder that will do."""

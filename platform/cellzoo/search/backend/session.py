@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from cellzoo.errors import CellzooError, CellzooWarning
-from cellzoo.runs.live import HEARTBEAT_S
+from cellzoo.runs.heartbeat import HEARTBEAT_S
 from cellzoo.search.backend.preflight import count_slots
 from cellzoo.search.ledger import Ledger, OnUpdate
 from cellzoo.search.signals import StopHandler

@@ -21,7 +21,7 @@ from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import Family, TrainingData
 from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
-from cellzoo.search.backend.local import HOME_VARIABLE
+from cellzoo.search.backend.scratch import HOME_VARIABLE
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.reports import Report
 from cellzoo.training.parameters import upgrade_params

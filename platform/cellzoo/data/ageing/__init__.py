@@ -1,0 +1,1 @@
+"""The cycles of an ageing test, and the SOH of each."""

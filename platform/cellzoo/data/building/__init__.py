@@ -1,0 +1,1 @@
+"""Run the stages in order (intake, labels, ageing, splits), and store the dataset."""

@@ -1,0 +1,193 @@
+"""A recipe: which logs make a dataset, and how they are labelled and split."""
+
+import re
+from difflib import get_close_matches
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from cellzoo.data.dataset import Cell, Kind
+from cellzoo.data.reader import ReadOptions
+from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.yaml_files import load_yaml
+
+_BUILT_IN = Path(__file__).parent
+
+Positive = Annotated[float, Field(gt=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+
+
+def _with_a_group(pattern: str) -> str:
+    try:
+        if re.compile(pattern).groups:
+            return pattern
+    except re.error as error:
+        raise ValueError(f"not a regular expression ({error})") from error
+    raise ValueError("the pattern needs a group, in parentheses, around the part to take")
+
+
+Pattern = Annotated[str, AfterValidator(_with_a_group)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+class CellSection(Cell):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Labelling(_Section):
+    """How SOC is counted, and the one place, if any, where it is known."""
+
+    #: `auto` takes the first of these that the log has; an anchor below rules out `soc`.
+    source: Literal["auto", "soc", "counter", "current"] = "auto"
+    start_soc: Fraction | None = None
+    end_soc: Fraction | None = None
+    full_after_step: int | None = None
+    #: SOC: open-circuit volts. The starting SOC is read from it.
+    ocv: dict[Fraction, Positive] | None = None
+
+    @property
+    def anchors(self) -> list[str]:
+        names = ("start_soc", "end_soc", "full_after_step", "ocv")
+        return [name for name in names if getattr(self, name) is not None]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.anchors) > 1:
+            raise ValueError(f"{' and '.join(self.anchors)} both fix the SOC; give one")
+        if self.anchors and self.source == "soc":
+            raise ValueError(f"{self.anchors[0]} has no use when the source is the SOC column")
+        if self.ocv is not None:
+            volts = [self.ocv[soc] for soc in sorted(self.ocv)]
+            if len(volts) < 2 or any(low >= high for low, high in pairwise(volts)):
+                raise ValueError(
+                    "an OCV table needs two rows or more, with voltage rising with SOC"
+                )
+        return self
+
+
+class Group(_Section):
+    """Logs that are treated alike. With no `train` globs, the group takes all that are left."""
+
+    train: list[str] = []
+    val: list[str] = []
+    test: list[str] = []
+    label: Labelling = Labelling()
+    #: Keep only the rows of these steps.
+    steps: list[int] = []
+    #: Drop the rest that opens a log.
+    start_at_load: bool = False
+    #: Leave out logs whose SOC spans less than this.
+    min_soc_span: Fraction = 0.02
+    #: Keep only the traces of these kinds.
+    kinds: list[Kind] = ["drive", "charge"]
+    #: The group has no training logs, and takes only those that `val` and `test` match.
+    held_out_only: bool = False
+    #: Reading options for these logs, over the recipe's.
+    read: ReadOptions = ReadOptions()
+    #: The sheets or structs of each file that follow each other in one test. Charge is counted
+    #: through all of them; those marked `keep` give traces.
+    parts: dict[str, Literal["keep", "count"]] = {}
+
+
+class Ambient(_Section):
+    """Where a log's path gives its test temperature. A leading `n` or `-` is minus, `p` plus."""
+
+    pattern: Pattern = r"(?i)(?<![\d.])((?:(?<![^/_ ])[n-])?\d{1,2}(?:\.\d)?)[ _]?(?:deg ?C|°C)"
+    default_c: float | None = None
+
+
+class Ageing(_Section):
+    """Cut logs into cycles, and label each with its SOH."""
+
+    reference_cycles: Annotated[int, Field(ge=1)] = 5
+    min_soh: Fraction = 0.0
+
+
+class Blocks(_Section):
+    """Split inside the logs. Nothing in the `guard_s` between two blocks is used."""
+
+    guard_s: Positive = 300.0
+
+
+class Recipe(_Section):
+    format_version: Literal[1] = 1
+    cell: CellSection
+    credit: str = ""
+    download: str = ""
+    simulated: bool = False
+    period_s: Annotated[float, Field(ge=0.001)] = 1.0
+    #: Its groups, joined by `/`, name a log. Files that get one name are copies of one log.
+    name_pattern: Pattern | None = None
+    #: Its group names the cell. Cells are kept whole when a split is chosen.
+    cell_pattern: Pattern | None = None
+    ambient: Ambient = Ambient()
+    #: Glob: reason.
+    exclude: dict[str, str] = {}
+    read: ReadOptions = ReadOptions()
+    groups: Annotated[list[Group], Field(min_length=1)] = [Group()]
+    ageing: Ageing | None = None
+    blocks: Blocks | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not 0 < self.cell.capacity_ah < float("inf"):
+            raise ValueError("the cell's capacity must be above 0 Ah")
+        if self.blocks and (self.ageing or any(g.train or g.val or g.test for g in self.groups)):
+            raise ValueError("blocks cannot be combined with ageing, or with train, val or test")
+        if self.ageing and any(
+            group.label.anchors or group.label.source == "soc" or group.parts
+            for group in self.groups
+        ):
+            raise ValueError("with ageing, SOC is counted from each cycle's full charge")
+        return self
+
+
+def recipe_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.yaml"))
+
+
+def recipe_path(name_or_path: str) -> Path:
+    if name_or_path in recipe_names():
+        return _BUILT_IN / f"{name_or_path}.yaml"
+    if not Path(name_or_path).is_file():
+        raise unknown_name("recipe", name_or_path, recipe_names(), "Or name a YAML file.")
+    return Path(name_or_path)
+
+
+def load_recipe(name_or_path: str) -> Recipe:
+    """Read a built-in recipe or a YAML file."""
+    fields = load_yaml(recipe_path(name_or_path), example="cell: {capacity_ah: 2.5}")
+    return parse_recipe(fields, name_or_path)
+
+
+def parse_recipe(fields: Any, source: str) -> Recipe:
+    try:
+        return Recipe.model_validate(fields)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one; the misspelling is the better clue.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        place = "".join(f"{part}: " for part in fault["loc"])
+        cause = fault["msg"].removeprefix("Value error, ")
+        fix = "`cellzoo data recipe lg-hg2` prints an example."
+        if fault["type"] == "extra_forbidden":
+            cause = "unknown key"
+            if closest := get_close_matches(str(fault["loc"][-1]), _keys(), n=2):
+                fix = f"Did you mean {' or '.join(closest)}?"
+        raise CellzooError(f"{source}: {place}{cause}.", fix) from error
+
+
+def _keys() -> set[str]:
+    sections: list[type[BaseModel]] = [*_Section.__subclasses__(), Cell, ReadOptions]
+    return {key for section in sections for key in section.model_fields}

@@ -1,0 +1,1 @@
+"""Which traces train, validate and test."""

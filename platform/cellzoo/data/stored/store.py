@@ -1,0 +1,159 @@
+"""Datasets by name: the embedded ones, and those of a workspace, which DVC versions."""
+
+import shutil
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from cellzoo.data.dataset import Dataset
+from cellzoo.data.findings import LogFinding
+from cellzoo.data.stored.record import RECORD_FILE, read_dataset, read_description, write_dataset
+from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.storage import check_name, new_folder
+from cellzoo.workspace import Workspace
+
+EMBEDDED = ("sample", "sample-aged")
+LISTED = ("name", "cell", "capacity_ah", "period_s", "traces", "hours", "hash", "note")
+
+_EMBEDDED_FOLDER = Path(__file__).parents[1] / "embedded"
+
+
+def dataset_names(workspace: Workspace | None) -> list[str]:
+    """The embedded datasets, then the workspace's, whether they are pulled or not."""
+    if workspace is None:
+        return list(EMBEDDED)
+    names = {path.stem for path in workspace.datasets.glob("[!.]*.dvc")}
+    names |= {path.parent.name for path in workspace.datasets.glob(f"[!.]*/{RECORD_FILE}")}
+    return [*EMBEDDED, *sorted(names.difference(EMBEDDED))]
+
+
+def list_datasets(workspace: Workspace | None) -> list[dict[str, Any]]:
+    """A row for each dataset, with the keys `LISTED`. One that cannot be opened has a note."""
+    rows = []
+    for name in dataset_names(workspace):
+        try:
+            record = read_description(dataset_folder(name, workspace))
+        except CellzooError as error:
+            rows.append(
+                dict.fromkeys(LISTED) | {"name": name, "note": f"{error.cause} {error.fix}"}
+            )
+            continue
+        hours = sum(trace.rows for trace in record.traces) * record.period_s / 3600
+        sizes = [record.cell.capacity_ah, record.period_s, len(record.traces), hours]
+        note = "simulated" if record.simulated else ""
+        values = [name, record.cell.name, *sizes, record.content_hash[:12], note]
+        rows.append(dict(zip(LISTED, values, strict=True)))
+    return rows
+
+
+def dataset_folder(name: str, workspace: Workspace | None) -> Path:
+    """Where a dataset's files are. A variant has those of the dataset that it is made from."""
+    name = name.partition(":")[0]
+    if name in EMBEDDED:
+        return _EMBEDDED_FOLDER / name
+    known = dataset_names(workspace)
+    if workspace is None:
+        raise unknown_name("dataset", name, known, "This folder is not in a workspace.")
+    if name not in known:
+        raise unknown_name("dataset", name, known, "Add one with `cellzoo data add`.")
+    folder = workspace.datasets / name
+    if not folder.is_dir():
+        raise CellzooError(
+            f"dataset {name!r} is in this workspace, but its files are not on this machine.",
+            f"Fetch them with `cellzoo data pull {name}`.",
+        )
+    return folder
+
+
+def open_dataset(name: str, workspace: Workspace | None) -> Dataset:
+    """Open `NAME` or a variant: `NAME:CELL`, `NAME:train=GLOB,GLOB`, `NAME:period=SECONDS`.
+
+    Variants can be chained, and apply from left to right.
+    """
+    dataset = read_dataset(dataset_folder(name, workspace))
+    for variant in name.split(":")[1:]:
+        dataset = _vary(dataset, variant)
+    return dataset
+
+
+def _vary(dataset: Dataset, variant: str) -> Dataset:
+    match variant.split("=", 1):
+        case [cell_id]:
+            return dataset.leave_out(cell_id)
+        case ["train", globs]:
+            kept = {trace.name for trace in dataset.named(globs.split(","))}
+            return dataset.keep_training(kept, globs)
+        case ["period", seconds] if seconds.replace(".", "", 1).isdecimal():
+            return dataset.resampled(float(seconds))
+    raise CellzooError(
+        f"{variant!r} is not a variant of {dataset.name}.",
+        "Write NAME:CELL, NAME:train=GLOB or NAME:period=SECONDS.",
+    )
+
+
+def check_free(name: str, workspace: Workspace, *, replace: bool) -> None:
+    """Refuse a name that a new dataset cannot take."""
+    check_name("dataset", name)
+    if name in EMBEDDED:
+        raise CellzooError(f"{name!r} is the name of an embedded dataset.", "Choose another name.")
+    folder = workspace.datasets / name
+    if name in dataset_names(workspace):
+        if not replace:
+            raise CellzooError(
+                f"dataset {name!r} already exists.", "Choose another name, or pass --replace."
+            )
+    elif folder.exists():
+        raise CellzooError(f"{folder} exists and is not a dataset.", "Choose another name.")
+
+
+def add_dataset(
+    dataset: Dataset,
+    workspace: Workspace,
+    findings: Sequence[LogFinding] = (),
+    made_with: dict[str, Any] | None = None,
+    *,
+    replace: bool = False,
+    track: bool = True,
+) -> Path:
+    """Store a dataset under its name. If that fails, an earlier one of the name is left as it was.
+
+    Without `track`, DVC is not called: a `dvc.yaml` stage tracks its own outputs.
+    """
+    folder = workspace.datasets / dataset.name
+    earlier = folder.with_name(f".{dataset.name}.replaced")
+    with workspace.lock("datasets"):
+        check_free(dataset.name, workspace, replace=replace)
+        try:
+            with new_folder(folder) as scratch:
+                write_dataset(scratch, dataset, findings, made_with or {})
+                if folder.exists():
+                    shutil.rmtree(earlier, ignore_errors=True)
+                    folder.rename(earlier)
+            if track:
+                _track(folder, workspace)
+        except BaseException:
+            if earlier.exists() and not folder.exists():
+                earlier.rename(folder)
+            raise
+        shutil.rmtree(earlier, ignore_errors=True)
+    return folder
+
+
+def _git_ignores(path: Path, workspace: Workspace) -> bool:
+    try:
+        return bool(workspace.git("check-ignore", str(path)))
+    except CellzooError:  # Git's answer for a path that it does not ignore is a failure.
+        return False
+
+
+def _track(folder: Path, workspace: Workspace) -> None:
+    if _git_ignores(folder.with_suffix(".dvc"), workspace):
+        message = f"Git ignores datasets/ here, so {folder.name} is stored without DVC."
+        warnings.warn(message, CellzooWarning, stacklevel=3)
+        return
+    try:
+        workspace.dvc("add", "--quiet", str(folder.relative_to(workspace.root)))
+    except BaseException:
+        shutil.rmtree(folder)
+        raise

@@ -1,1 +1,0 @@
-"""An equivalent circuit of a cell. Only `fitting` needs SciPy."""

@@ -1,0 +1,1 @@
+"""Charge counting, and the tables of OCV and resistance that it starts from."""

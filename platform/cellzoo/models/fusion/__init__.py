@@ -1,1 +1,0 @@
-"""`fusion`, the default SOC family: the gauge, with a network that gives its circuit."""

@@ -1,0 +1,1 @@
+"""Designs that are kept only so that the models and runs of earlier releases keep working."""

@@ -1,0 +1,1 @@
+"""Moving bundles and datasets through DVC, Git and S3."""
