@@ -1,4 +1,4 @@
-"""The demo: race three searchers on the simulated sample, and publish the best model."""
+"""The demo: race four searchers on the simulated sample, and publish the best model."""
 
 import tempfile
 from dataclasses import dataclass
@@ -17,8 +17,9 @@ from cellzoo.runs.comparison import Comparison, compare
 from cellzoo.search.backend.tuning import OnUpdate
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.publish import Publication, publish
+from cellzoo_searchers import DEFAULT_SEARCHER
 
-SEARCHERS = ("gla", "gp", "grid")
+SEARCHERS = (DEFAULT_SEARCHER, "gla", "gp", "grid")
 MODEL_NAME = "demo"
 
 _MARKER = ".cellzoo-demo"
@@ -58,7 +59,7 @@ def demo_workspace(folder: Path | None) -> Workspace:
 def run_demo(
     workspace: WorkspaceLike = None, trials: int = 9, on_update: OnUpdate | None = None
 ) -> Demo:
-    """Race three searchers on a simulated cell, and publish the best model as ``demo``.
+    """Race four searchers on a simulated cell, and publish the best model as ``demo``.
 
     Args:
         workspace: A new folder, or an earlier demo's. By default a temporary one.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cellzoo_searchers import acquisition
-from cellzoo_searchers.base import SpaceSearcher
+from cellzoo_searchers.base import SpaceSearcher, Trial
 from cellzoo_searchers.checks import check_count, check_number
 from cellzoo_searchers.curves import Curve, observe
 from cellzoo_searchers.space import Point
@@ -22,7 +22,7 @@ _RADII = (0.75, 0.25)
 _PATIENCE, _STALLED_SHRINKAGE = 8, 0.4
 # From one epoch to many, where a poor trial is stopped cheaply: by how much global steps overstate
 # the uncertainty, and the chance of filling a gap after `_PATIENCE` trials without an improvement.
-_BOLDNESS = (1.4, 2.5)
+_EXPLORATION = (1.4, 2.5)
 _GAP_CHANCES = (0.12, 0.25)
 _MANY_EPOCHS = 27
 _USUAL_COMPUTE = 16
@@ -103,47 +103,95 @@ class MultiFidelity(SpaceSearcher):
         self._parameters, self._fitted_at = state["kernel"], state["fitted_at"]
 
     def _choose(self, rng: np.random.Generator) -> tuple[str, Point]:
-        trials, space = self.trials, self.space
+        if opening := self._open(rng):
+            return opening
+        seen = observe(self.trials, self._all_curves, self._epochs, self._trusted_points(), rng)
+        if seen is None or rng.random() < self._stalled * self._by_epochs(_GAP_CHANCES):
+            return "global", acquisition.fill_gaps(self.space, self._points, rng)
+        model = self._model(seen)
+        if self._may_probe() and rng.random() < _PROBE_CHANCE:
+            return "probe", self._probe(model, rng)
+        step = self._step_owed()
+        search = self._search_globally if step == "global" else self._search_locally
+        untried = (
+            p for p in search(model, seen, rng) if not self.was_tried(self.space.codes_at(p))
+        )
+        return step, next(untried, rng.random(len(self.space)))
+
+    def _open(self, rng: np.random.Generator) -> tuple[str, Point] | None:
+        """The centre, then a neighbour of a trusted starting point, or else a few spread out."""
+        space, trusted = self.space, self._trusted_points()
         if self._needs_centre():
             return "centre", np.where(space.ordered, 0.5, rng.random(len(space)))
-        tried, trusted = np.array([trial.point for trial in trials]), self._trusted_points()
-        if len(trusted) and len(trials) < 3:
+        if len(trusted) and len(self._trials) < 3:
             return "opening", np.clip(trusted[0] + 0.2 * rng.standard_normal(len(space)), 0, 1)
         if not len(trusted) and len(self._steps) < _OPENING_TRIALS:
-            return "opening", acquisition.fill_gaps(space, tried, rng)
-        curves = [self._curves.get(trial.number) or Curve() for trial in trials]
-        epochs = max(self._max_epochs, *(curve.epochs for curve in curves))
-        seen = observe(trials, curves, epochs, trusted, rng)
-        best = min(trials, key=lambda trial: trial.loss)
-        stalled = min((len(trials) - 1 - best.number) / _PATIENCE, 1)
-        cheapness = math.log(epochs, _MANY_EPOCHS)
-        if seen is None or rng.random() < stalled * np.interp(cheapness, [0, 1], _GAP_CHANCES):
-            return "global", acquisition.fill_gaps(space, tried, rng)
+            return "opening", acquisition.fill_gaps(space, self._points, rng)
+        return None
 
-        model, progress = self._model(seen), self._progress(curves, epochs)
-        may_probe = epochs >= _PROBED_EPOCHS and _PROBING[0] < progress < _PROBING[1]
-        if may_probe and self.budget is None and rng.random() < _PROBE_CHANCE:
-            with_slope = tried[[curve.epochs >= 3 for curve in curves]]
-            return "probe", acquisition.probe(space, model.predict, best.point, with_slope, rng)
-        expected = model.predict(seen.points)[0]
-        step = self._step_owed(curves, epochs, progress)
-        boldness = np.interp(cheapness, [0, 1], _BOLDNESS) if step == "global" else 1
-        cost_slopes = self._cost_slopes(tried, curves)
+    def _may_probe(self) -> bool:
+        is_midway = _PROBING[0] < self._progress < _PROBING[1]
+        return is_midway and self._epochs >= _PROBED_EPOCHS and self.budget is None
 
-        def merit(points: Point) -> Point:
+    def _probe(self, model: Surrogate, rng: np.random.Generator) -> Point:
+        with_slope = self._points[[curve.epochs >= 3 for curve in self._all_curves]]
+        return acquisition.probe(self.space, model.predict, self._best.point, with_slope, rng)
+
+    def _search_globally(
+        self, model: Surrogate, seen: Observations, rng: np.random.Generator
+    ) -> Point:
+        gain = self._gain_per_cost(model, seen, self._by_epochs(_EXPLORATION))
+        leaders = seen.points[np.argsort(model.predict(seen.points)[0])[:4]]
+        return acquisition.search_globally(self.space, gain, leaders, rng)
+
+    def _search_locally(
+        self, model: Surrogate, seen: Observations, rng: np.random.Generator
+    ) -> Point:
+        gain = self._gain_per_cost(model, seen, exploration=1)
+        radii = model.length_scales / np.exp(np.log(model.length_scales).mean())
+        radii *= np.interp(self._progress, [0, 1], _RADII)
+        radii *= 1 - _STALLED_SHRINKAGE * self._stalled
+        return acquisition.search_locally(
+            self.space, gain, self._best.point, radii, seen.points, rng
+        )
+
+    def _gain_per_cost(
+        self, model: Surrogate, seen: Observations, exploration: float
+    ) -> acquisition.Merit:
+        """Expected improvement over a power of the cost, which falls to 0 with the budget."""
+        lowest = model.predict(seen.points)[0].min()
+        power, slopes = 1 - self._progress, self._cost_slopes()
+
+        def gain(points: Point) -> Point:
             mean, deviation = model.predict(points)
-            gain = acquisition.expected_improvement(mean, boldness * deviation, expected.min())
-            return gain / np.exp((1 - progress) * points @ cost_slopes)
+            improvement = acquisition.expected_improvement(mean, exploration * deviation, lowest)
+            return improvement / np.exp(power * points @ slopes)
 
-        if step == "global":
-            leaders = seen.points[np.argsort(expected)[:4]]
-            ranked = acquisition.search_globally(space, merit, leaders, rng)
-        else:
-            shape = model.length_scales / np.exp(np.log(model.length_scales).mean())
-            radii = shape * np.interp(progress, [0, 1], _RADII) * (1 - _STALLED_SHRINKAGE * stalled)
-            ranked = acquisition.search_locally(space, merit, best.point, radii, seen.points, rng)
-        untried = (point for point in ranked if not self.was_tried(space.codes_at(point)))
-        return step, next(untried, rng.random(len(space)))
+        return gain
+
+    @property
+    def _all_curves(self) -> list[Curve]:
+        return [self._curves.get(trial.number) or Curve() for trial in self.trials]
+
+    @property
+    def _points(self) -> Point:
+        return np.array([trial.point for trial in self.trials])
+
+    @property
+    def _best(self) -> Trial:
+        return min(self.trials, key=lambda trial: trial.loss)
+
+    @property
+    def _epochs(self) -> int:
+        return max([self._max_epochs, *(curve.epochs for curve in self._curves.values())])
+
+    @property
+    def _stalled(self) -> float:
+        """From 0 just after an improvement to 1."""
+        return min((len(self._trials) - 1 - self._best.number) / _PATIENCE, 1)
+
+    def _by_epochs(self, one_and_many: tuple[float, float]) -> float:
+        return float(np.interp(math.log(self._epochs, _MANY_EPOCHS), [0, 1], one_and_many))
 
     def _needs_centre(self) -> bool:
         """Ranges are often set around a starting point, which then stands for their centre."""
@@ -173,24 +221,27 @@ class MultiFidelity(SpaceSearcher):
         model.condition()
         return model
 
-    def _progress(self, curves: list[Curve], epochs: int) -> float:
+    @property
+    def _progress(self) -> float:
         """The share spent of the budget that will run out first."""
-        trainings = sum(curve.epochs for curve in curves) / epochs
+        curves = self._all_curves
+        trainings = sum(curve.epochs for curve in curves) / self._epochs
         cpu_s = sum(curve.cpu_s for curve in curves)
         pairs = [(len(curves), self.budget), (trainings, self._compute), (cpu_s, self._cpu_s)]
         shares = [spent / limit for spent, limit in pairs if limit]
         return min(max(shares, default=trainings / (trainings + _USUAL_COMPUTE)), 1)
 
-    def _step_owed(self, curves: list[Curve], epochs: int, progress: float) -> str:
-        spent = {"global": 0.0, "local": 0.0}
-        for trial, curve in zip(self.trials, curves, strict=True):
+    def _step_owed(self) -> str:
+        spent, epochs = {"global": 0.0, "local": 0.0}, self._epochs
+        for trial, curve in zip(self.trials, self._all_curves, strict=True):
             if (step := self._steps.get(trial.number)) in spent:
                 spent[step] += max(curve.epochs, 1 if trial.finished else math.sqrt(epochs))
-        share = np.interp(progress, [0, 1], _GLOBAL_SHARES)
+        share = np.interp(self._progress, [0, 1], _GLOBAL_SHARES)
         return "local" if spent["global"] > share * sum(spent.values()) else "global"
 
-    def _cost_slopes(self, tried: Point, curves: list[Curve]) -> Point:
+    def _cost_slopes(self) -> Point:
         """How the logarithm of an epoch's cost grows along each axis, by ridge regression."""
+        tried, curves = self._points, self._all_curves
         timed = [i for i, curve in enumerate(curves) if curve.epochs and curve.cpu_s > 0]
         if not (self._cpu_s and timed):
             return np.zeros(len(self.space))

@@ -21,12 +21,13 @@ class CountingSearcher:
 
     def __init__(self):
         self.told = {}
+        self.epochs = []
 
     def suggest(self, trial_id):
         return {"x": int(trial_id)}
 
     def on_trial_result(self, trial_id, result):
-        pass
+        self.epochs.append((trial_id, result["training_iteration"], result[METRIC]))
 
     def on_trial_complete(self, trial_id, result=None, error=False):
         self.told[trial_id] = None if error else result[METRIC]

@@ -148,3 +148,9 @@ def test_a_snapshot_counts_trials_and_estimates_the_time_left(folder):
         (2, False, None),
     ]
     assert seen.time_left_s == pytest.approx(3 * seen.clock_s)
+
+
+def test_the_searcher_hears_the_best_so_far_after_each_epoch(folder):
+    ledger = open_ledger(folder, plan := make_plan(trials=1))
+    train(ledger, ledger.next_trial().number, [3.0, 1.0, 2.0])
+    assert plan.searcher.epochs == [("0", 1, 3.0), ("0", 2, 1.0), ("0", 3, 1.0)]

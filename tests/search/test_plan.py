@@ -6,12 +6,14 @@ from types import SimpleNamespace
 
 import pytest
 
+import cellzoo
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.models.family import families
 from cellzoo.models.info import fingerprint
 from cellzoo.models.space import Int
 from cellzoo.runs.record import RECORD_FILE, Checkpoint, TrialRecord
 from cellzoo.runs.spec import SearchSpec, describe_memory
+from cellzoo.search.checkpoints import FolderStore
 from cellzoo.search.compute import ComputeBudget
 from cellzoo.search.folders import create_run
 from cellzoo.search.plan import Plan
@@ -156,3 +158,32 @@ def test_cpu_time_prices_a_training_by_those_so_far():
 def test_a_bad_compute_is_refused(compute):
     with pytest.raises(CellzooError, match="compute cannot be"):
         SearchSpec.of(LSTM, compute=compute)
+
+
+@pytest.mark.parametrize(("workers", "cpu_s"), [(None, 480), (2, 120)])
+def test_a_time_budget_is_that_of_all_workers(plan, workspace, workers, cpu_s):
+    from cellzoo.search import driver
+
+    def started(ledger):
+        raise InterruptedError(ledger._searcher._cpu_s)
+
+    planned = plan(time_budget="1m", workers=workers)
+    run, store = create_run("timed", planned, workspace), FolderStore(workspace.root / "store")
+    with pytest.raises(InterruptedError, match=rf"^{cpu_s}\.0$"):
+        driver._drive(run, planned, store, 8, started)
+
+
+def test_the_command_and_the_function_merge_a_space_alike(workspace, cli, monkeypatch):
+    asked = []
+
+    def refuse(specs, **options):
+        asked.append(specs)
+        raise CellzooError("seen.", "")
+
+    monkeypatch.setattr("cellzoo.search.driver.search_all", refuse)
+    spec = workspace.root / "spec.yaml"
+    spec.write_text("{data: sample, model: lstm, space: {window: 7, epochs: 9}}")
+    cli("search", spec, "--set", "epochs=2")
+    with pytest.raises(CellzooError, match="seen"):
+        cellzoo.search(spec, space={"epochs": 2})
+    assert asked[0] == asked[1] and asked[0][0].space == {"window": 7, "epochs": 2}

@@ -8,14 +8,14 @@ import pytest
 from ray import tune
 from scipy.optimize import approx_fprime
 
-from cellzoo_searchers import create, create_scheduler, scheduler_names
+from cellzoo_searchers import base, create, create_scheduler, scheduler_names
 from cellzoo_searchers.acquisition import probe
 from cellzoo_searchers.benchmark.contest import Search
 from cellzoo_searchers.benchmark.curves import SimulatedTask
 from cellzoo_searchers.benchmark.problem import Problem, Training
 from cellzoo_searchers.benchmark.replay import replay
 from cellzoo_searchers.conformance import drive
-from cellzoo_searchers.curves import warp
+from cellzoo_searchers.curves import Curve, observe, warp
 from cellzoo_searchers.space import Space
 from cellzoo_searchers.surrogate import Observations, Surrogate
 
@@ -179,3 +179,26 @@ def test_a_starting_point_at_the_centre_is_not_tried_twice():
     searcher = create("mfbo", points_to_evaluate=[dict.fromkeys(CUBE, 0.51)], **options)
     _, second = drive(searcher, lambda config: config["x0"], 2)
     assert max(abs(value - 0.5) for value in second.values()) > 0.1
+
+
+def test_the_model_tells_an_early_score_from_a_final_one():
+    """Trials on the right were stopped early, behind the final scores but ahead for their epoch."""
+    trials, curves = [], []
+    for number, x in enumerate(np.linspace(0, 1, 10)):
+        losses = power_law(2 - x, 9, epochs=27 if x < 0.5 or number == 7 else 3)
+        trials.append(base.Trial(number, (x,), np.array([x]), losses[-1], finished=True))
+        curves.append(Curve(list(enumerate(losses, 1))))
+    seen = observe(trials, curves, 27, np.empty((0, 1)), np.random.default_rng(0))
+    model = Surrogate(Space({"x": tune.uniform(0, 1)}), seen)
+    model.fit()
+    model.condition()
+    left, right = model.predict(np.array([[0.1], [1.0]]))[0]
+    assert right < left
+
+
+@pytest.mark.parametrize(("plans", "probes"), [({"compute": 6}, True), ({"budget": 30}, False)])
+def test_it_probes_where_a_stopped_trial_makes_room_for_another(plans, probes):
+    searcher = create("mfbo", max_epochs=27, **plans)
+    race = create_scheduler("race", max_epochs=27, metric="loss", mode="min", compute=6)
+    replay(searcher, race, SimulatedTask("", "wide", 0).problem(), workers=1, max_trials=30)
+    assert ("probe" in dict(searcher.get_state()["steps"]).values()) == probes

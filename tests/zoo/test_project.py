@@ -125,7 +125,7 @@ def test_the_demo(workspace, cli, tmp_path):
     assert outcome.code == 0, outcome.err
     assert workspace.git("status", "--porcelain") == before
     demo = demo_workspace(tmp_path / "demo")
-    runs = [open_run(f"demo-{searcher}", demo) for searcher in ("gla", "gp", "grid")]
+    runs = [open_run(f"demo-{searcher}", demo) for searcher in ("mfbo", "gla", "gp", "grid")]
     entry = Zoo(demo.zoo).index().find("demo")
     assert np.mean([*entry.validation.values()]) == pytest.approx(min(r.best.score for r in runs))
     for text in ("simulated", f"{entry.rmse('nominal'):.2f}", demo.reports / "comparison.html"):

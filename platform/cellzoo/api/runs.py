@@ -53,15 +53,16 @@ def search(
         progress: Show the trials as they run, in a notebook.
         on_update: Called with the run's ledger whenever a trial starts, reports or ends.
         **settings: Keys of the spec, which override its own: ``data``, ``model``, ``searcher``,
-            ``trials``, ``time_budget``, ``space``, ``name``, ``from_model`` and the rest.
+            ``trials``, ``time_budget``, ``space``, ``name``, ``from_model`` and the rest. ``space``
+            changes only the parameters that it names.
 
     Example:
         >>> run = cellzoo.search(data="my-cell", time_budget="10m", name="first")
         >>> run.model().predict(frame)
     """
     options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
-    base = _make_spec(spec, settings, workspace, resume)
-    return run_searches([base], workspace, progress, on_update, log_to=log_to, **options)[0]
+    specs = make_specs(spec, settings, workspace, resume)
+    return run_searches(specs, workspace, progress, on_update, log_to=log_to, **options)[0]
 
 
 def repeat_search(
@@ -89,24 +90,29 @@ def repeat_search(
     Example:
         >>> runs = cellzoo.repeat_search(data="sample", trials=12, searchers=["gp", "gla"], seeds=3)
     """
-    from cellzoo.search.repeats import repeat_spec
-
     names = [searchers] if isinstance(searchers, str) else searchers
-    specs = repeat_spec(_make_spec(spec, settings, workspace, False), names, seeds)
+    specs = make_specs(spec, settings, workspace, resume, names, seeds)
     options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
     return run_searches(specs, workspace, progress, None, log_to=log_to, **options)
 
 
-def _make_spec(
-    spec: Spec | None, settings: dict[str, Any], workspace: WorkspaceLike, resume: bool
-) -> SearchSpec:
+def make_specs(
+    spec: Spec | None,
+    settings: dict[str, Any],
+    workspace: WorkspaceLike,
+    resume: bool,
+    searchers: Sequence[str] = (),
+    seeds: int = 1,
+) -> list[SearchSpec]:
+    from cellzoo.search.repeats import repeat_spec
+
     if isinstance(settings.get("data"), Dataset):
         settings["data"] = settings["data"].name
     if "from_model" in settings:
         settings["from"] = settings.pop("from_model")
-    if spec is None and resume and "name" in settings and "data" not in settings:
+    if spec is None and resume and settings.get("name") and not settings.get("data"):
         spec = open_run(settings["name"], workspace).record.spec
-    return SearchSpec.of({} if spec is None else spec, **settings)
+    return repeat_spec(SearchSpec.of(spec or {}, **settings), searchers, seeds)
 
 
 def run_searches(

@@ -161,13 +161,15 @@ class SearchSpec(BaseModel):
 
     @classmethod
     def of(cls, source: "SearchSpec | Mapping[str, Any] | Path | str", **changes: Any) -> Self:
-        """A spec from a YAML file, a dict or another spec. Changes that are None are ignored."""
+        """A spec from a file, a dict or a spec. Changes of None are ignored; `space` is merged."""
         where = f"{source}: " if isinstance(source, Path | str) else ""
         if isinstance(source, SearchSpec):
             source = source.model_dump()
         elif isinstance(source, Path | str):
             source = read_yaml(Path(source))
         fields = {**source, **{key: value for key, value in changes.items() if value is not None}}
+        if all(isinstance(given.get("space"), Mapping) for given in (source, changes)):
+            fields["space"] = {**source["space"], **changes["space"]}
         try:
             spec = cls.model_validate(fields)
         except ValidationError as error:

@@ -3,6 +3,7 @@
 Importing this module loads neither torch nor Ray, so that Ray can start while they load.
 """
 
+import dataclasses
 import hashlib
 import shlex
 import socket
@@ -142,7 +143,7 @@ def _drive(run: Run, plan: "Plan", store: CheckpointStore, slots: int, on_update
     record = run.record
     record.spec = plan.spec.model_copy(update={"name": run.name})
     record.workers = plan.spec.workers or slots
-    ledger = Ledger(run, plan, store)
+    ledger = Ledger(run, dataclasses.replace(plan, slots=slots), store)
     if ledger.is_over and record.status == "finished":
         return
     record.status = "running"

@@ -47,6 +47,8 @@ class Plan:
     start_from: Model | None
     #: Earlier winners that are among the first trials.
     memory: tuple[Remembered, ...] = ()
+    #: How many trials the cluster can run at once.
+    slots: int = 1
 
     @classmethod
     def of(cls, spec: SearchSpec, workspace: Workspace, resumed: RunRecord | None = None) -> "Plan":
@@ -93,7 +95,7 @@ class Plan:
                 domains[self._key(family, key)] = _domain(value)
                 if len(self.families) > 1:
                     conditions[self._key(family, key)] = (_FAMILY_KEY, family)
-        time_s = spec.time_budget and spec.time_budget * (spec.workers or 1)
+        cpus = (spec.workers or self.slots) * spec.cpus_per_trial
         plans: dict[str, Any] = {
             "seed": spec.seed,
             "budget": spec.trials,
@@ -101,7 +103,7 @@ class Plan:
             "conditions": conditions or None,
             "max_epochs": self._max_epochs,
             "compute": spec.compute_trainings,
-            "cpu_s": spec.compute_cpu_s or time_s,
+            "cpu_s": spec.compute_cpu_s or (spec.time_budget and spec.time_budget * cpus),
         }
         with as_bad_input():
             searcher = cellzoo_searchers.create(

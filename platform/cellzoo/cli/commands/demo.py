@@ -26,8 +26,8 @@ def demo(
     trials: Annotated[int, typer.Option(min=1, help="For each searcher.")] = 9,
     as_json: Json = False,
 ) -> None:
-    """Race three searchers on a simulated cell, and publish the best model. Needs no data."""
-    print(f"Searching simulated data: three searchers, {trials} trials each.", file=sys.stderr)
+    """Race four searchers on a simulated cell, and publish the best model. Needs no data."""
+    print(f"Searching simulated data: four searchers, {trials} trials each.", file=sys.stderr)
 
     from cellzoo.cli.progress import live_progress
     from cellzoo.demo import run_demo

@@ -72,15 +72,11 @@ def search(
     ] = None,
 ) -> None:
     """Search for the model that does best on a dataset's validation traces."""
-    from cellzoo.runs.record import open_run
-    from cellzoo.runs.spec import SearchSpec, parse_settings
-    from cellzoo.search.repeats import repeat_spec
+    from cellzoo.api.runs import make_specs
+    from cellzoo.runs.spec import parse_settings
     from cellzoo.workspace import Workspace
 
     workspace = Workspace.find()
-    source: Any = spec or {}
-    if resume and name and not (spec or data):
-        source = open_run(name, workspace).record.spec
     changes = {
         "name": name,
         "data": data,
@@ -97,24 +93,18 @@ def search(
         "gpus_per_trial": gpus_per_trial,
         "workers": workers,
         "trial_time_limit": trial_time_limit,
+        "space": parse_settings(settings) if settings else None,
     }
-    base = SearchSpec.of(source, **changes)
-    base.space = {**base.space, **parse_settings(settings or [])}
-    runs = _run(
-        repeat_spec(base, searcher or [], seeds),
-        workspace=workspace,
-        address=address,
-        storage=storage,
-        resume=resume,
-        replace=replace,
-        log_to=log_to or (),
-    )
+    specs = make_specs(spec, changes, workspace, resume, searcher or [], seeds)
+    options = {"address": address, "storage": storage, "resume": resume, "replace": replace}
+    runs = _run(specs, workspace=workspace, log_to=log_to or (), **options)
     _print_results(runs, as_json)
 
 
 def _run(specs: list["SearchSpec"], **options: Any) -> list["Run"]:
+    from cellzoo.api.runs import run_searches
     from cellzoo.cli.progress import live_progress
-    from cellzoo.search.driver import SearchInterrupted, search_all
+    from cellzoo.search.driver import SearchInterrupted
     from cellzoo.search.signals import deadline_after_signal
 
     same_command = "the same command and --resume" + ", in place of --replace" * options["replace"]
@@ -130,7 +120,9 @@ def _run(specs: list["SearchSpec"], **options: Any) -> list["Run"]:
             on_update = stack.enter_context(live_progress())
             # Ray prints its notices, of a dead node for one, where --json puts the result.
             stack.enter_context(redirect_stdout(sys.stderr))
-            return search_all(specs, on_update=on_update, own_process=True, **options)
+            return run_searches(
+                specs, progress=False, on_update=on_update, own_process=True, **options
+            )
     except KeyboardInterrupt as stop:
         is_one_run = isinstance(stop, SearchInterrupted) and len(specs) == 1
         _say_stopped(str(stop) if is_one_run else same_command)
