@@ -5,10 +5,10 @@ import json
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
 from cellzoo.data.resample import resample
 from cellzoo.data.signals import Floats, Signals
@@ -27,6 +27,33 @@ class Cell(BaseModel):
     name: str = ""
     chemistry: str = ""
     capacity_ah: float
+    #: The datasheet's lowest and highest voltage.
+    voltage_range: tuple[float, float] | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_unknowns(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a record of an earlier release is written back as the bytes that it was."""
+        return {key: value for key, value in dump(self).items() if value is not None}
+
+
+class DataNotes(BaseModel, frozen=True):
+    """What a model's card says of the data, beside its credit."""
+
+    #: The licence, as far as the publisher states one.
+    licence: str = ""
+    #: What no source states, and was worked out from the data.
+    inferred: str = ""
+    #: What was not measured, so that a model has not seen it.
+    lacks: str = ""
+
+    def by_heading(self) -> dict[str, str]:
+        """The notes that are not empty."""
+        headings = ("Data licence", "Inferred", "The data lacks")
+        texts = (self.licence, self.inferred, self.lacks)
+        return {heading: text for heading, text in zip(headings, texts, strict=True) if text}
+
+
+NO_NOTES = DataNotes()
 
 
 @dataclass(frozen=True)
@@ -86,6 +113,7 @@ class Dataset(Result):
     content_hash: str
     credit: str = ""
     simulated: bool = False
+    notes: DataNotes = NO_NOTES
 
     def select(self, split: Split, kind: Kind | None = None) -> list[Trace]:
         """The traces of "train", "val" or "test"; with `kind`, its "drive" or "charge" ones."""
@@ -101,6 +129,7 @@ class Dataset(Result):
         *,
         credit: str = "",
         simulated: bool = False,
+        notes: DataNotes = NO_NOTES,
     ) -> "Dataset":
         """A dataset with its content hash worked out."""
         traces = tuple(traces)
@@ -110,7 +139,8 @@ class Dataset(Result):
             facts = [len(t), t.split, t.kind, ambient_c, t.cell_id, t.cycle, soh]
             digest.update(json.dumps(facts).encode())
             digest.update(t.table().tobytes())
-        return cls(name, cell, float(period_s), traces, digest.hexdigest(), credit, simulated)
+        content_hash = digest.hexdigest()
+        return cls(name, cell, float(period_s), traces, content_hash, credit, simulated, notes)
 
     @property
     def cell_ids(self) -> list[str]:
@@ -162,6 +192,5 @@ class Dataset(Result):
         return self._variant(f"{self.name}:period={period_s:g}", period_s, traces)
 
     def _variant(self, name: str, period_s: float, traces: Iterable[Trace]) -> "Dataset":
-        return Dataset.of(
-            name, self.cell, period_s, traces, credit=self.credit, simulated=self.simulated
-        )
+        variant = Dataset.of(name, self.cell, period_s, traces)
+        return replace(variant, credit=self.credit, simulated=self.simulated, notes=self.notes)

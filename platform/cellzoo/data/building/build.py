@@ -8,20 +8,22 @@ from dataclasses import replace
 import numpy as np
 
 from cellzoo.data.ageing.lives import find_cell_cycles, label_lives
+from cellzoo.data.ageing.rounds import label_rounds
 from cellzoo.data.building import gathering
 from cellzoo.data.building.gathering import ReadLog
 from cellzoo.data.building.refusals import settle_faults, too_little, why_left_out
 from cellzoo.data.building.review import review_dataset
-from cellzoo.data.dataset import SPLITS, Cell, Dataset, Trace
+from cellzoo.data.dataset import SPLITS, Cell, DataNotes, Dataset, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.copies import find_copies
 from cellzoo.data.intake.forms import Logs, name_logs
+from cellzoo.data.intake.loading import Measured
 from cellzoo.data.intake.selection import ChosenLog, check_globs_match, choose_logs
 from cellzoo.data.intake.sources import source_files
 from cellzoo.data.labels.carrying import carry_soc
 from cellzoo.data.labels.fullness import keep_really_full
 from cellzoo.data.labels.traces import Piece
-from cellzoo.data.recipes import Ageing, Blocks, Recipe
+from cellzoo.data.recipes import Blocks, Recipe
 from cellzoo.data.splits.choosing import split_blocks, split_whole, training_units
 from cellzoo.errors import CellzooError
 
@@ -55,11 +57,7 @@ def build_dataset(
         copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
         logs = [log for log in logs if log.log.name not in copies]
         logs = _relabel_successors(logs, chosen, recipe, findings)
-    if recipe.ageing:
-        pieces = _label_cycles(logs, recipe.ageing, findings)
-    else:
-        pieces = keep_really_full([piece for log in logs for piece in log.pieces], findings)
-    if not pieces:
+    if not (pieces := _label(logs, recipe, findings)):
         raise too_little(f"{name_logs(path)} gives no trace.", recipe, findings)
     _check_temperature(pieces, findings)
     traces = _split(pieces, recipe, findings)
@@ -68,8 +66,11 @@ def build_dataset(
             cause = f"{name_logs(path)} gives no trace for the {split} split."
             raise too_little(cause, recipe, findings)
     cell = Cell(**recipe.cell.model_dump())
-    dataset = Dataset.of(
-        name, cell, recipe.period_s, traces, credit=recipe.credit, simulated=recipe.simulated
+    dataset = replace(
+        Dataset.of(name, cell, recipe.period_s, traces),
+        credit=recipe.credit,
+        simulated=recipe.simulated,
+        notes=DataNotes(**recipe.notes.model_dump()),
     )
     used = {piece.log.file.path for piece in pieces}
     return dataset, review_dataset(dataset, logs, used, findings)
@@ -113,14 +114,21 @@ def _relabel_successors(
     return list(by_name.values())
 
 
-def _label_cycles(logs: list[ReadLog], ageing: Ageing, findings: list[LogFinding]) -> list[Piece]:
-    by_cell = defaultdict(list)
+def _label(logs: list[ReadLog], recipe: Recipe, findings: list[LogFinding]) -> list[Piece]:
+    """The pieces of all logs. Those of an ageing test are labelled a cell at a time."""
+    by_cell: dict[str, list[Measured]] = defaultdict(list)
     for log in logs:
         if log.measured:
             by_cell[log.log.cell_id].append(log.measured)
-    _check_cells_whole([log.log for log in logs])
-    lives = [find_cell_cycles(measured, findings) for measured in by_cell.values()]
-    return label_lives(lives, ageing, findings)
+    if recipe.ageing:
+        _check_cells_whole([log.log for log in logs])
+        lives = [find_cell_cycles(measured, findings) for measured in by_cell.values()]
+        return label_lives(lives, recipe.ageing, findings)
+    if rounds := recipe.rounds:
+        pieces = [p for cell in by_cell.values() for p in label_rounds(cell, rounds, findings)]
+    else:
+        pieces = [piece for log in logs for piece in log.pieces]
+    return keep_really_full(pieces, findings)
 
 
 def _check_temperature(pieces: list[Piece], findings: list[LogFinding]) -> None:

@@ -35,7 +35,7 @@ _CYCLE_COLUMNS = [columns.NET_CAPACITY, columns.UNIX_TIME]
 
 @dataclass(frozen=True)
 class ReadLog:
-    """One log with its pieces or, for ageing, with its rows, since a cycle may span logs."""
+    """One log with its pieces or, for ageing, with its rows, as its labels rest on other logs."""
 
     log: ChosenLog
     fingerprint: Fingerprint
@@ -165,6 +165,8 @@ def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
     if recipe.ageing:
         rows = replace(measured, frame=measured.frame.filter(_CYCLE_COLUMNS))
         intake.logs.append(ReadLog(log, hashes, logged_s, [], rows))
+    elif recipe.rounds:
+        intake.logs.append(ReadLog(log, hashes, logged_s, [], measured))
     else:
         spans = label_log(measured, findings)
         pieces, ends = cut_log(measured, spans, findings), describe_ends(measured, spans)

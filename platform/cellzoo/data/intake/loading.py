@@ -37,7 +37,10 @@ class Measured:
 
 
 def _read(log: ChosenLog, recipe: Recipe) -> Log:
-    options = recipe.read.model_copy(update=log.group.read.model_dump(exclude_none=True))
+    options = recipe.read
+    by_file = [more for glob, more in recipe.read_files.items() if log.matches(glob)]
+    for more in (log.group.read, *by_file):
+        options = options.model_copy(update=more.model_dump(exclude_none=True))
     with log.file.opened() as source:
         try:
             return read_log(source, options)

@@ -26,6 +26,9 @@ class ChosenLog:
     #: For one of several logs in a file, the name that the whole file would have.
     part_of: str = ""
 
+    def matches(self, glob: str) -> bool:
+        return _matches(self.file, self.name, [glob])
+
     def finding(self, code: str, message: str, severity: str = "excluded") -> LogFinding:
         return _finding(self.file, code, message, severity)
 
@@ -80,7 +83,7 @@ def _natural_order(name: str) -> list[str | int]:
 
 def _short_name(file: SourceFile, recipe: Recipe) -> str:
     found = re.search(recipe.name_pattern, file.path) if recipe.name_pattern else None
-    return "/".join(found.groups("")) if found else ""
+    return "/".join(part for part in found.groups() if part is not None) if found else ""
 
 
 def _matches(file: SourceFile, name: str, globs: Sequence[str]) -> bool:

@@ -28,6 +28,8 @@ class Piece:
     trace: Trace
     full_voltage: tuple[float, float] | None = None
     given: bool = False
+    #: The time from the log's first row to the trace's.
+    offset_s: float = 0.0
 
 
 def classify_trace(current: Floats, capacity_ah: float) -> Kind:
@@ -78,7 +80,8 @@ def cut_log(
             rows = slice(span.rows.start + run.start, span.rows.start + run.stop)
             trace = make_trace(measured, rows, soc[run], log.name)
             if trace.kind in log.group.kinds:
-                pieces.append(Piece(log, trace, span.full_voltage, span.given))
+                offset_s = float(measured.signals.time[rows.start] - measured.signals.time[0])
+                pieces.append(Piece(log, trace, span.full_voltage, span.given, offset_s))
             else:
                 message = f"left out a {trace.kind}, which the recipe does not keep"
                 findings.append(_about_part(log.finding("excluded", message), measured, rows))

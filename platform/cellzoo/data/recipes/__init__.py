@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from cellzoo.data.dataset import Cell, Kind
+from cellzoo.data.dataset import Cell, DataNotes, Kind
 from cellzoo.data.reader import ReadOptions
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.yaml_files import load_yaml
@@ -43,6 +43,10 @@ class _Section(BaseModel):
 
 
 class CellSection(Cell):
+    model_config = ConfigDict(extra="forbid")
+
+
+class NotesSection(DataNotes, frozen=True):
     model_config = ConfigDict(extra="forbid")
 
 
@@ -115,6 +119,17 @@ class Ageing(_Section):
     min_soh: Fraction = 0.0
 
 
+class Rounds(_Section):
+    """An ageing test that was saved as rounds of logs, each round with a test of capacity."""
+
+    #: Its group numbers a log's round. A log in which it finds none is of round 1.
+    pattern: Pattern
+    #: A glob of the capacity tests. SOH is a round's capacity over that of the cell's first.
+    capacity_test: str
+    #: The time from the end of each log to the start of the next, in the order of their names.
+    pause_s: Positive
+
+
 class Blocks(_Section):
     """Split inside the logs. Nothing in the `guard_s` between two blocks is used."""
 
@@ -125,6 +140,7 @@ class Recipe(_Section):
     format_version: Literal[1] = 1
     cell: CellSection
     credit: str = ""
+    notes: NotesSection = NotesSection()
     download: str = ""
     simulated: bool = False
     period_s: Annotated[float, Field(ge=0.001)] = 1.0
@@ -136,14 +152,21 @@ class Recipe(_Section):
     #: Glob: reason.
     exclude: dict[str, str] = {}
     read: ReadOptions = ReadOptions()
+    #: Glob: reading options for the files that it matches, over the recipe's and the group's.
+    read_files: dict[str, ReadOptions] = {}
     groups: Annotated[list[Group], Field(min_length=1)] = [Group()]
     ageing: Ageing | None = None
+    rounds: Rounds | None = None
     blocks: Blocks | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not 0 < self.cell.capacity_ah < float("inf"):
             raise ValueError("the cell's capacity must be above 0 Ah")
+        if (volts := self.cell.voltage_range) and not 0 < volts[0] < volts[1] < float("inf"):
+            raise ValueError("the cell's voltage range is its lowest voltage, then its highest")
+        if self.rounds and (self.ageing or self.blocks or any(g.parts for g in self.groups)):
+            raise ValueError("rounds cannot be combined with ageing, blocks or parts")
         if self.blocks and (self.ageing or any(g.train or g.val or g.test for g in self.groups)):
             raise ValueError("blocks cannot be combined with ageing, or with train, val or test")
         if self.ageing and any(
@@ -189,5 +212,5 @@ def parse_recipe(fields: Any, source: str) -> Recipe:
 
 
 def _keys() -> set[str]:
-    sections: list[type[BaseModel]] = [*_Section.__subclasses__(), Cell, ReadOptions]
+    sections: list[type[BaseModel]] = [*_Section.__subclasses__(), Cell, DataNotes, ReadOptions]
     return {key for section in sections for key in section.model_fields}

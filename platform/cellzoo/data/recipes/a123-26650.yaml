@@ -1,9 +1,17 @@
 # LFP cells: slow dynamic tests, charges, pulses and OCV tests of cell A002, from -25 to 45 °C,
 # and hard drive cycles of A002 and A004. Rests are part of the traces.
 format_version: 1
-cell: {name: A123 ANR26650M1-B, chemistry: LFP / graphite, capacity_ah: 2.5}
+cell:
+  name: A123 ANR26650M1-B
+  chemistry: LFP / graphite
+  capacity_ah: 2.5
+  voltage_range: [2.0, 3.6]
 credit: Kawakita de Souza 2021, A123 26650 data, doi 10.17632/p8kf893yv3.1, CC BY 4.0
 download: https://doi.org/10.17632/p8kf893yv3.1
+notes:
+  licence: CC BY 4.0
+  inferred: in most tests the cell's temperature, which is taken to be the chamber's
+  lacks: ageing
 
 # `A002_DYN_20_P25.mat` gets the name `A002/DYN_20_P25`. `A002_02_OCV_P25` and `A002_OCV_P25` are
 # one test: both get one name, so only one is read.

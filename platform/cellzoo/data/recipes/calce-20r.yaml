@@ -1,9 +1,17 @@
 # Four load profiles on one INR 18650-20R cell, from 80 % and from 50 % SOC, at 0, 25 and 45 °C.
 format_version: 1
-cell: {name: INR 18650-20R, chemistry: NMC / graphite, capacity_ah: 2.0}
+cell:
+  name: INR 18650-20R
+  chemistry: NMC / graphite
+  capacity_ah: 2.0
+  voltage_range: [2.5, 4.2]
 credit: >-
   CALCE, University of Maryland; Zheng et al. 2016, doi 10.1016/j.apenergy.2016.09.010
 download: https://calce.umd.edu/battery-data
+notes:
+  licence: none is stated; a citation is asked for
+  inferred: the cell's temperature, which is taken to be the chamber's
+  lacks: charges, long rests, ageing, and a second cell
 
 # `02_24_2016_SP20-2_0C_DST_80SOC.xls` gets the name `0C_DST_80SOC`.
 name_pattern: 'SP20-2_(\w+SOC)'

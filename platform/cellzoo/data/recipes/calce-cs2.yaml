@@ -1,9 +1,16 @@
 # Four prismatic cells, cycled at constant current until they wore out. Temperature was not logged.
 format_version: 1
-cell: {name: CALCE CS2, chemistry: LCO / graphite, capacity_ah: 1.1}
+cell:
+  name: CALCE CS2
+  chemistry: LCO / graphite
+  capacity_ah: 1.1
+  voltage_range: [2.7, 4.2]
 credit: >-
   CALCE, University of Maryland; Xing et al. 2013, Microelectronics Reliability 53, 811-820
 download: https://calce.umd.edu/battery-data
+notes:
+  licence: none is stated; a citation is asked for
+  lacks: temperature, and dynamic loads
 
 period_s: 30
 name_pattern: '(CS2_\d+_[\d_]+)\.'

@@ -1,10 +1,17 @@
 # Drive cycles and charges of one LG HG2 cell, at six temperatures from -20 to 40 °C.
 format_version: 1
-cell: {name: LG 18650HG2, chemistry: NMC / graphite-SiO, capacity_ah: 3.0}
+cell:
+  name: LG 18650HG2
+  chemistry: NMC / graphite-SiO
+  capacity_ah: 3.0
+  voltage_range: [2.5, 4.2]
 credit: >-
   Kollmeyer, Vidal, Naguib and Skells 2020, LG 18650HG2 data, McMaster University,
   doi 10.17632/cp3473x7xv.3
 download: https://doi.org/10.17632/cp3473x7xv.3
+notes:
+  licence: CC BY 4.0, by third parties' word; a citation is asked for
+  lacks: ageing, and a second cell
 
 # Each test comes as `551_UDDS.csv` and as `10-29-18_03.53 551_UDDS_25degC_LGHG2.mat`.
 # Both get the name `25degC/551_UDDS`, so only one is read.

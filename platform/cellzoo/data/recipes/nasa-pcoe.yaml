@@ -1,9 +1,17 @@
 # 18650 cells, cycled at 4 to 44 °C and to cut-offs from 2.0 to 2.7 V. Give it any three or more:
 # whole cells are held out, and the choice is printed.
 format_version: 1
-cell: {name: NASA PCoE 18650, capacity_ah: 2.0}
+cell:
+  name: NASA PCoE 18650
+  chemistry: NCA / graphite
+  capacity_ah: 2.0
+  voltage_range: [2.0, 4.2]
 credit: Saha and Goebel 2007, Battery Data Set, NASA Ames Prognostics Data Repository
 download: https://www.nasa.gov/intelligent-systems-division/discovery-and-systems-health/pcoe/pcoe-data-set-repository/
+notes:
+  licence: none was found
+  inferred: the chemistry
+  lacks: dynamic loads
 
 # Discharges are logged about every 10 s.
 period_s: 10

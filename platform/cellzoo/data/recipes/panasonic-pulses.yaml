@@ -1,11 +1,18 @@
 # What most labs have: pulse tests and steady discharges train and validate. The drive cycles of
 # `panasonic-18650pf` test. It is the same cell, and the same download.
 format_version: 1
-cell: {name: Panasonic 18650PF, chemistry: NCA / graphite, capacity_ah: 2.9}
+cell:
+  name: Panasonic 18650PF
+  chemistry: NCA / graphite
+  capacity_ah: 2.9
+  voltage_range: [2.5, 4.2]
 credit: >-
   Kollmeyer 2018, Panasonic 18650PF data, University of Wisconsin-Madison,
   doi 10.17632/wykht8y7tg.1
 download: https://doi.org/10.17632/wykht8y7tg.1
+notes:
+  licence: CC BY 4.0, by third parties' word; a citation is asked for
+  lacks: charges, ageing, a second cell, and drive cycles to train on
 
 # `03-11-17_08.47 25degC_5Pulse_HPPC_Pan18650PF.mat` gets the name `25degC/5Pulse_HPPC`, and
 # `25degC/C20 OCV and 1C .../03-09-17_17.59 3349_Dis1C_1.mat` the name `25degC/Dis1C_1`.

@@ -116,7 +116,8 @@ def life_logs(dataset: Dataset, split: Split) -> Iterator[History]:
     """Each cell of an ageing dataset, from its first cycle to its last.
 
     SOC is scored on the discharges. SOH is scored where an SOH model's is: at the end of each
-    charge, before the discharge that gives the label.
+    charge, before the discharge that gives the label. Where no charge is logged, it is scored at
+    the end of each cycle.
     """
     cells = defaultdict(list)
     for trace in dataset.select(split):
@@ -131,6 +132,7 @@ def life_logs(dataset: Dataset, split: Split) -> Iterator[History]:
         lengths = list(map(len, parts))
         is_drive = np.array([part.kind == "drive" for part in parts])
         rows = np.flatnonzero(np.repeat(is_drive, lengths))
+        ends_cycle = np.array([a.cycle != b.cycle for a, b in pairwise(parts)] + [True])
         yield History(
             log,
             log.signals,
@@ -138,7 +140,7 @@ def life_logs(dataset: Dataset, split: Split) -> Iterator[History]:
             log.soc[rows],
             find_rests(log.signals, dataset.cell.capacity_ah),
             soh=np.repeat(np.array([part.soh for part in parts], float), lengths),
-            soh_rows=(np.cumsum(lengths) - 1)[~is_drive],
+            soh_rows=(np.cumsum(lengths) - 1)[ends_cycle if is_drive.all() else ~is_drive],
             gaps_assumed=not recorded_s,
         )
 

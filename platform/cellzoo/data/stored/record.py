@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel
 
 from cellzoo.data.columns import CURRENT, SOC, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.dataset import Cell, Dataset, Kind, Split, Trace
+from cellzoo.data.dataset import NO_NOTES, Cell, DataNotes, Dataset, Kind, Split, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError
@@ -44,6 +44,7 @@ class DatasetRecord(BaseModel):
     period_s: float
     credit: str = ""
     simulated: bool = False
+    notes: DataNotes = NO_NOTES
     #: The recipe or the simulation's settings, for the record. Nothing reads it back.
     made_with: dict[str, Any] = {}
     traces: list[TraceRecord]
@@ -75,6 +76,7 @@ def write_dataset(
         period_s=dataset.period_s,
         credit=dataset.credit,
         simulated=dataset.simulated,
+        notes=dataset.notes,
         made_with=made_with,
         traces=[TraceRecord(rows=len(trace), **_facts(trace)) for trace in traces],
         findings=list(findings),
@@ -110,6 +112,7 @@ def read_dataset(folder: Path) -> Dataset:
         traces,
         credit=record.credit,
         simulated=record.simulated,
+        notes=record.notes,
     )
     if dataset.content_hash != record.content_hash:
         raise CellzooError(f"{folder} was changed after it was added: its hash differs.", restore)
