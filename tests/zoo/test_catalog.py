@@ -1,8 +1,10 @@
 import json
+import re
 
 import pytest
 from markdown_it import MarkdownIt
 
+import cellzoo
 from cellzoo.storage import write_record
 from cellzoo.zoo import cards
 from cellzoo.zoo.folder import Zoo
@@ -50,6 +52,14 @@ def test_list_filters_and_sorts(workspace, cli, index, options, expected):
     write_record(workspace.zoo / "index.json", index)
     listed = json.loads(cli("zoo", "list", "x-?", "--json", *options).out)
     assert [f"{each['name'][-1]}{each['version']}" for each in listed] == expected.split()
+
+
+def test_the_function_filters_and_sorts_as_the_command_does(workspace, cli, index):
+    write_record(workspace.zoo / "index.json", index)
+    listed = cellzoo.list_models("x-?", sort="flops", max_flops=25, max_kb=1e3)
+    printed = cli("zoo", "list", "x-?", "--sort=flops", "--max-flops=25").out
+    assert listed["name"].tolist() == re.findall(r"(x-.)@", printed) == ["x-a", "x-c"]
+    assert cellzoo.list_models("x-?", max_kb=0.1).empty
 
 
 def test_list_and_show_call_simulated_data_simulated(published, cli, entry):

@@ -27,7 +27,9 @@ def stored_sizes(folder):
 
 def test_a_clone_pulls_the_model_and_the_datasets(searched, cli, clone_of, tiny_run, log):
     searched.dvc("add", "datasets/tiny")
-    done = json.loads(cli("zoo", "publish", "tiny", "--name", "m", "--json").out)
+    outcome = cli("zoo", "publish", "tiny", "--name", "m", "--json")
+    assert "puts your measurements into Git" in outcome.err
+    done = json.loads(outcome.out)
     expected = evaluate(tiny_run.model(), open_dataset("tiny", searched)).scenarios
     assert {name: score["rmse"] for name, score in done["model"]["scores"].items()} == {
         name: score.pooled.rmse for name, score in expected.items()
@@ -48,7 +50,7 @@ def test_a_clone_pulls_the_model_and_the_datasets(searched, cli, clone_of, tiny_
 def test_a_worse_version_is_added_but_is_not_the_default(published, cli, trials):
     first = Zoo(published.zoo).index().find("tiny@1")
     outcome = cli("zoo", "publish", "tiny", "--trial", trials[1])
-    assert "Published tiny@2" in outcome.out and "worse on validation" in outcome.out
+    assert "Published tiny@2" in outcome.out and "worse on validation" in outcome.err
     assert Zoo(published.zoo).index().find("tiny") == first
     assert cli("zoo", "default", "tiny@2").code == 0
     assert Zoo(published.zoo).index().find("tiny").search.trial == trials[1]

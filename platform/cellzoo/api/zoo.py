@@ -1,17 +1,16 @@
 """Publish, browse and share models."""
 
 import math
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from cellzoo.api.indexing import indexed
 from cellzoo.api.models import load
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
-from cellzoo.errors import CellzooWarning
 from cellzoo.models.model import Model
+from cellzoo.workspace import Workspace
 from cellzoo.zoo import listing
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def publish(
 
     Args:
         run: A run or its name.
-        name: The model's name. By default the run's.
+        name: The model's name. By default the run's. The very same bundle adds no version.
         trial: A trial's number. By default the best on validation.
         note: A line for the model's card.
         make_default: Let the bare name mean this version, even if it validates worse.
@@ -48,30 +47,19 @@ def publish(
         >>> cellzoo.publish(run, "my-gauge")
     """
     from cellzoo.api.runs import open_run
-    from cellzoo.workspace import Workspace
     from cellzoo.zoo import publish as publishing
 
     opened = open_run(run, workspace)
     home = find_workspace(Workspace.nearest(opened.folder) if workspace is None else workspace)
     done = publishing.publish(
         opened,
-        opened.name if name is None else name,
+        name,
         home,
         trial=trial,
         note=note,
         make_default=make_default,
         with_datasets=with_datasets,
     )
-    notices = []
-    if done.held_back:
-        notices.append(f"the default stays version {done.default_version}: {done.held_back}.")
-    if done.datasets.datasets and done.datasets.in_repository:
-        notices.append(
-            f"committing {done.datasets.remote} puts your measurements into Git. To keep them "
-            "out, delete that folder and publish with with_datasets=False."
-        )
-    for notice in notices:
-        warnings.warn(notice, CellzooWarning, stacklevel=2)
     return load(done.model.label, home)
 
 
@@ -83,6 +71,9 @@ def list_models(
     cell: str = "",
     data: str = "",
     temperature_c: float | None = None,
+    max_flops: float = math.inf,
+    max_kb: float = math.inf,
+    sort: str = "name",
     all_versions: bool = False,
     retired: bool = False,
     repo: str | None = None,
@@ -94,6 +85,8 @@ def list_models(
     Args:
         name: Part of a name. So too `task`, `family`, `cell` (or chemistry) and `data`.
         temperature_c: Only models whose training covered this temperature, in °C.
+        max_flops: Only models this cheap, for each estimate. So too `max_kb`, for the bundle.
+        sort: ``"name"``, ``"size"``, ``"flops"``, ``"parameters"``, ``"newest"`` or a scenario.
         all_versions: Not only each name's default.
         retired: Retired versions too.
         repo: List another zoo instead: a Git URL or ``s3://BUCKET/FOLDER``.
@@ -101,23 +94,22 @@ def list_models(
         workspace: See `init`.
 
     Example:
-        >>> cellzoo.list_models(data="lg-hg2").sort_values("rmse_join")
+        >>> cellzoo.list_models(data="lg-hg2", sort="join")
     """
     wanted = listing.Filter(
-        name, task, family, cell, data, temperature_c, math.inf, math.inf, all_versions, retired
+        name,
+        task,
+        family,
+        cell,
+        data,
+        temperature_c,
+        max_flops,
+        max_kb * 1000,
+        all_versions,
+        retired,
     )
-    found = listing.list_models(nearest_workspace(workspace), wanted, repo=repo, endpoint=endpoint)
-    scenarios = dict.fromkeys(scenario for each in found for scenario in each.entry.scores)
-    rows = []
-    for each in found:
-        entry = each.entry
-        row: dict[str, Any] = {"name": entry.name, "version": entry.version, "task": entry.task}
-        row |= {"family": entry.family, "data": entry.data.name, "cell": entry.cell}
-        row |= {f"rmse_{scenario}": entry.rmse(scenario) for scenario in scenarios}
-        row |= {"capacity_ah": entry.capacity_ah, "flops": entry.flops}
-        row |= {"size_bytes": entry.size_bytes, "default": each.is_default, "source": each.source}
-        rows.append(row | {"caveats": "; ".join(entry.caveats)})
-    return indexed(rows, "name").reset_index()
+    found = listing.list_models(nearest_workspace(workspace), wanted, sort, repo, endpoint)
+    return indexed(listing.tabulate(found), "name").reset_index()
 
 
 def describe_model(
@@ -160,11 +152,11 @@ def pull_model(
     return load(entry.label if home and not out else folder, home)
 
 
-def push_models(workspace: WorkspaceLike = None) -> list[str]:
-    """Send the zoo's models to the workspace's remote, and return each ``name@version``."""
-    from cellzoo.zoo.sharing import push
+def push_models(workspace: WorkspaceLike = None, *, with_datasets: bool = False) -> list[str]:
+    """Send the zoo's models, and the datasets if asked, to the remote. Returns their labels."""
+    from cellzoo.zoo.sharing import push_workspace
 
-    return [entry.label for entry in push(find_workspace(workspace))]
+    return push_workspace(find_workspace(workspace), with_datasets)["models"]
 
 
 def set_remote(url: str, *, workspace: WorkspaceLike = None, **settings: str) -> None:

@@ -20,12 +20,6 @@ def register(data_app: typer.Typer) -> None:
 def print_pushed(transfer: "Transfer") -> None:
     if transfer.datasets:
         print(f"Pushed dataset(s) {', '.join(transfer.datasets)} to {transfer.remote}.")
-    if transfer.datasets and transfer.in_repository:
-        print(
-            f"  Committing {transfer.remote} puts these measurements into Git, for a clone's "
-            "`dvc pull`.\n  To keep them out, delete that folder; then use `cellzoo zoo remote`, "
-            "or publish with --no-datasets."
-        )
 
 
 def push(names: Names = None, as_json: Json = False) -> None:

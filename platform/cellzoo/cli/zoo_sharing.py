@@ -55,19 +55,13 @@ def pull(
 def push(with_datasets: WithDatasets = True, as_json: Json = False) -> None:
     """Send the zoo's models to the workspace's remote."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.remote.datasets import Transfer, push_datasets
-    from cellzoo.zoo.remote.transfers import Remote
-    from cellzoo.zoo.sharing import push
+    from cellzoo.zoo.sharing import push_workspace
 
-    workspace = Workspace.find()
-    labels = [entry.label for entry in push(workspace)]
-    datasets = push_datasets(workspace) if with_datasets else Transfer()
-    place = Remote.of(workspace).place
+    pushed = push_workspace(Workspace.find(), with_datasets)
     if as_json:
-        print_json({"remote": place, "models": labels, "datasets": datasets})
-    else:
-        print(f"{place} holds this zoo's {len(labels)} version(s).")
-        print_pushed(datasets)
+        return print_json(pushed)
+    print(f"{pushed['remote']} holds this zoo's {len(pushed['models'])} version(s).")
+    print_pushed(pushed["datasets"])
 
 
 def remote(

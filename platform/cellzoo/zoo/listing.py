@@ -87,18 +87,7 @@ def list_models(
     repo: str | None = None,
     endpoint: str | None = None,
 ) -> list[Listed]:
-    """The models of a workspace and those that ship with cellzoo, or those of another zoo.
-
-    Args:
-        workspace: None leaves only the shipped models.
-        wanted: By default, each model's default version.
-        order: "name", "size", "flops", "parameters", "newest", "rmse" or a scenario.
-        repo: Another zoo: a Git URL or s3://BUCKET/FOLDER.
-        endpoint: The server of an S3-compatible `repo`.
-
-    Example:
-        >>> [each.entry.label for each in list_models(None, Filter(family="ekf"), "join")]
-    """
+    """What `cellzoo.list_models` and `cellzoo zoo list` show."""
     if repo:
         from cellzoo.zoo.remote.sources import open_source
 
@@ -121,3 +110,18 @@ def find_model(
     listed = list_models(workspace, everything, "name", repo, endpoint)
     index = Index(models=[each.entry for each in listed])
     return index.find(reference), index
+
+
+def tabulate(found: list[Listed]) -> list[dict[str, Any]]:
+    """A row for each model, with its test RMSE in points in every scenario that any of them has."""
+    scenarios = dict.fromkeys(scenario for each in found for scenario in each.entry.scores)
+    rows = []
+    for each in found:
+        entry = each.entry
+        row = entry.model_dump(include={"name", "version", "task", "family"})
+        row |= {"data": entry.data.name, "cell": entry.cell}
+        row |= {f"rmse_{scenario}": entry.rmse(scenario) for scenario in scenarios}
+        row |= {"capacity_ah": entry.capacity_ah, "flops": entry.flops}
+        row |= {"size_bytes": entry.size_bytes, "default": each.is_default, "source": each.source}
+        rows.append(row | {"caveats": "; ".join(entry.caveats)})
+    return rows

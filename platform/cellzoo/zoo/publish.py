@@ -33,7 +33,7 @@ class Publication(BaseModel):
 
 def publish(
     run: Run,
-    name: str,
+    name: str | None,
     workspace: Workspace,
     *,
     trial: int | None = None,
@@ -41,22 +41,8 @@ def publish(
     make_default: bool = False,
     with_datasets: bool = True,
 ) -> Publication:
-    """Add a run's best trial, or `trial`, to the workspace's zoo as the next version of `name`.
-
-    Args:
-        run: A finished or interrupted search, of this workspace or another.
-        name: The model's name. Publishing the very same bundle again adds no version.
-        workspace: Whose zoo and remote receive it.
-        trial: A trial's number; by default, the best on validation.
-        note: A line for the model's card.
-        make_default: Make it the default even if it validates worse than the present one.
-        with_datasets: Push the workspace's datasets too, which a plain `dvc pull` asks for.
-
-    Example:
-        >>> publish(run, "my-cell", Workspace.find()).model.label
-        'my-cell@1'
-    """
-    check_name("model", name)
+    """What `cellzoo.publish` and `cellzoo zoo publish` do. The run may be another workspace's."""
+    name = check_name("model", run.name if name is None else name)
     remote = Remote.of(workspace)
     if bucket := remote.bucket:
         bucket.check()
@@ -83,10 +69,18 @@ def publish(
             entry, held_back = known.as_default(entry.with_retirement(False)), ""
         datasets = push_datasets(workspace) if with_datasets else Transfer()
         add_version(entry, files, remote, announce=True)
+    default = known.merged([entry]).default(name)
+    if held_back:
+        warnings.warn(
+            f"the default stays version {default.version}: {held_back}. "
+            f"To switch: cellzoo zoo default {entry.label}",
+            CellzooWarning,
+            stacklevel=2,
+        )
     return Publication(
         model=entry,
         is_new=not same,
-        default_version=known.merged([entry]).default(name).version,
+        default_version=default.version,
         held_back=held_back,
         remote=remote.place,
         datasets=datasets,

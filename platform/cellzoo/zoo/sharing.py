@@ -2,6 +2,7 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.storage import check_name
@@ -10,7 +11,7 @@ from cellzoo.zoo.bundle import unpack, write_bundle
 from cellzoo.zoo.entry import Entry
 from cellzoo.zoo.folder import Zoo, find_entry
 from cellzoo.zoo.publish import add_version, known_versions, save_index
-from cellzoo.zoo.remote.datasets import find_pointers
+from cellzoo.zoo.remote.datasets import Transfer, find_pointers, push_datasets
 from cellzoo.zoo.remote.setup import check_remote, read_settings, write_remotes
 from cellzoo.zoo.remote.sources import open_source
 from cellzoo.zoo.remote.transfers import Remote
@@ -26,23 +27,7 @@ def pull(
     name: str | None = None,
     out: Path | None = None,
 ) -> tuple[Entry, Path]:
-    """Fetch one model into the workspace's zoo or, with `out` or no workspace, as a bundle folder.
-
-    Args:
-        reference: `name` or `name@version`.
-        workspace: Whose zoo receives it, if any.
-        repo: A Git URL or s3://BUCKET/FOLDER. By default the model comes from the workspace's
-            remote, or else from the shipped zoo.
-        endpoint: The server of an S3-compatible `repo`.
-        name: Keep it under this name.
-        out: Write a bundle folder here.
-
-    Returns:
-        Its entry, and the folder that now holds it.
-
-    Example:
-        >>> entry, folder = pull("my-cell@2", None, "s3://team/cells", out=Path("gauge"))
-    """
+    """What `cellzoo.pull_model` does. Returns the entry, and the folder that now holds it."""
     if repo:
         with open_source(repo, endpoint, workspace) as source:
             index = source.index()
@@ -107,6 +92,13 @@ def push(workspace: Workspace) -> list[Entry]:
             bucket.reserve_numbered(entries)
             bucket.announce(entries)
     return entries
+
+
+def push_workspace(workspace: Workspace, with_datasets: bool) -> dict[str, Any]:
+    """Push, and return the `remote`, the labels of its `models`, and what `datasets` went."""
+    labels = [entry.label for entry in push(workspace)]
+    datasets = push_datasets(workspace) if with_datasets else Transfer()
+    return {"remote": Remote.of(workspace).place, "models": labels, "datasets": datasets}
 
 
 def set_remote(

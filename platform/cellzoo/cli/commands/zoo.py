@@ -62,10 +62,9 @@ def publish(
     from cellzoo.zoo.publish import publish
 
     workspace = Workspace.find()
-    opened = open_run(run, workspace)
     done = publish(
-        opened,
-        opened.name if name is None else name,
+        open_run(run, workspace),
+        name,
         workspace,
         trial=trial,
         note=note,
@@ -82,9 +81,6 @@ def publish(
     verb = "Published" if done.is_new else "This bundle is already published as"
     print(f"\n{verb} {entry.label}, in {done.remote}.")
     print(f"Card: {workspace.zoo / cards.card_path(entry)}")
-    if done.held_back:
-        print_text(f"The default stays version {done.default_version}: {done.held_back}.")
-        print(f"  To switch: cellzoo zoo default {entry.label}")
     print_pushed(done.datasets)
     print("To share it: git add -A && git commit")
 
@@ -111,7 +107,7 @@ def list_models(
 ) -> None:
     """List the models of this workspace and those that ship with cellzoo."""
     from cellzoo.workspace import Workspace
-    from cellzoo.zoo.listing import Filter, list_models
+    from cellzoo.zoo.listing import Filter, list_models, tabulate
 
     wanted = Filter(
         name, task, family, cell, data, temperature, max_flops, max_kb * 1000, all_versions, retired
@@ -123,18 +119,15 @@ def list_models(
         return print_json([entry | extra for entry, extra in zip(entries, extras, strict=True)])
     if not found:
         return print("No model matches. Add one with `cellzoo zoo publish RUN`.")
-    scenarios = ["nominal", "join", "offset"]
-    if sort not in scenarios and any(sort in each.entry.scores for each in found):
-        scenarios.append(sort)
-    rows = []
-    for each in found:
+    table = tabulate(found)
+    scenarios = dict.fromkeys(["nominal", "join", "offset", *[sort] * (f"rmse_{sort}" in table[0])])
+    facts, rows = ["task", "family", "data"], []
+    for each, row in zip(found, table, strict=True):
         entry = each.entry
         state = ["retired"] * entry.is_retired or ["default"] * (all_versions and each.is_default)
-        notes = state + entry.caveats
-        facts = [entry.label, entry.task, entry.family, entry.data.name]
-        costs = [entry.flops, math.ceil(entry.size_bytes / 1000)]
-        rows.append([*facts, *map(entry.rmse, scenarios), *costs, "; ".join(notes)])
-    header = ["model", "task", "family", "data", *scenarios, "FLOPs", "kB", "notes"]
+        figures = [*map(entry.rmse, scenarios), entry.flops, math.ceil(entry.size_bytes / 1000)]
+        rows.append([entry.label, *map(row.get, facts), *figures, "; ".join(state + entry.caveats)])
+    header = ["model", *facts, *scenarios, "FLOPs", "kB", "notes"]
     sorted_by = {"size": "kB", "flops": "FLOPs"}.get(sort, sort)
     optional = [n for n in ["kB", "data", "family", "FLOPs", "task", "offset"] if n != sorted_by]
     print_table(header, rows, "Test RMSE by scenario, in percentage points", optional=optional)

@@ -1,12 +1,13 @@
 """Push and pull a workspace's datasets."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import yaml
 from pydantic import BaseModel
 
-from cellzoo.errors import unknown_name
+from cellzoo.errors import CellzooWarning, unknown_name
 from cellzoo.storage import write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.remote.setup import DATASETS, dataset_remote
@@ -42,6 +43,13 @@ def push_datasets(workspace: Workspace, names: Sequence[str] = ()) -> Transfer:
             for pointer in pointers:
                 _send_to_own_remote(pointer)
     remote.push(pointers)
+    if remote.is_in_repository:
+        warnings.warn(
+            f"committing {remote.place} puts your measurements into Git. To keep them out, delete "
+            "that folder, and set another remote or use --no-datasets (with_datasets=False).",
+            CellzooWarning,
+            stacklevel=2,
+        )
     return _transfer(pointers, remote)
 
 
