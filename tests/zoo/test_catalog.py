@@ -75,6 +75,26 @@ def test_the_leaderboard_ranks_offline_models_apart(index):
     assert "offline" in offline.splitlines()[0] and "[x-c]" in offline
 
 
+def test_the_leaderboard_says_why_a_default_is_not_its_best_row(published, cli, entry):
+    def page(validation):
+        scores = dict.fromkeys(entry.validation, validation)
+        second = variant(entry, "tiny", 99.0, version=2, validation=scores)
+        index = Index(models=[entry])
+        write_record(
+            published.zoo / "index.json", index := index.merged([index.as_default(second)])
+        )
+        return cards.leaderboard(index)
+
+    assert "The default of" not in cards.leaderboard(Index(models=[entry]))
+    assert "is version 2, not 1: it validates no worse (RMSE 0.010" in page(0.01)
+    assert "is version 2, not 1: its publisher chose it." in page(99.0)
+    stale = Zoo(published.zoo).index()
+    assert cli("zoo", "default", "tiny@2", "--reason", "it gives SOH").code == 0
+    assert "not 1: it gives SOH." in (published.zoo / "README.md").read_text()
+    chosen = Zoo(published.zoo).index()
+    assert stale.merged(chosen.models) == chosen.merged(stale.models) == chosen
+
+
 def test_users_text_stays_text(entry):
     text = r"<b>a</b> | ![i](http://x.invalid) *b* _c_ `d` ~~e~~ &amp; \| $f$ #"
     data = entry.data.model_copy(update={"name": text, "credit": f"{text}\n# heading"})

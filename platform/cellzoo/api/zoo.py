@@ -172,11 +172,11 @@ def set_remote(url: str, *, workspace: WorkspaceLike = None, **settings: str) ->
     sharing.set_remote(find_workspace(workspace), url, **settings)
 
 
-def set_default(model: str, workspace: WorkspaceLike = None) -> "Entry":
-    """Make ``name@version`` the version that the bare name means, and return its index entry."""
+def set_default(model: str, workspace: WorkspaceLike = None, *, reason: str = "") -> "Entry":
+    """Make ``name@version`` what the bare name means. The leaderboard gives the `reason`."""
     from cellzoo.zoo import versions
 
-    return versions.set_default(model, find_workspace(workspace))
+    return versions.set_default(model, find_workspace(workspace), reason=reason)
 
 
 def retire_model(

@@ -15,9 +15,13 @@ def register(zoo_app: typer.Typer) -> None:
     zoo_app.command()(rebuild)
 
 
-def default(reference: Reference, as_json: Json = False) -> None:
+def default(
+    reference: Reference,
+    as_json: Json = False,
+    reason: Annotated[str, typer.Option(help="Shown on the leaderboard.")] = "",
+) -> None:
     """Choose the version that a bare name means."""
-    entry = cellzoo.set_default(reference)
+    entry = cellzoo.set_default(reference, reason=reason)
     if as_json:
         print_json({"name": entry.name, "default_version": entry.version})
     else:

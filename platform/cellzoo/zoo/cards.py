@@ -3,10 +3,10 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from cellzoo.data.scenarios import DESCRIPTIONS
-from cellzoo.zoo.entry import Entry, Score
+from cellzoo.zoo.entry import Entry, Score, compare_validation
 from cellzoo.zoo.index import Index
 
 LEADERBOARD_FILE = "README.md"
@@ -172,6 +172,8 @@ def leaderboard(index: Index) -> str:
         "# Model zoo",
         "Test RMSE by scenario, in percentage points. Each table ranks the models that share a "
         "task and a dataset; those that look ahead or are given the true SOH stand apart. "
+        "Rows are in order of `nominal`, but no test score chooses a model's default: a new "
+        "version takes over if it validates at least as well, or if its publisher says so. "
         "cellzoo writes this page and the cards from `index.json`.",
     ]
     for title, entries in leagues.items():
@@ -182,5 +184,19 @@ def leaderboard(index: Index) -> str:
             costs = f"{entry.flops:,}", f"{entry.size_bytes / 1000:,.0f}"
             cells = [version, entry.family, *map(entry.rmse, scenarios), *costs]
             rows.append([f"[{_text(entry.name)}]({card_path(entry)})", *map(_text, cells)])
-        parts += [f"## {_text(title)}", _join_cells(rows)]
+        parts += [f"## {_text(title)}", _join_cells(rows), *_explain_defaults(entries, index)]
     return "\n\n".join(parts) + "\n"
+
+
+def _explain_defaults(ranked: list[Entry], index: Index) -> Iterator[str]:
+    """A sentence for each default that stands below another version of its model."""
+    for entry in filter(index.is_default, ranked):
+        first = next(other for other in ranked if other.name == entry.name)
+        if first is not entry:
+            new, old = compare_validation(entry, first) or (math.inf, 0)
+            reason = f"it validates no worse (RMSE {new:.3f} against {old:.3f})"
+            reason = entry.default_reason or (reason if new <= old else "its publisher chose it")
+            yield _text(
+                f"The default of {entry.name} is version {entry.version}, not {first.version}: "
+                f"{reason.rstrip('.')}."
+            )

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from statistics import fmean
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_validator
@@ -105,13 +106,15 @@ def now_or_after(times: Iterable[datetime]) -> datetime:
 
 
 class Entry(BaseModel):
-    """One version. Only `default_since` and `retirement` change once it is published."""
+    """One version. Only its being the default, and `retirement`, change once it is published."""
 
     name: Annotated[str, AfterValidator(_safe_name)]
     version: int = Field(ge=1)
     #: Of a model's versions, the one with the latest such time is its default. Unlike a flag,
     #: this lets two copies of an index be merged.
     default_since: AwareDatetime | None = None
+    #: Why it was made the default, if that was said.
+    default_reason: str = ""
     retirement: Retirement | None = None
     published: AwareDatetime
     note: str = ""
@@ -192,3 +195,12 @@ class Entry(BaseModel):
                 "If that fails too, restore the store from Git or a backup.",
             )
         return content
+
+
+def compare_validation(one: Entry, other: Entry) -> tuple[float, float] | None:
+    """Each one's mean RMSE over the scenarios in which both validated, on the same dataset."""
+    shared = sorted(one.validation.keys() & other.validation.keys())
+    if one.data.content_hash != other.data.content_hash or not shared:
+        return None
+    first, second = (fmean(each.validation[key] for key in shared) for each in (one, other))
+    return first, second

@@ -11,6 +11,8 @@ from cellzoo.zoo.entry import Entry, now_or_after
 
 INDEX_FILE = "index.json"
 
+_NEVER = datetime.min.replace(tzinfo=UTC)
+
 
 class Index(BaseModel):
     merge_advice: ClassVar[str] = "Run `cellzoo zoo rebuild`, which keeps both sides' models."
@@ -26,10 +28,9 @@ class Index(BaseModel):
         return [entry for entry in self.models if entry.name == name]
 
     def default(self, name: str) -> Entry:
-        never = datetime.min.replace(tzinfo=UTC)
         return max(
             self.versions(name),
-            key=lambda entry: (not entry.is_retired, entry.default_since or never, entry.version),
+            key=lambda entry: (not entry.is_retired, entry.default_since or _NEVER, entry.version),
         )
 
     def without_retired(self) -> "Index":
@@ -52,10 +53,11 @@ class Index(BaseModel):
             )
         return versions[version]
 
-    def as_default(self, entry: Entry) -> Entry:
+    def as_default(self, entry: Entry, reason: str = "") -> Entry:
         """A copy that takes over as the default."""
         taken = [e.default_since for e in self.versions(entry.name) if e.default_since]
-        return entry.model_copy(update={"default_since": now_or_after(taken)})
+        choice = {"default_since": now_or_after(taken), "default_reason": reason}
+        return entry.model_copy(update=choice)
 
     def merged(self, entries: Iterable[Entry]) -> "Index":
         """This index with `entries` too. A version that means two bundles is refused."""
@@ -69,10 +71,11 @@ class Index(BaseModel):
                     "Pull the other under another name, with --name. If it is in this workspace's "
                     "bucket, `cellzoo zoo rebuild` gives yours the next number.",
                 )
-            since = max(filter(None, (known.default_since, entry.default_since)), default=None)
+            later = max(known, entry, key=lambda each: each.default_since or _NEVER)
+            choice = {"default_since": later.default_since, "default_reason": later.default_reason}
             decisions = filter(None, (known.retirement, entry.retirement))
             decision = max(decisions, key=lambda each: each.since, default=None)
             merged[entry.name, entry.version] = known.model_copy(
-                update={"default_since": since, "retirement": decision}
+                update={**choice, "retirement": decision}
             )
         return Index(models=[merged[key] for key in sorted(merged)])

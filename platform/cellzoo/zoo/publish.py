@@ -2,7 +2,6 @@
 
 import shutil
 import warnings
-from statistics import fmean
 
 from pydantic import BaseModel
 
@@ -12,7 +11,7 @@ from cellzoo.storage import check_name, write_atomically, write_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
 from cellzoo.zoo.describe import describe
-from cellzoo.zoo.entry import Entry, Files
+from cellzoo.zoo.entry import Entry, Files, compare_validation
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import INDEX_FILE, Index
 from cellzoo.zoo.merging import register_drivers
@@ -66,7 +65,8 @@ def publish(
             entry.version += max((other.version for other in known.models), default=0)
             entry = bucket.reserve(entry) if bucket else entry
         if make_default or not (same or held_back):
-            entry, held_back = known.as_default(entry.with_retirement(False)), ""
+            entry = known.as_default(entry.with_retirement(False), entry.default_reason)
+            held_back = ""
         datasets = push_datasets(workspace) if with_datasets else Transfer()
         add_version(entry, files, remote, announce=True)
     default = known.merged([entry]).default(name)
@@ -108,12 +108,11 @@ def _reason_to_hold_back(entry: Entry, default: Entry) -> str:
         )
     if default.is_retired:
         return ""
-    shared = sorted(entry.validation.keys() & default.validation.keys())
-    if entry.data.content_hash != default.data.content_hash or not shared:
+    if not (compared := compare_validation(entry, default)):
         return "its validation data or objective differs, so the scores cannot be compared"
     if added := [caveat for caveat in entry.caveats if caveat not in default.caveats]:
         return f"it is ranked apart ({added[0]})"
-    new, old = (fmean(each.validation[key] for key in shared) for each in (entry, default))
+    new, old = compared
     return f"it is worse on validation (RMSE {new:.3f} against {old:.3f})" if new > old else ""
 
 

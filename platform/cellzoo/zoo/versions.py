@@ -8,7 +8,7 @@ from cellzoo.zoo.publish import known_versions, save_index
 from cellzoo.zoo.remote.transfers import Remote
 
 
-def set_default(reference: str, workspace: Workspace) -> Entry:
+def set_default(reference: str, workspace: Workspace, *, reason: str = "") -> Entry:
     """Make `name@version` the version that the bare name means."""
     remote = Remote.of(workspace)
     with workspace.lock("zoo"):
@@ -19,7 +19,7 @@ def set_default(reference: str, workspace: Workspace) -> Entry:
                 f"{entry.label} is retired.",
                 f"First run `cellzoo zoo retire {entry.label} --undo`.",
             )
-        return _record(known.as_default(entry), remote)
+        return _record(known.as_default(entry, reason), remote)
 
 
 def retire(reference: str, workspace: Workspace, *, reason: str = "", undo: bool = False) -> Entry:
