@@ -39,13 +39,34 @@ class Registry(Generic[T]):
 
     def register(self, name: str) -> Callable[[Item], Item]:
         def add(item: Item) -> Item:
+            self._check_free(name, item)
             self._items[name] = item  # type: ignore[assignment]
-            module = getattr(item, "__module__", __name__)
-            if module.partition(".")[0] != "cellzoo":
-                _plug_in_modules[name] = module
+            if not is_built_in(item):
+                _plug_in_modules[name] = item.__module__
             return item
 
         return add
+
+    def _check_free(self, name: str, item: object) -> None:
+        """Only the module that took a name may take it again, as a notebook's rerun cell does."""
+        module, known = getattr(item, "__module__", __name__), self._items.get(name)
+        owner = self._catalogue.get(name, getattr(known, "__module__", module))
+        is_ours = owner.partition(".")[0] == "cellzoo"
+        if owner != module or (is_ours and known is not None and known is not item):
+            taken = "is built in" if is_ours else f"is registered already, by {owner}"
+            raise CellzooError(
+                f"the {self._kind} {name!r} {taken}.", f"Give the one in {module} another name."
+            )
+
+    def list_plug_ins(self) -> dict[str, T]:
+        """What other code has registered so far."""
+        return {name: item for name, item in self._items.items() if not is_built_in(item)}
+
+    def adopt(self, items: Mapping[str, T]) -> None:
+        """Take another process's `list_plug_ins`, in place of any earlier ones of their names."""
+        for name, item in items.items():
+            self._items.pop(name, None)
+            self.register(name)(item)
 
     def get(self, name: str) -> T:
         if name not in self._items and name in self._catalogue:
@@ -61,6 +82,10 @@ class Registry(Generic[T]):
                 import_module(f"{self._package}.{module.name}")
         _load_plug_ins()
         return sorted({*self._catalogue, *self._items})
+
+
+def is_built_in(item: object) -> bool:
+    return getattr(item, "__module__", __name__).partition(".")[0] == "cellzoo"
 
 
 def _load_plug_ins() -> None:

@@ -1,9 +1,10 @@
 """Searchers and schedulers by name. Each is imported only when it is asked for."""
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any
 
@@ -172,6 +173,7 @@ def _description(name: str, factory: Callable[..., object], default: bool) -> De
 
 def _scheduler_factory(name: str) -> Callable[..., "TrialScheduler"]:
     if name in _SCHEDULERS:
+        _warn_of_hidden_plug_in(SCHEDULER_ENTRY_POINT_GROUP, name)
         return _load(_SCHEDULERS[name])
     check_name("scheduler", name, scheduler_names())
     return _load_plug_in(SCHEDULER_ENTRY_POINT_GROUP, name)
@@ -179,6 +181,7 @@ def _scheduler_factory(name: str) -> Callable[..., "TrialScheduler"]:
 
 def _searcher_class(name: str) -> Callable[..., Any]:
     if name in _SEARCHERS:
+        _warn_of_hidden_plug_in(ENTRY_POINT_GROUP, name)
         return _load(_SEARCHERS[name])
     if name.startswith(OPTUNA_PREFIX):
         return _load("optuna_samplers:find_sampler")(name.removeprefix(OPTUNA_PREFIX))
@@ -191,8 +194,20 @@ def _load(place: str) -> Any:
     return EntryPoint(place, f"{__package__}.{place}", ENTRY_POINT_GROUP).load()
 
 
+@cache
+def _warn_of_hidden_plug_in(group: str, name: str) -> None:
+    for entry in entry_points(group=group, name=name):
+        message = f"{name} is built in, so {entry.value} is not used. Give that another name."
+        warnings.warn(message, stacklevel=2)
+
+
 def _load_plug_in(group: str, name: str) -> Any:
-    entry = entry_points(group=group)[name]
+    entry, *rivals = {e.value: e for e in entry_points(group=group, name=name)}.values()
+    if rivals:
+        raise ValueError(
+            f"both {entry.value} and {rivals[0].value} are registered as {name}.\n"
+            "Rename or uninstall one of them."
+        )
     try:
         return entry.load()
     except (ImportError, AttributeError) as error:

@@ -1,6 +1,6 @@
 """Error metrics. Estimates and references come as fractions; errors leave as percentage points."""
 
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -13,6 +13,20 @@ _FLOOR = 1.0
 
 def rmse(estimate: Floats, reference: Floats) -> float:
     return float(100 * np.sqrt(np.mean((estimate - reference) ** 2)))
+
+
+def mae(estimate: Floats, reference: Floats) -> float:
+    return float(100 * np.mean(np.abs(estimate - reference)))
+
+
+def max_error(estimate: Floats, reference: Floats) -> float:
+    return float(100 * np.max(np.abs(estimate - reference)))
+
+
+#: What a search can minimise, and what each is called in a sentence.
+Metric = Literal["rmse", "mae", "max_error"]
+METRICS = {"rmse": rmse, "mae": mae, "max_error": max_error}
+METRIC_NAMES = {"rmse": "RMSE", "mae": "MAE", "max_error": "largest error"}
 
 
 def rest_drift(estimate: Floats, reference: Floats, time: Floats, rests_s: Floats) -> float | None:

@@ -11,7 +11,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.models.catalogue import FAMILIES
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.space import Params, Space
-from cellzoo.registry import Registry
+from cellzoo.registry import Registry, is_built_in
 
 T = TypeVar("T")
 
@@ -67,6 +67,10 @@ class Family(LightningModule):
     renamed: ClassVar[Mapping[str, str]] = {}
     #: The family that holds the design which had this family's name in an earlier release.
     predecessor: ClassVar[str | None] = None
+    #: Parameters that may take any value, since only the user's own code knows what they mean.
+    unchecked: ClassVar[frozenset[str]] = frozenset()
+    #: Lightning's precisions in which it can train.
+    precisions: ClassVar[tuple[str, ...]] = ("32-true",)
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__()
@@ -92,6 +96,16 @@ class Family(LightningModule):
     def check_data(cls, dataset: Dataset) -> None:
         """Raise a CellzooError, before any trial, if this family cannot learn from `dataset`."""
 
+    @classmethod
+    def can_use_gpu(cls) -> bool:
+        """Whether it trains on the trial's device. Another package's family is taken to."""
+        return not is_built_in(cls)
+
+    @property
+    def trained(self) -> LightningModule:
+        """What Lightning fits: the family itself, unless it stands for a user's module."""
+        return self
+
     @property
     def epochs(self) -> int:
         return int(self.params.get("epochs", 1))
@@ -99,6 +113,10 @@ class Family(LightningModule):
     def batches(self) -> Iterable[Any]:
         """The items of one epoch. A family that fits in one go needs just the one."""
         return [0]
+
+    def validation_batches(self, traces: Sequence[Trace]) -> Iterable[Any] | None:
+        """The items of the validation traces, if `trained` has a `validation_step`."""
+        return None
 
     def configure_optimizers(self) -> Any:
         return None
@@ -112,6 +130,12 @@ class Family(LightningModule):
         raise CellzooError(f"{self.name} cannot be fine-tuned.", "Search without --from.")
 
 
+def find_lightning_package(module_class: type) -> str:
+    """Which of Lightning's two packages a module was written with. Empty for a plain one."""
+    packages = {base.__module__.removesuffix(".core.module") for base in module_class.__mro__}
+    return next(iter(packages & {"lightning.pytorch", "pytorch_lightning"}), "")
+
+
 families: Registry[type[Family]] = Registry("model family", catalogue=FAMILIES)
 
 FamilyType = TypeVar("FamilyType", bound=type[Family])
@@ -119,7 +143,8 @@ FamilyType = TypeVar("FamilyType", bound=type[Family])
 
 def register_family(name: str) -> Callable[[FamilyType], FamilyType]:
     def register(family: FamilyType) -> FamilyType:
+        families.register(name)(family)
         family.name = name
-        return families.register(name)(family)
+        return family
 
     return register

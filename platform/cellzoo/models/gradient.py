@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 import torch
 
+from cellzoo.errors import CellzooError
 from cellzoo.models.adam import make_step_function
 from cellzoo.models.family import Family
 from cellzoo.models.space import Params
@@ -33,7 +34,8 @@ class GradientFamily(Family):
     """A subclass gives `steps_per_epoch` and `loss`.
 
     It reads the parameter `learning_rate`, and `optimizer`, `schedule`, `weight_decay` and
-    `clip_norm` where the space has them.
+    `clip_norm` where the space has them. If a subclass's `configure_optimizers` gives one
+    optimiser, each of its groups keeps its own rate; if also schedulers, they replace `schedule`.
     """
 
     names: ClassVar = {"optimizer": tuple(OPTIMIZERS), "schedule": SCHEDULES}
@@ -42,8 +44,13 @@ class GradientFamily(Family):
         "weight_decay": (0, math.inf),
         "clip_norm": (0, math.inf),
     }
+    precisions: ClassVar = ("32-true", "bf16-mixed")
     params: Params
     steps_per_epoch: int
+
+    @classmethod
+    def can_use_gpu(cls) -> bool:
+        return True
 
     def loss(self, step: int) -> torch.Tensor:
         """The loss of this epoch's minibatch number `step`."""
@@ -59,18 +66,32 @@ class GradientFamily(Family):
             weight_decay=self.params.get("weight_decay", 0.0),
         )
 
+    def on_fit_start(self) -> None:
+        trainer = self.trainer
+        plateau = torch.optim.lr_scheduler.ReduceLROnPlateau
+        if len(trainer.optimizers) != 1 or any(
+            isinstance(config.scheduler, plateau) for config in trainer.lr_scheduler_configs
+        ):
+            raise CellzooError(
+                "a GradientFamily takes one optimiser, and no scheduler that watches a metric.",
+                "Write a plain LightningModule, and pass its class as the model.",
+            )
+        self._rates = [group["lr"] for group in trainer.optimizers[0].param_groups]
+
     def training_step(self, first_step: int, batch_index: int) -> None:
-        optimizer = self.trainer.optimizers[0]
+        optimizer, schedulers = self.trainer.optimizers[0], self.trainer.lr_scheduler_configs
+        if not hasattr(self, "_rates"):  # A subclass has its own `on_fit_start`.
+            GradientFamily.on_fit_start(self)
         weights = [weight for group in optimizer.param_groups for weight in group["params"]]
-        update = make_step_function(optimizer)
-        decays = self.params.get("schedule", "cosine") == "cosine"
+        update = optimizer.step if schedulers else make_step_function(optimizer)
+        decays = not schedulers and self.params.get("schedule", "cosine") == "cosine"
         clip_norm = self.params.get("clip_norm", 0.0)
         steps_before = self.current_epoch * self.steps_per_epoch
         for step in range(first_step, min(first_step + _STEPS_PER_CALL, self.steps_per_epoch)):
             if decays:
                 factor = _cosine((steps_before + step) / (self.epochs * self.steps_per_epoch))
-                for group in optimizer.param_groups:
-                    group["lr"] = self.params["learning_rate"] * factor
+                for group, rate in zip(optimizer.param_groups, self._rates, strict=True):
+                    group["lr"] = rate * factor
             loss = self.loss(step)
             for weight in weights:
                 weight.grad = None
@@ -78,5 +99,13 @@ class GradientFamily(Family):
             if clip_norm:
                 torch.nn.utils.clip_grad_norm_(weights, clip_norm, foreach=True)
             update()
+            # In mixed precision, the next step would otherwise see this one's rounded weights.
+            torch.clear_autocast_cache()
+            for config in schedulers:
+                steps = config.frequency * (
+                    self.steps_per_epoch if config.interval == "epoch" else 1
+                )
+                if (steps_before + step + 1) % steps == 0:
+                    config.scheduler.step()
         if not torch.isfinite(loss):
             raise FloatingPointError("training diverged: the loss is not finite")

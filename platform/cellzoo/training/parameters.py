@@ -47,7 +47,7 @@ def resolve_space(family: type[Family], changes: Space) -> dict[str, Any]:
     for key, change in changes.items():
         if key not in space:
             raise unknown_name(f"parameter of {family.name}:", key, space)
-        for value in corner_values(change):
+        for value in () if key in family.unchecked else corner_values(change):
             _check_value(family, key, value, corner_values(space[key]))
     space |= changes
     check_sizes(space)

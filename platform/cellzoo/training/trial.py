@@ -1,15 +1,13 @@
 """Train one family with one set of parameters. Every search and study goes through here."""
 
-import logging
 import math
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 
 import torch
-from lightning.pytorch import Callback, LightningModule, Trainer
-from lightning.pytorch.plugins.environments import LightningEnvironment
+from lightning.pytorch import LightningModule, Trainer
+from lightning.pytorch.callbacks import Checkpoint
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.filters import with_filter, without_filter
@@ -18,11 +16,10 @@ from cellzoo.models.family import Family, TrainingData, families
 from cellzoo.models.info import DataSummary, ModelInfo
 from cellzoo.models.model import Model
 from cellzoo.models.space import Params, middle
+from cellzoo.training.failures import noting_warnings
 from cellzoo.training.parameters import rename_keys, resolve_space
+from cellzoo.training.trainer import fit_family, read_logged
 from cellzoo.training.validation import Validation
-
-logging.getLogger("lightning.pytorch").setLevel(logging.WARNING)
-logging.getLogger("lightning.pytorch.utilities.rank_zero").setLevel(logging.WARNING)
 
 
 @dataclass(frozen=True)
@@ -32,8 +29,10 @@ class EpochResult:
     epoch: int
     is_last: bool
     estimator: Estimator
-    #: Validation RMSE by scenario.
+    #: Validation error by scenario.
     scores: dict[str, float]
+    #: What the module has passed to `self.log`.
+    logged: dict[str, float] = field(default_factory=dict)
 
     @property
     def score(self) -> float:
@@ -41,20 +40,25 @@ class EpochResult:
         return fmean(self.scores.values())
 
 
-class _ScoreEachEpoch(Callback):
-    def __init__(self, validation: Validation, on_epoch: Callable[[EpochResult], bool]) -> None:
+class _ScoreEachEpoch(Checkpoint):
+    """Lightning calls a checkpoint callback last, after the module's own hooks and callbacks."""
+
+    def __init__(
+        self, family: Family, validation: Validation, on_epoch: Callable[[EpochResult], bool]
+    ) -> None:
+        self._family = family
         self._validation = validation
         self._on_epoch = on_epoch
 
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
-        assert isinstance(module, Family)
-        estimator = with_filter(module.estimator(), module.params, module.data.period_s)
-        epoch = trainer.current_epoch + 1
+        family, epoch = self._family, trainer.current_epoch + 1
+        estimator = with_filter(family.estimator(), family.params, family.data.period_s)
         scores = self._validation.scores(estimator)
-        result = EpochResult(epoch, epoch == module.epochs, estimator, scores)
+        is_last = epoch == family.epochs or trainer.should_stop
+        result = EpochResult(epoch, is_last, estimator, scores, read_logged(trainer))
         if not math.isfinite(result.score):
             raise FloatingPointError("training diverged: the estimates are not finite")
-        trainer.should_stop = not self._on_epoch(result)
+        trainer.should_stop = not self._on_epoch(result) or is_last
 
 
 def run_trial(
@@ -67,26 +71,24 @@ def run_trial(
     seed: int = 0,
     start_from: Estimator | None = None,
     use_gpu: bool = False,
+    precision: str = "32-true",
 ) -> None:
     """Train, and hand each epoch's result to `on_epoch`, which returns whether to go on."""
     torch.manual_seed(seed)
-    module = family(params, data, seed)
-    if start_from:
-        module.warm_start(without_filter(start_from))
-    # Decaying gradients become denormal numbers, which slow a CPU down many times.
-    torch.set_flush_denormal(True)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="lightning")
-            Trainer(
-                accelerator="gpu" if use_gpu else "cpu",
-                devices=1,
-                max_epochs=module.epochs,
-                barebones=True,
-                callbacks=[_ScoreEachEpoch(validation, on_epoch)],
-                # One process, even under SLURM or MPI.
-                plugins=[LightningEnvironment()],
-            ).fit(module, train_dataloaders=module.batches())
+        with noting_warnings():
+            module = family(params, data, seed)
+            if start_from:
+                module.warm_start(without_filter(start_from))
+            # Decaying gradients become denormal numbers, which slow a CPU down many times.
+            torch.set_flush_denormal(True)
+            fit_family(
+                module,
+                [_ScoreEachEpoch(module, validation, on_epoch)],
+                validation_batches=module.validation_batches(validation.traces),
+                use_gpu=use_gpu and family.can_use_gpu(),
+                precision=precision,
+            )
     finally:
         torch.set_flush_denormal(False)
 

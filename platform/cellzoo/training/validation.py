@@ -8,7 +8,7 @@ from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import Case, make_cases
 from cellzoo.data.scenarios.faults import SPARSE_PERIOD_S
 from cellzoo.errors import CellzooError
-from cellzoo.evaluation.metrics import rmse
+from cellzoo.evaluation.metrics import METRICS, Metric
 from cellzoo.evaluation.running import check_temperature, run_cases
 from cellzoo.models.estimator import Estimator
 
@@ -23,13 +23,14 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Validation:
-    """RMSE on the validation traces, in each scenario of the objective that has any.
+    """The error on the validation traces, in each scenario of the objective that has any.
 
     Args:
         dataset: Only its validation traces are read.
         task: "soc" or "soh".
         objective: Names of scenarios.
         every_s: SOC is scored at one row in this many seconds.
+        metric: "rmse", "mae" or "max_error".
     """
 
     def __init__(
@@ -38,7 +39,10 @@ class Validation:
         task: str,
         objective: Sequence[str],
         every_s: float = DEFAULT_EVERY_S,
+        metric: Metric = "rmse",
     ) -> None:
+        self.traces = dataset.select("val")
+        self._measure = METRICS[metric]
         self._dataset = dataset
         self._task = task
         self._cases: dict[str, list[Case]] = {}
@@ -56,15 +60,14 @@ class Validation:
             )
         # A chained log lacks temperature only where one of its traces does: name that trace.
         scored = {case.trace.name for cases in self._cases.values() for case in cases}
-        traces = dataset.select("val")
-        is_chained = not scored <= {trace.name for trace in traces}
-        self._traces = [trace for trace in traces if is_chained or trace.name in scored]
+        is_chained = not scored <= {trace.name for trace in self.traces}
+        self._traces = [trace for trace in self.traces if is_chained or trace.name in scored]
 
     def scores(self, estimator: Estimator) -> dict[str, float]:
-        """The RMSE of each scenario, in percentage points."""
+        """The error in each scenario, in percentage points."""
         check_temperature(estimator, self._dataset, self._traces)
         return {
-            scenario: rmse(
+            scenario: self._measure(
                 np.concatenate([e[self._task] for e in run_cases(estimator, cases, self._dataset)]),
                 np.concatenate([case.reference for case in cases]),
             )
