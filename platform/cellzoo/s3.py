@@ -127,7 +127,11 @@ class _Hooks:
         if not response:
             return None
         headers, status = request_dict["headers"], response[0].status_code
-        if status in (400, 403) and not any(name.startswith(_SSE_HEADER) for name in headers):
+        error = response[1].get("Error", {})
+        # A policy that wants the header answers AccessDenied. So does a bucket whose own KMS key
+        # these keys may not use, and AES256 would quietly override that encryption.
+        is_denied = error.get("Code") == "AccessDenied" and "kms:" not in str(error.get("Message"))
+        if is_denied and not any(name.startswith(_SSE_HEADER) for name in headers):
             headers[_SSE_HEADER] = request_dict["context"]["sse_tried"] = "AES256"
             return 0.0
         if status == 200 and (sse := request_dict["context"].get("sse_tried")):

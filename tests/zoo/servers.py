@@ -44,17 +44,21 @@ class StrictProxy(ThreadingHTTPServer):
         self.behind, self.endpoint = server, f"http://127.0.0.1:{self.server_port}"
         self.sse = "AES256"
         self.throttled = itertools.cycle([False] * 4 + [True])
+        #: The status, code and message with which to refuse the next requests.
+        self.planned = []
         self.refusals, self.written = Counter(), {}
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def find_refusal(self, method, headers):
+        if self.planned:
+            return self.planned.pop(0)
         if next(self.throttled):
-            return 503, "SlowDown"
+            return 503, "SlowDown", "No"
         checksums = ("x-amz-checksum", "x-amz-sdk-checksum", "x-amz-trailer")
         if any(name.lower().startswith(checksums) for name in headers):
-            return 501, "NotImplemented"
+            return 501, "NotImplemented", "No"
         if method == "PUT" and self.sse and headers["x-amz-server-side-encryption"] != self.sse:
-            return 403, "AccessDenied"
+            return 403, "AccessDenied", "No"
 
 
 class _Forwarder(BaseHTTPRequestHandler):
@@ -64,9 +68,11 @@ class _Forwarder(BaseHTTPRequestHandler):
     def forward(self):
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         if refusal := self.server.find_refusal(self.command, self.headers):
-            self.server.refusals[refusal[1]] += 1
-            error = f"<Error><Code>{refusal[1]}</Code><Message>No</Message></Error>".encode()
-            return self.answer(refusal[0], {"Content-Length": len(error)}, error)
+            status, code, message = refusal
+            self.server.refusals[code] += 1
+            fields = f"<Code>{code}</Code><Message>{message}</Message><Region>eu-west-1</Region>"
+            error = f"<Error>{fields}</Error>".encode()
+            return self.answer(status, {"Content-Length": len(error)}, error)
         if self.command == "PUT":
             self.server.written[self.path] = self.headers
         upstream = http.client.HTTPConnection("127.0.0.1", self.server.behind.port)

@@ -71,6 +71,22 @@ def test_a_kms_key_is_asked_for_and_then_sent(proxy, workspace, no_backoff):
     assert bucket_settings("s3://team-b/x", workspace) == {}
 
 
+def test_only_a_denied_write_is_taken_for_a_demand_to_encrypt(proxy, no_backoff):
+    proxy.sse, proxy.throttled, demands = None, itertools.repeat(False), []
+    client = s3.client(on_sse_demanded=demands.append)
+    for code in ("RequestTimeout", "AuthorizationHeaderMalformed"):  # botocore tries these again
+        proxy.planned = [(400, code, "No")]
+        client.put_object(Bucket="team", Key=code)
+        assert "x-amz-server-side-encryption" not in proxy.written[f"/team/{code}"]
+    proxy.planned = [(403, "AccessDenied", "not authorized to perform: kms:GenerateDataKey")]
+    with pytest.raises(CellzooError, match="access was refused"), s3.explained(URI):
+        client.put_object(Bucket="team", Key="kms")
+    assert demands == []
+    proxy.sse = "AES256"
+    client.put_object(Bucket="team", Key="policy")
+    assert demands == ["AES256"]
+
+
 def test_a_policy_that_came_later_is_adopted(proxy, published, fixtures, no_backoff):
     entry = Zoo(published.zoo).index().find("tiny")
     write_remotes(published, URI, proxy.endpoint, None)

@@ -43,6 +43,9 @@ class Bucket:
             self._put(probe, b"")
             with suppress(CellzooError), s3.explained(self.uri):  # A zoo never deletes.
                 self._client.delete_object(Bucket=self._name, Key=self._prefix + probe)
+            for key, value in self.demands.items():
+                message = f"{self.uri} demands {key} = {value}, which DVC's settings now have."
+                warnings.warn(message, CellzooWarning, stacklevel=2)
 
     def index(self) -> Index:
         keys = [key for key in self._sizes("entries/") if key.endswith(".json")]

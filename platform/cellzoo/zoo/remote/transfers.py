@@ -3,7 +3,6 @@
 import os
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cellzoo import s3
-from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.errors import CellzooError
 from cellzoo.storage import hash_file, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import write_bundle
@@ -167,9 +166,6 @@ class Remote:
             with each.lock("dvc"), edit_config(each, file) as config:
                 config.setdefault(section, {}).update(probe.demands)
         self.settings.update(probe.demands)
-        for key, value in probe.demands.items():
-            message = f"{self.url} demands {key} = {value}, which DVC's settings now have."
-            warnings.warn(message, CellzooWarning, stacklevel=2)
         return bool(probe.demands)
 
 
