@@ -37,9 +37,10 @@ spec:
               claimName: cellzoo-workspace
   workerGroupSpecs:
     - groupName: cpu
-      replicas: 2
-      minReplicas: 1
-      maxReplicas: 16
+      # A fixed size: KubeRay's autoscaler would need the head to hold a Kubernetes token.
+      replicas: &workers 2
+      minReplicas: *workers
+      maxReplicas: *workers
       rayStartParams: {}
       template:
         spec:

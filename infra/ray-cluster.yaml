@@ -19,6 +19,8 @@ docker:
   container_name: cellzoo
   run_options:
     - --env=RAY_AUTH_MODE=token
+    # As above. boto3 does not ask the machine for its region.
+    - --env=AWS_DEFAULT_REGION=eu-central-1
     - --volume=/mnt/workspace:/workspace
 
 # The workspace is on an EFS file system, so runs outlive `ray down`.
@@ -38,6 +40,8 @@ available_node_types:
     resources: {CPU: 0}
     node_config: &machine
       InstanceType: m7a.large
+      # An Ubuntu image of your region, with Docker. Left out, Ray takes one of Ubuntu 18.04.
+      ImageId: AMI-WITH-DOCKER
       # Name a group that admits only itself and your own network. Left out, Ray makes one that
       # opens SSH to everybody.
       SecurityGroupIds: [SECURITY-GROUP]

@@ -2,7 +2,10 @@
 # A search over a SLURM allocation. See docs/clusters.md. Submit it from a workspace that every
 # node mounts, with cellzoo's environment active. Its arguments are those of `cellzoo search`:
 #
-#     sbatch --nodes=4 --cpus-per-task=16 infra/search.sbatch spec.yaml --name my-run
+#     sbatch --nodes=4 --cpus-per-task=16 --mem=32G infra/search.sbatch spec.yaml --name my-run
+#
+# Ask for about 2 GB for each CPU. No memory is set below, since SLURM refuses a job that has both
+# --mem and --mem-per-cpu.
 #
 # Two minutes before its time limit, the job stops the search and requeues itself. Whenever it is
 # requeued, by itself or by SLURM, the search resumes.
@@ -10,7 +13,6 @@
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
 #SBATCH --cpus-per-task=8
-#SBATCH --mem-per-cpu=2G
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue

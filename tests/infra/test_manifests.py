@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from importlib.resources import files
@@ -51,6 +52,8 @@ def test_kubernetes_objects_and_pod_templates_fit_their_schemas():
         kubernetes_validate.validate({**pods[0], "spec": {"containerz": []}}, "1.34", strict=True)
     assert spec["authOptions"] == {"mode": "token"}
     assert spec["headGroupSpec"]["serviceType"] == "ClusterIP"
+    for group in spec["workerGroupSpecs"]:  # Only an autoscaler would make use of a range.
+        assert group["minReplicas"] == group["replicas"] == group["maxReplicas"]
     assert spec["rayVersion"] == ray.__version__
 
 
@@ -61,6 +64,14 @@ def test_launcher_file_fits_rays_schema_and_has_no_public_address():
     )
     assert config["provider"]["use_internal_ips"]
     assert "--env=RAY_AUTH_MODE=token" in config["docker"]["run_options"]
+    region = config["provider"]["region"]
+    assert f"--env=AWS_DEFAULT_REGION={region}" in config["docker"]["run_options"]
+    assert all(node["node_config"]["ImageId"] for node in config["available_node_types"].values())
+
+
+def test_the_slurm_job_leaves_the_form_of_its_memory_to_the_user():
+    options = re.findall(r"^#SBATCH (--[\w-]+)", (INFRA / "search.sbatch").read_text(), re.M)
+    assert "--nodes" in options and not {"--mem", "--mem-per-cpu", "--mem-per-gpu"} & {*options}
 
 
 @pytest.mark.parametrize("name", ["compose.yaml", "kuberay.yaml", "ray-cluster.yaml"])
