@@ -42,9 +42,13 @@ _FLAGS: dict[str, tuple[type, str | None, str]] = {
     "sheet": (str, "NAME", "Read only this sheet, or this MATLAB struct."),
     "channel": (str, "NAME", "Read only the rows of this channel, test or cell."),
     "allow_cut_off": (bool, None, "Read a file that ends in the middle of a row."),
+    "row_period_s": (float, "S", "Take the rows to be this far apart, whatever the time says."),
+    "keep_columns": (list[str], "NAME", "Keep this numeric column too. Repeat it for more."),
 }
 _SPELLINGS = {
     "temperature_c": "--temperature",
+    "row_period_s": "--row-period",
+    "keep_columns": "--keep-column",
     "discharge_positive": "--discharge-positive/--charge-positive",
 }
 

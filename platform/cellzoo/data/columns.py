@@ -27,6 +27,19 @@ SOC_STD = "soc_std"
 MIN_CELL_VOLTAGE = "min_cell_voltage_volt"
 MAX_CELL_VOLTAGE = "max_cell_voltage_volt"
 
+#: The column of a stored dataset that names each row's trace.
+TRACE = "trace"
+
+_RESERVED = {
+    *(TIME, VOLTAGE, CURRENT, TEMPERATURE, NET_CAPACITY, CYCLE, STEP_ID, STEP, UNIX_TIME),
+    *(SOC, SOH, SOC_STD, TRACE, "voltage", "current", "temperature", ""),
+}
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a user's further column would be taken for one of ours, or for a usual input."""
+    return name in _RESERVED or bool(cell_voltage_columns([name]))
+
 
 def cell_voltage(number: int) -> str:
     """The column of one cell in a pack, whose own voltage is `VOLTAGE`."""

@@ -101,6 +101,10 @@ def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
     columns, options = table.columns, draft.options
     role = next(role for role in ("time", "clock", "step_time") if role in columns)
     column = columns[role]
+    if options.row_period_s:
+        draft.values["time"] = np.arange(len(table.numbers)) * options.row_period_s
+        draft.names["time"] = column.name
+        return role
     decimal = options.decimal or cells.decimal_mark([column.cells]) or decimal
     readings = _dates(column, decimal, draft)
     dated = column

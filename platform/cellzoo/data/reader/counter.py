@@ -162,10 +162,13 @@ def _report_jumps(draft: Draft, name: str, net: Floats, hours: Floats) -> None:
 
 
 def _accept_slip(draft: Draft, name: str, factor: float, counter_has_no_unit: bool) -> bool:
-    """Whether a counter that is `factor` times the integrated current is merely in mAh."""
+    """Whether a counter that is `factor` times the integrated current is merely in mAh or A s."""
     options = draft.options
-    if factor == 1000 and counter_has_no_unit:
-        draft.findings.add("repair", "unit-guessed", f"{name} has no unit. Read it as mAh.")
+    # Time in hours gives 3600 too, but the rows would then be hours apart.
+    in_seconds = typical(np.diff(draft.values["time"])) > 1.5
+    if counter_has_no_unit and (factor == 1000 or (factor == 3600 and in_seconds)):
+        unit = "mAh" if factor == 1000 else "A s"
+        draft.findings.add("repair", "unit-guessed", f"{name} has no unit. Read it as {unit}.")
         return True
     if not factor or options.time_unit or options.current_unit or options.time_divisor:
         return False

@@ -10,6 +10,8 @@ from cellzoo.data.reader.draft import Draft, last_known, typical
 from cellzoo.data.reader.packs import cell_columns
 from cellzoo.data.reader.temperature import settle_temperature
 from cellzoo.data.resample import long_gap_s
+from cellzoo.data.signals import Floats
+from cellzoo.errors import CellzooError
 
 __all__ = ["build_frame", "fill_counts", "settle_temperature"]
 
@@ -90,6 +92,20 @@ def _report_labels(draft: Draft) -> None:
                 draft.findings.add("note", "label-missing", message)
 
 
+def _kept_columns(draft: Draft) -> dict[str, Floats]:
+    """The user's further columns. A missing value is the last one before it."""
+    kept = {}
+    for name in draft.options.keep_columns or ():
+        values = draft.values.get(f"kept:{name}", np.empty(0))
+        if not (known := np.abs(values) < np.finfo(np.float32).max).any():
+            raise CellzooError(f"{name!r} holds no numbers.", "Keep only numeric columns.")
+        if not known.all():
+            message = f"{name!r} has no value in {draft.count(~known)}. Held the last reading."
+            draft.findings.add("repair", "column-held", message)
+        kept[name] = values[last_known(known)]
+    return kept
+
+
 def build_frame(draft: Draft) -> pd.DataFrame:
     if (net := net_capacity(draft)) is not None:
         draft.values["net"] = net
@@ -104,4 +120,4 @@ def build_frame(draft: Draft) -> pd.DataFrame:
     }
     if columns.STEP in arrays:
         arrays[columns.STEP_ID] = arrays[columns.STEP].copy()
-    return pd.DataFrame(arrays | cells, copy=False)
+    return pd.DataFrame(arrays | cells | _kept_columns(draft), copy=False)

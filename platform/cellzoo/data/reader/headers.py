@@ -125,4 +125,15 @@ def choose(names: Sequence[str], options: ReadOptions, findings: Findings) -> di
                 raise CellzooError(doubt, fix)
             findings.add("note", "several-columns", f"{doubt} Took the first. {fix}")
     chosen = {role: indexes[0] for role, indexes in found.items()}
-    return chosen | companions.find_companions(_in_context(names), chosen, options)
+    chosen |= companions.find_companions(_in_context(names), chosen, options)
+    return chosen | _kept(names, options)
+
+
+def _kept(names: Sequence[str], options: ReadOptions) -> dict[str, int]:
+    """The user's further columns, each under the role "kept:NAME"."""
+    kept = {}
+    for wanted in options.keep_columns or ():
+        if (index := _named(names, wanted)) is None:
+            raise unknown_name("column", wanted, filter(None, names))
+        kept[f"kept:{wanted}"] = index
+    return kept

@@ -170,6 +170,20 @@ def _table(struct: _Struct, options: ReadOptions, findings: Findings) -> Table:
     return from_named_columns("MATLAB", list(vectors), vectors.__getitem__, options, findings)
 
 
+def _are_separate_tests(tables: list[Table]) -> bool:
+    """Whether each element starts its clock anew, at the voltage at which the others start."""
+    ends = []
+    for table in tables:
+        found = [table.columns.get(role) for role in ("time", "voltage")]
+        if not all(column and pa.types.is_floating(column.cells.type) for column in found):
+            return False
+        ends.append([column.cells.to_numpy()[[0, -1]] for column in found if column])
+    time, voltage = np.transpose(ends, (1, 0, 2))
+    restarts = np.all(time[1:, 0] < time[:-1, 1])
+    jump = np.median(np.abs(voltage[1:, 0] - voltage[:-1, 1]))
+    return bool(restarts and jump > 3 * np.ptp(voltage[:, 0]))
+
+
 def _join_steps(steps: list[_Struct], options: ReadOptions, findings: Findings) -> Table:
     """One table from a struct array. An element's index is the step of its rows."""
     if len({step.index for step in steps}) < len(steps):
@@ -191,6 +205,8 @@ def _join_steps(steps: list[_Struct], options: ReadOptions, findings: Findings) 
             message = f"Not every element of {first.array} has {column.name!r}. Did not use it."
             findings.add("warning", "empty-column", message)
     lengths = [len(table.numbers) for table in tables]
+    if first.started is None and not options.time_order and _are_separate_tests(tables):
+        raise SeveralLogs.among([step.path for step in steps])
     numbers = np.arange(1, sum(lengths) + 1)
     table = Table("MATLAB", columns, numbers, "joined structs' row", names=tables[0].names)
     if all(step.started is not None for step in steps) and "clock" not in columns:

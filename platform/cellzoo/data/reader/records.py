@@ -8,6 +8,7 @@ from typing import Literal
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from cellzoo.data import columns
 from cellzoo.data.reader import units
 from cellzoo.data.signals import Rows
 from cellzoo.errors import CellzooError, unknown_name
@@ -98,6 +99,24 @@ class ReadOptions(BaseModel):
     sheet: str | None = None
     allow_cut_off: bool | None = None
     channel: str | None = None
+    #: Take the rows to be this far apart, whatever their time stamps say.
+    row_period_s: float | None = Field(default=None, gt=0, allow_inf_nan=False)
+    #: Further numeric columns to keep, unconverted, under these names.
+    keep_columns: tuple[str, ...] | None = None
+
+    @field_validator("keep_columns", mode="before")
+    @classmethod
+    def _listed(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
+
+    @field_validator("keep_columns")
+    @classmethod
+    def _further(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        for name in filter(columns.is_reserved, names or ()):
+            raise ValueError(
+                f"{name!r} is a name of cellzoo's own; rename that column, or give its position"
+            )
+        return tuple(dict.fromkeys(names or ())) or None
 
     @field_validator("time_unit", "voltage_unit", "current_unit", "temperature_unit")
     @classmethod
