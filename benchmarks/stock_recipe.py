@@ -1,7 +1,7 @@
 """The usual Ray Tune + Lightning recipe for an LSTM on V, I and T, and a bare PyTorch loop.
 
-`search_speed.py` and `time_to_accuracy.py` run this as a process of its own. It prints each
-trial's best validation RMSE, as JSON.
+`search_speed.py` runs this as a process of its own. It prints each trial's best validation RMSE,
+as JSON.
 """
 
 import argparse
@@ -98,36 +98,20 @@ def train(config, data):
     )
 
 
-def search(data, minutes):
-    """The grid, or with `minutes` Optuna's search of a wider space under ASHA."""
+def search(data):
+    """Each grid trial's best validation RMSE, in points."""
     from ray import tune
-    from ray.tune.schedulers import ASHAScheduler
-    from ray.tune.search.optuna import OptunaSearch
 
-    if minutes:
-        space = {
-            "hidden_size": tune.randint(16, 65),
-            "learning_rate": tune.loguniform(1e-4, 1e-1),
-            "epochs": 32,
-        }
-        settings = {
-            "search_alg": OptunaSearch(seed=0),
-            "scheduler": ASHAScheduler(max_t=32),
-            "num_samples": -1,
-            "time_budget_s": 60 * minutes,
-        }
-    else:
-        space = {
-            "hidden_size": tune.grid_search(HIDDEN_SIZES),
-            "learning_rate": tune.grid_search(LEARNING_RATES),
-            "epochs": EPOCHS,
-        }
-        settings = {}
+    space = {
+        "hidden_size": tune.grid_search(HIDDEN_SIZES),
+        "learning_rate": tune.grid_search(LEARNING_RATES),
+        "epochs": EPOCHS,
+    }
     with ray_session(fork_workers=False), tempfile.TemporaryDirectory() as storage:
         results = tune.Tuner(
             tune.with_parameters(train, data=data),
             param_space=space,
-            tune_config=tune.TuneConfig(metric="val_mse", mode="min", **settings),
+            tune_config=tune.TuneConfig(metric="val_mse", mode="min"),
             run_config=tune.RunConfig(storage_path=storage),
         ).fit()
         assert not results.errors, results.errors
@@ -166,10 +150,9 @@ def main():
     parser.add_argument("workspace", type=Path)
     parser.add_argument("--data", default="lg-hg2")
     parser.add_argument("--bare", action="store_true")
-    parser.add_argument("--minutes", type=float)
     options = parser.parse_args()
     data = load(options.workspace, options.data)
-    scores, loop_s = bare_loop(data) if options.bare else (search(data, options.minutes), None)
+    scores, loop_s = bare_loop(data) if options.bare else (search(data), None)
     print("\n" + json.dumps({"scores": scores, "loop_s": loop_s}))
 
 

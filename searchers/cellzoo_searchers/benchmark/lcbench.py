@@ -1,4 +1,8 @@
-"""LCBench (Zimmer et al. 2021), through YAHPO Gym's surrogate (Pfisterer et al. 2022)."""
+"""LCBench (Zimmer et al. 2021), through YAHPO Gym's surrogate (Pfisterer et al. 2022).
+
+It needs the `FILES` of `lcbench/` in github.com/slds-lmu/yahpo_data. Tasks are scored by validation
+accuracy. The best value known is found on the surrogate itself, so a searcher can beat it.
+"""
 
 import json
 from dataclasses import dataclass

@@ -57,6 +57,7 @@ class Labelling(_Section):
     source: Literal["auto", "soc", "counter", "current"] = "auto"
     start_soc: Fraction | None = None
     end_soc: Fraction | None = None
+    #: This step of the test plan ends with a full cell.
     full_after_step: int | None = None
     #: SOC: open-circuit volts. The starting SOC is read from it.
     ocv: dict[Fraction, Positive] | None = None
@@ -109,13 +110,16 @@ class Ambient(_Section):
     """Where a log's path gives its test temperature. A leading `n` or `-` is minus, `p` plus."""
 
     pattern: Pattern = r"(?i)(?<![\d.])((?:(?<![^/_ ])[n-])?\d{1,2}(?:\.\d)?)[ _]?(?:deg ?C|°C)"
+    #: For a log whose path gives none.
     default_c: float | None = None
 
 
 class Ageing(_Section):
     """Cut logs into cycles, and label each with its SOH."""
 
+    #: SOH is relative to the median of so many first sound cycles.
     reference_cycles: Annotated[int, Field(ge=1)] = 5
+    #: Leave out the cycles of this SOH or less.
     min_soh: Fraction = 0.0
 
 
@@ -139,8 +143,10 @@ class Blocks(_Section):
 class Recipe(_Section):
     format_version: Literal[1] = 1
     cell: CellSection
+    #: Whom to cite.
     credit: str = ""
     notes: NotesSection = NotesSection()
+    #: Where the logs are published.
     download: str = ""
     simulated: bool = False
     period_s: Annotated[float, Field(ge=0.001)] = 1.0

@@ -1,5 +1,7 @@
 # LFP cells: slow dynamic tests, charges, pulses and OCV tests of cell A002, from -25 to 45 °C,
 # and hard drive cycles of A002 and A004. Rests are part of the traces.
+# A002 gives 2.58 Ah in its OCV test at 25 °C, but the charges and hard drives move about 2.45 Ah.
+# So near empty, the same rest voltage has labels up to 5 points apart.
 format_version: 1
 cell:
   name: A123 ANR26650M1-B

@@ -1,4 +1,6 @@
 # Four prismatic cells, cycled at constant current until they wore out. Temperature was not logged.
+# The logs have gaps late in the constant-voltage phase, so charge traces end at an SOC of 0.92 or
+# more, and not at 1.
 format_version: 1
 cell:
   name: CALCE CS2

@@ -1,4 +1,6 @@
 # Drive cycles and charges of one LG HG2 cell, at six temperatures from -20 to 40 °C.
+# Labels are within 0.05 points of the charge counter. Charges are logged every 60 s, so their
+# current adds up to about 0.8 points less than their label.
 format_version: 1
 cell:
   name: LG 18650HG2

@@ -1,5 +1,7 @@
 # 18650 cells, cycled at 4 to 44 °C and to cut-offs from 2.0 to 2.7 V. Give it any three or more:
 # whole cells are held out, and the choice is printed.
+# A cell's first discharge has no charge before it, and is left out. Capacity is counted to each
+# cell's own cut-off; where that is 2.7 V, it is within 0.6 % of the publisher's.
 format_version: 1
 cell:
   name: NASA PCoE 18650
