@@ -120,9 +120,10 @@ class MultiFidelity(SpaceSearcher):
 
     def _open(self, rng: np.random.Generator) -> tuple[str, Point] | None:
         """The centre, then a neighbour of a trusted starting point, or else a few spread out."""
-        space, trusted = self.space, self._trusted_points()
+        space = self.space
         if self._needs_centre():
             return "centre", np.where(space.ordered, 0.5, rng.random(len(space)))
+        trusted = self._trusted_points()
         if len(trusted) and len(self._trials) < 3:
             return "opening", np.clip(trusted[0] + 0.2 * rng.standard_normal(len(space)), 0, 1)
         if not len(trusted) and len(self._steps) < _OPENING_TRIALS:

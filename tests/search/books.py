@@ -22,6 +22,7 @@ class CountingSearcher:
     def __init__(self):
         self.told = {}
         self.epochs = []
+        self.completed = []
 
     def suggest(self, trial_id):
         return {"x": int(trial_id)}
@@ -31,6 +32,7 @@ class CountingSearcher:
 
     def on_trial_complete(self, trial_id, result=None, error=False):
         self.told[trial_id] = None if error else result[METRIC]
+        self.completed.append(bool(result and result["completed"]))
 
     def save(self, path):
         Path(path).write_text(json.dumps(self.told))
@@ -56,7 +58,8 @@ class MadeUpPlan:
         return self.searcher
 
     def new_scheduler(self):
-        return FixedScheduler(self.decision)
+        self.scheduler = FixedScheduler(self.decision)
+        return self.scheduler
 
     def decode_suggestion(self, suggestion):
         return "lstm", {**suggestion, "epochs": EPOCHS}

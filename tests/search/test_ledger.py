@@ -154,3 +154,18 @@ def test_the_searcher_hears_the_best_so_far_after_each_epoch(folder):
     ledger = open_ledger(folder, plan := make_plan(trials=1))
     train(ledger, ledger.next_trial().number, [3.0, 1.0, 2.0])
     assert plan.searcher.epochs == [("0", 1, 3.0), ("0", 2, 1.0), ("0", 3, 1.0)]
+
+
+def test_a_fit_in_one_go_is_complete_and_sets_no_bar_for_first_epochs(folder):
+    ledger, heard = open_ledger(folder, plan := make_plan(trials=2)), []
+    plan.scheduler.on_trial_result = lambda _, trial, result: heard.append(trial.trial_id) or "STOP"
+    train(ledger, ledger.next_trial().number, [1.0])
+    train(ledger, ledger.next_trial().number, [3.0, 2.0])
+    assert heard == ["1"] and plan.searcher.completed == [True, False]
+
+
+def test_a_resumed_searcher_hears_the_epochs_that_it_had_not_saved(folder):
+    ledger = open_ledger(folder, make_plan(trials=2))
+    train(ledger, ledger.next_trial().number, [3.0, 2.0])
+    open_ledger(folder, plan := make_plan(trials=2))
+    assert plan.searcher.epochs == [("0", 1, 3.0), ("0", 2, 2.0)]

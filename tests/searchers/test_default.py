@@ -202,3 +202,15 @@ def test_it_probes_where_a_stopped_trial_makes_room_for_another(plans, probes):
     race = create_scheduler("race", max_epochs=27, metric="loss", mode="min", compute=6)
     replay(searcher, race, SimulatedTask("", "wide", 0).problem(), workers=1, max_trials=30)
     assert ("probe" in dict(searcher.get_state()["steps"]).values()) == probes
+
+
+def test_local_steps_take_over_as_the_budget_runs_out():
+    searcher = create("mfbo", budget=40, space=CUBE, metric="score", mode="min")
+    drive(searcher, lambda config: sum((value - 0.7) ** 2 for value in config.values()), 40)
+    steps = [step for _, step in searcher.get_state()["steps"]]
+    assert 0 < steps[4:14].count("local") < steps[-10:].count("local")
+
+
+def test_race_lets_a_trial_finish_that_falls_behind_near_its_end():
+    leader = [10 - epoch for epoch in range(10)]
+    assert epochs_run("race", [leader, [*leader[:6], *[5] * 4]], trials=2, optimism=0)[1] == 10
