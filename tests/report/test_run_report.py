@@ -130,3 +130,14 @@ def test_bad_input(repeats, cli):
     repeats("gla", [1, 2])
     assert "2 match" in cli("report", "lg", "-o", "one.html").err
     assert "Did you mean offset" in cli("report", "lg", "--scenario", "ofset").err
+
+
+@pytest.mark.parametrize(
+    ("score", "baseline", "first_cause"),
+    [(2, 9, ""), (8, 9, "too short"), (25, 40, "labels"), (25, None, "")],
+)
+def test_a_winner_must_clearly_beat_the_baseline(make_run, score, baseline, first_cause):
+    from cellzoo.runs.baseline import doubt_winner
+
+    lines = doubt_winner(make_run("a", [50, score], record={"baseline": baseline})).splitlines()
+    assert first_cause in lines[1] if first_cause else not lines

@@ -96,6 +96,22 @@ def test_local_ray_listens_on_loopback_only():
     assert addresses and addresses <= {"127.0.0.1", "::1"}
 
 
+def test_workers_have_the_drivers_priority():
+    assert ray.get(ray.remote(lambda: os.nice(0)).remote()) == os.nice(0)
+
+
+def test_a_winner_that_has_learned_nothing_is_not_offered_for_publishing(workspace, cli):
+    idle = ["--set=learning_rate=1.0e-9", *(f"--set={key}={value}" for key, value in QUICK.items())]
+    with pytest.warns(CellzooWarning, match="no better than looking SOC up"):
+        cellzoo.search(
+            data="sample", model="lstm", trials=1, space={**QUICK, "learning_rate": 1e-9}
+        )
+    done = cli("search", "--data=sample", "--model=lstm", "--trials=1", "--name=idle", *idle)
+    assert "no better than" in done.err and "zoo publish" not in done.out
+    assert "Likely causes" in cli("runs", "idle").out
+    assert "no better than" in cli("report", "idle", "--scenario=nominal").err
+
+
 def test_commands_show_a_run(cli, finished_run):
     root = finished_run.folder.parents[1]
     assert json.loads(cli("-w", root, "runs", "--json").out)[0]["score"] == finished_run.best.score

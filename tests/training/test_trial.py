@@ -1,5 +1,6 @@
 """What a trial may see, and what it says of validation traces that it cannot score."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import to_checkpoint
 from cellzoo.models.family import families
 from cellzoo.training import validation
+from cellzoo.training.clock import WorkClock
 from cellzoo.training.trial import train
 
 QUICK = {"epochs": 2, "steps": 16, "window": 4, "hidden_size": 8, "trees": 5, "max_rows": 500}
@@ -117,3 +119,31 @@ def test_a_budget_keeps_every_corner_of_sensors(monkeypatch):
     ]
     assert len(given) == len(cases) // 4
     assert len({case.fault for case in ran}) == 4
+
+
+@pytest.mark.parametrize("task", ["soc", "soh"])
+def test_the_baseline_is_learned_from_the_training_traces(task, dataset):
+    def score(data):
+        return validation.Validation(data, task, ["nominal"]).score_baseline()
+
+    assert score(relabelled(dataset, "test")) == score(dataset) < 15
+    assert score(relabelled(dataset, "train")) > 20
+
+
+def test_imports_and_compiling_are_not_charged(tmp_path, monkeypatch):
+    import numba
+
+    (tmp_path / "slow_library.py").write_text("import time\ntime.process_time.spend(5)")
+    monkeypatch.syspath_prepend(tmp_path)
+    spent = []
+    monkeypatch.setattr(time, "process_time", lambda: sum(spent))
+    time.process_time.spend = spent.append
+    clock = WorkClock()
+    with clock.running():
+        spent.append(1)
+        import slow_library  # noqa: F401
+
+        with numba.core.compiler_lock.global_compiler_lock:
+            spent.append(20)
+        spent.append(2)
+    assert (sum(spent), clock.read()) == (28, 3)

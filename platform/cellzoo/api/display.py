@@ -62,9 +62,13 @@ def _run_line(run: "Run") -> str:
 
 def _run_details(run: "Run") -> Details:
     from cellzoo.report.run import describe_objective
+    from cellzoo.runs.baseline import doubt_winner
 
     frame = to_frame(run).filter(regex="^(?!val_rmse_|size_bytes$|offline$|best_epoch$|error$)")
-    return frame, [f"val_rmse is in points: {describe_objective(run)}."]
+    return frame, [
+        f"val_rmse is in points: {describe_objective(run)}.",
+        *doubt_winner(run).splitlines(),
+    ]
 
 
 def summarise_split(evaluation: "Evaluation") -> str:

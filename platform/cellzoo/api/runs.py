@@ -1,5 +1,6 @@
 """Run searches, and open, list, compare, stop and remove them."""
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -11,8 +12,9 @@ from cellzoo.api.indexing import indexed
 from cellzoo.api.progress import in_notebook, notebook_progress
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data.dataset import Dataset
-from cellzoo.errors import unknown_name
+from cellzoo.errors import CellzooWarning, unknown_name
 from cellzoo.runs import control, record
+from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.record import Run
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.workspace import Workspace
@@ -130,7 +132,10 @@ def run_searches(
             for listener in filter(None, (draw, on_update)):
                 listener(ledger)
 
-        return search_all(specs, workspace=found, on_update=update, **options)
+        runs = search_all(specs, workspace=found, on_update=update, **options)
+    if doubt := next(filter(None, map(doubt_winner, runs)), ""):
+        warnings.warn(doubt, CellzooWarning, stacklevel=3)
+    return runs
 
 
 def open_run(run: str | Path | Run, workspace: WorkspaceLike = None) -> Run:

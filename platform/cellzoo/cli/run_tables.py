@@ -5,6 +5,7 @@ from typing import Any
 
 from cellzoo.cli.output import print_table, print_text
 from cellzoo.cli.progress import searched_params
+from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.record import Run, TrialRecord, pareto_front, ranked
 from cellzoo.runs.spec import describe_memory
 
@@ -27,6 +28,8 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "wall_s": record.wall_s,
         "score": best and best.score,
         "best": best,
+        "baseline": record.baseline,
+        "warning": doubt_winner(run) or None,
         "pareto_front": trade_off and [t.number for t in pareto_front(run.trials, trade_off.cost)],
     }
 
@@ -64,6 +67,8 @@ def print_run(run: Run, most: int | None = None) -> None:
         title = f"Pareto front of error and {trade_off.cost}; name a trial as {run.name}:TRIAL."
         _print_trials(run, pareto_front(run.trials, trade_off.cost), title)
     if most is None:
+        for line in doubt_winner(run).splitlines():
+            print_text(line)
         if record.memory:
             print_text(describe_memory(record.memory))
         for trial in failed:

@@ -29,6 +29,7 @@ from cellzoo.report.page import (
 )
 from cellzoo.report.table import Table
 from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
+from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.comparison.convergence import Convergence, contending_trials
 from cellzoo.runs.comparison.groups import component_label
 from cellzoo.runs.record import Run
@@ -57,6 +58,7 @@ def run_report(
     """Only the trial that validation chose is scored on `split`."""
     record = run.record
     warnings = [] if record.status == "finished" else [f"{run.name} has not finished."]
+    warnings += filter(None, [doubt_winner(run)])
     try:
         model = run.model()
     except CellzooError as error:

@@ -80,6 +80,8 @@ class RunRecord(BaseModel):
     status: Literal["running", "interrupted", "finished"] = "running"
     workers: int = 0
     wall_s: float = 0.0
+    #: The objective of a plain estimate, in points: SOC from voltage alone, or the mean SOH.
+    baseline: float | None = None
 
 
 def pareto_front(trials: Iterable[TrialRecord], cost: Cost = "flops") -> list[TrialRecord]:

@@ -55,6 +55,7 @@ def create_run(name: str, plan: "Plan", workspace: Workspace) -> Run:
         spaces=_written_spaces(plan),
         memory=list(plan.memory),
         task=plan.task,
+        baseline=plan.baseline,
         data=DataSummary.of(plan.dataset, plan.start_from.info.data if plan.start_from else None),
         versions={
             "cellzoo": cellzoo.__version__,

@@ -49,6 +49,7 @@ class Plan:
     memory: tuple[Remembered, ...] = ()
     #: How many trials the cluster can run at once.
     slots: int = 1
+    baseline: float | None = None
 
     @classmethod
     def of(cls, spec: SearchSpec, workspace: Workspace, resumed: RunRecord | None = None) -> "Plan":
@@ -75,10 +76,10 @@ class Plan:
             plan = plan._with_memory(workspace)
         plan.new_searcher()
         plan.new_scheduler()
-        Validation(dataset, first.task, spec.objective or [], spec.validate_every)
+        validation = Validation(dataset, first.task, spec.objective or [], spec.validate_every)
         for family in chosen.values():
             family.check_data(dataset)
-        return plan
+        return replace(plan, baseline=validation.score_baseline())
 
     @property
     def task(self) -> Any:

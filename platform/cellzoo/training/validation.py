@@ -19,6 +19,7 @@ DEFAULT_EVERY_S = 10.0
 #: These scenarios repeat each trace many times, so validation runs about this many of their rows.
 ROW_BUDGETS = {"sensors": 150_000, "service": 600_000, "life": 600_000}
 
+_BINS = 40
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -73,6 +74,26 @@ class Validation:
             )
             for scenario, cases in self._cases.items()
         }
+
+    def score_baseline(self) -> float | None:
+        """The objective of a plain estimate: the mean SOH, or the usual SOC at each voltage."""
+        is_soh = self._task == "soh"
+        traces = [t for t in self._dataset.select("train") if t.soh or not is_soh]
+        if not traces:
+            return None
+        traces = [trace for trace in traces if trace.kind == "drive"] or traces
+        voltage = np.concatenate([trace.signals.voltage for trace in traces])
+        labels = np.concatenate([np.full(len(t), t.soh) if is_soh else t.soc for t in traces])
+        bins = np.array_split(voltage.argsort(), 1 if is_soh else min(_BINS, len(voltage)))
+        table = [voltage[rows].mean() for rows in bins], [labels[rows].mean() for rows in bins]
+        errors = [
+            self._measure(
+                np.concatenate([np.interp(c.signals.voltage[c.rows], *table) for c in cases]),
+                np.concatenate([case.reference for case in cases]),
+            )
+            for cases in self._cases.values()
+        ]
+        return float(np.mean(errors))
 
 
 def _within_budget(cases: list[Case], budget_rows: int | None) -> list[Case]:

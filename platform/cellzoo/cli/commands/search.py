@@ -137,6 +137,7 @@ def _say_stopped(how: str) -> None:
 
 def _print_results(runs: list["Run"], as_json: bool) -> None:
     from cellzoo.cli.run_tables import print_run, summarise_run
+    from cellzoo.runs.baseline import doubt_winner
 
     if as_json:
         summaries = [summarise_run(run) for run in runs]
@@ -145,5 +146,7 @@ def _print_results(runs: list["Run"], as_json: bool) -> None:
         print_run(run, most=5 if len(runs) == 1 else 1)
     if len(runs) > 1:
         print(f"Next: cellzoo compare {' '.join(run.name for run in runs)}")
+    elif doubt_winner(runs[0]):
+        print_text("Next: look into the warning above. This model is not fit to publish.")
     else:
         print_text(f"Next: cellzoo evaluate {runs[0].name}, or cellzoo zoo publish {runs[0].name}")

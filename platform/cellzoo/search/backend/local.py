@@ -26,6 +26,8 @@ _SETTINGS = {
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
     # A worker waits for the fork server's imports, which are slow on a network file system.
     "RAY_worker_register_timeout_seconds": "600",
+    # At Ray's default of 15, any other work on the machine would starve the trials.
+    "RAY_worker_niceness": "0",
     # There is no dashboard to show these.
     "RAY_enable_metrics_collection": "0",
     "RAY_task_events_report_interval_ms": "0",

@@ -24,6 +24,7 @@ from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.backend.scratch import HOME_VARIABLE
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.reports import Report
+from cellzoo.training.clock import WorkClock
 from cellzoo.training.parameters import upgrade_params
 from cellzoo.training.trial import EpochResult, run_trial
 from cellzoo.training.validation import Validation
@@ -72,10 +73,14 @@ class _Training:
     go_on: queue.Queue[bool] = field(default_factory=queue.Queue)
     best: Checkpoint | None = None
     key: str = ""
-    started_cpu_s: float = field(default_factory=time.process_time)
+    clock: WorkClock = field(default_factory=WorkClock)
     started_s: float = field(default_factory=time.monotonic)
 
     def run(self) -> None:
+        with self.clock.running():
+            self._train()
+
+    def _train(self) -> None:
         job, spec = self.job, self.job.spec
         torch.set_num_threads(_threads(spec))
         try:
@@ -116,7 +121,7 @@ class _Training:
                 size_bytes=len(content),
                 offline=estimator.offline,
             )
-        cpu_s = time.process_time() - self.started_cpu_s
+        cpu_s = self.clock.read()
         point = CurvePoint(epoch=result.epoch, score=result.score, cpu_s=cpu_s)
         self._report(point=point, is_last=result.is_last, best=self.best)
         return not result.is_last and self.go_on.get()
@@ -124,7 +129,7 @@ class _Training:
     def _report(self, **fields: Any) -> None:
         self.reports.put(
             Report(
-                cpu_s=time.process_time() - self.started_cpu_s,
+                cpu_s=self.clock.read(),
                 wall_s=time.monotonic() - self.started_s,
                 worker=f"{ray.util.get_node_ip_address()}/{os.getpid()}",
                 key=self.key,
