@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Protocol
+from urllib.parse import urlsplit
 
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.runs.record import Run, TrialRecord
+from cellzoo.storage import check_local
 from cellzoo.workspace import Workspace
 
 #: By the name of its library and its extra, each tracker's module and class.
@@ -47,6 +49,8 @@ def parse_destination(text: str) -> Destination:
             f"logging to {library} needs its client, which is not installed.",
             f"Install it with: pip install 'cellzoo[{library}]'",
         )
+    if library == "tensorboard" or not urlsplit(place).scheme:
+        check_local(place, "TensorBoard takes a folder on this machine; MLflow, a tracking URI.")
     return Destination(library, place)
 
 

@@ -55,7 +55,9 @@ class _Feed:
                     tracker.log_trial(trial, position, best[1] if best else None)
             tracker.close(self._run.record.status)
         except Exception as error:
-            self._problem = str(error).strip()[:400] or type(error).__name__
+            said = str(error).strip() or type(error).__name__
+            # A server may answer with a whole page. A remedy tends to come last.
+            self._problem = said if len(said) <= 1000 else f"{said[:500]} ... {said[-500:]}"
 
     def _warn_once(self) -> None:
         if self._problem and not self._has_warned:

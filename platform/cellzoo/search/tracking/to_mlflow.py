@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cellzoo.errors import CellzooError
 from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.search.tracking.destinations import describe_data, list_final_metrics
 from cellzoo.workspace import Workspace
@@ -73,6 +74,12 @@ class MlflowTracker:
     def _find_experiment(self) -> str:
         name = os.environ.get("MLFLOW_EXPERIMENT_NAME", "cellzoo")
         if experiment := self._client.get_experiment_by_name(name):
+            if experiment.lifecycle_stage == "deleted":  # It keeps its name, but takes no runs.
+                raise CellzooError(
+                    f"the experiment {name!r} was deleted.",
+                    f"Restore it with `mlflow experiments restore -x {experiment.experiment_id}`, "
+                    "or name another in MLFLOW_EXPERIMENT_NAME.",
+                )
             return experiment.experiment_id
         try:
             return self._client.create_experiment(name)

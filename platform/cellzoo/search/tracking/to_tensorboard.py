@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
 
 from cellzoo.runs.record import Run, TrialRecord
 from cellzoo.search.tracking.destinations import describe_data, list_final_metrics
@@ -38,7 +39,15 @@ class TensorBoardTracker:
             for point in trial.curve:
                 writer.add_scalar("val_rmse", point.score, point.epoch)
                 writer.add_scalar("cpu_s", point.cpu_s, point.epoch)
-            writer.add_hparams(settings, list_final_metrics(trial), run_name=".")
+            # `add_hparams` would declare the table's columns too, and TensorBoard reads only one
+            # trial's declaration. With none, it gathers the columns of all.
+            metrics = list_final_metrics(trial)
+            _, *session = hparams(settings, metrics)
+            assert writer.file_writer
+            for summary in session:
+                writer.file_writer.add_summary(summary)
+            for name, value in metrics.items():
+                writer.add_scalar(name, value)
         if best_score is not None:
             self._search.add_scalar("best_val_rmse_so_far", best_score, position)
             self._search.flush()
