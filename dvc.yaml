@@ -46,7 +46,7 @@ stages:
   compare:
     cmd: >-
       ${cellzoo} compare pipeline-${searcher} pipeline-${baseline}
-      --out reports/pipeline-comparison.html --metrics metrics/searchers.json
+      --out reports/pipeline-comparison.html --dvc-metrics metrics/searchers.json
     deps:
       - runs/pipeline-${searcher}
       - runs/pipeline-${baseline}

@@ -242,12 +242,15 @@ def test_runs_are_found_by_name_glob_prefix_or_folder(repeats, workspace):
 def test_command_prints_the_verdict_and_writes_its_files(repeats, cli, workspace):
     repeats("gla", [1, 2, 3])
     repeats("grid", [4, 5, 6], trials=9)
-    outcome = cli("compare", "lg", "--metrics", "m/compare.json", "--tables", "t", "--target", 3)
+    files = ["--metrics", "m/compare.json", "--dvc-metrics", "dvc.json", "--tables", "t"]
+    outcome = cli("compare", "lg", *files, "--target", 3)
     assert "gla did best for its compute" in outcome.out
     assert "75 %" in outcome.out
     assert outcome.err.startswith("warning: The runs differ in budget")
     metrics = json.loads((workspace.root / "m/compare.json").read_text())
     assert (metrics["gla"]["rmse"], metrics["grid"]["cpu_s_to_target"]) == (2, None)
+    assert [figures.pop("error") for figures in metrics.values()] == [2, 5]
+    assert json.loads((workspace.root / "dvc.json").read_text()) == metrics
     assert json.loads((workspace.root / "t/standings.json").read_text())[1]["high"] == 6
     assert len((workspace.root / "t/trials.csv").read_text().splitlines()) == 13
 

@@ -51,9 +51,13 @@ def compare(
     tables: Tables = None,
     metrics: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", dir_okay=False, help="Write the medians as DVC metrics."),
+        typer.Option(metavar="FILE", dir_okay=False, help="Write the medians as JSON."),
     ] = None,
     as_json: Json = False,
+    dvc_metrics: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", dir_okay=False, help="The same, in the form for dvc.yaml."),
+    ] = None,
 ) -> None:
     """Say which searcher did best for its compute, and whether that could be noise."""
     import cellzoo
@@ -61,8 +65,9 @@ def compare(
 
     comparison = cellzoo.compare(runs, by=by, budget=budget, target=target)
     out = cellzoo.write_report(comparison, out, tables=tables)
-    if metrics:
-        write_atomically(metrics, json.dumps(comparison.metrics(), indent=1) + "\n")
+    for path, for_dvc in (metrics, False), (dvc_metrics, True):
+        if path:
+            write_atomically(path, json.dumps(comparison.metrics(for_dvc=for_dvc), indent=1) + "\n")
     if as_json:
         print_json(comparison.model_dump(mode="json") | {"report": out})
     else:

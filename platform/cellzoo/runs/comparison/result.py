@@ -92,15 +92,19 @@ class Comparison(Result, BaseModel):
         """The run whose model validates best, whatever it cost."""
         return min(self.runs, key=lambda score: score.final_error).run
 
-    def metrics(self) -> dict[str, Any]:
-        """The medians as nested numbers, which is the form that `dvc metrics` shows."""
+    def metrics(self, *, for_dvc: bool = False) -> dict[str, Any]:
+        """The medians as nested numbers. The error is under both `rmse` and `error`.
+
+        Args:
+            for_dvc: Leave out `error`, which `dvc metrics` takes for a failure to load the file.
+        """
         return {
             standing.label: {
                 name: value if math.isfinite(value) else None
                 for name, value in {
                     "rank": 1 if standing.tied else rank,
                     "runs": len(standing.runs),
-                    # DVC takes a key named `error` for a failure to load the file.
+                    **({} if for_dvc else {"error": standing.error.median}),
                     "rmse": standing.error.median,
                     "final_error": standing.final_error.median,
                     "regret_area": standing.regret_area.median,
