@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 import re
-import shutil
+import stat
+import time
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +19,9 @@ from cellzoo.errors import CellzooError
 Record = TypeVar("Record", bound=BaseModel)
 
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}")
+#: Windows' codes for a file that another program has open: access denied, sharing, locking.
+_FILE_IN_USE = (5, 32, 33)
+_PAUSES_S = (0.01, 0.03, 0.1, 0.3, 1, 3)
 
 
 def check_name(kind: str, name: str) -> str:
@@ -28,6 +32,43 @@ def check_name(kind: str, name: str) -> str:
             "Use at most 100 letters, digits, '-' and '_', starting with a letter or digit.",
         )
     return name
+
+
+def check_local(folder: Path | str, fix: str = "Give a folder on this machine.") -> None:
+    """Refuse an address, such as s3://bucket or me@host:/path, that would become a new folder."""
+    path = Path(folder)
+    if not path.anchor and path.parts and ":" in path.parts[0] and not Path(path.parts[0]).exists():
+        raise CellzooError(f"{folder} looks like a place on another machine.", fix)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename in one step. Windows refuses while a reader or a virus scanner has either open."""
+    for pause_s in _PAUSES_S:
+        try:
+            source.replace(target)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _FILE_IN_USE:
+                raise
+        time.sleep(pause_s)
+    source.replace(target)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, or what can be deleted of a folder. Windows keeps read-only files."""
+    if path.is_dir() and not path.is_symlink():
+        with suppress(OSError):
+            for child in path.iterdir():
+                remove(child)
+            path.rmdir()
+        return
+    try:
+        path.unlink(missing_ok=True)
+    except PermissionError:
+        if path.is_symlink():
+            raise
+        path.chmod(path.stat().st_mode | stat.S_IWRITE)
+        path.unlink()
 
 
 def _scratch_beside(path: Path) -> Path:
@@ -41,6 +82,7 @@ def write_atomically(path: Path, content: str | bytes, *, mode: int | None = Non
     if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced
         path.write_bytes(content)
         return
+    check_local(path.parent)
     path = path.resolve()  # a link, such as /dev/stdout, stays a link
     scratch = _scratch_beside(path)
     try:
@@ -50,7 +92,7 @@ def write_atomically(path: Path, content: str | bytes, *, mode: int | None = Non
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        move(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -67,13 +109,14 @@ def add_lines(path: Path, lines: Iterable[str]) -> None:
 @contextmanager
 def new_folder(path: Path) -> Iterator[Path]:
     """Yield a scratch folder that becomes `path` if the block succeeds. `path` must not exist."""
+    check_local(path)
     scratch = _scratch_beside(path)
     scratch.mkdir()
     try:
         yield scratch
-        scratch.rename(path)
+        move(scratch, path)
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        remove(scratch)
 
 
 def hash_file(path: Path) -> str:

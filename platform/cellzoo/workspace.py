@@ -1,7 +1,6 @@
 """A workspace: the Git and DVC repository that holds datasets, runs and a zoo."""
 
 import os
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +8,7 @@ from filelock import FileLock
 
 from cellzoo.errors import CellzooError
 from cellzoo.programs import find_git_root, run_program
-from cellzoo.storage import add_lines, write_atomically
+from cellzoo.storage import add_lines, check_local, remove, write_atomically
 
 WORKSPACE_VARIABLE = "CELLZOO_WORKSPACE"
 
@@ -85,6 +84,7 @@ class Workspace:
             root: Its folder. Inside a Git repository, the workspace joins that repository,
                 unless the repository ignores the folder.
         """
+        check_local(root)
         workspace = cls(Path(root).resolve())
         workspace.root.mkdir(parents=True, exist_ok=True)
         if not workspace._is_under_git():
@@ -95,7 +95,7 @@ class Workspace:
             try:
                 run_program("dvc", ("init", *below), workspace.root)
             except BaseException:
-                shutil.rmtree(dvc, ignore_errors=True)
+                remove(dvc)
                 raise
         if not ((dvc / "config").exists() and (dvc / "config").read_bytes().strip()):
             add_lines(dvc / ".gitignore", ["/config.local", "/tmp", "/cache"])
@@ -119,6 +119,20 @@ class Workspace:
     def lock(self, name: str) -> FileLock:
         """A lock between processes, which the system frees when its holder dies."""
         return FileLock(self.root / ".dvc" / "tmp" / f"cellzoo-{name}.lock", is_singleton=True)
+
+    def explain_untracked(self, *paths: Path) -> str:
+        """Why Git and DVC cannot track one of these paths of the workspace. Empty if they can."""
+        below = [path.relative_to(self.root) for path in paths]
+        for folder in (parent for path in below for parent in path.parents[:-1]):
+            if (self.root / folder).is_symlink():
+                return f"{folder}/ is a link, which Git and DVC do not follow"
+        try:
+            ignored = self.git("-c", "core.quotePath=false", "check-ignore", *map(str, below))
+            first = ignored.splitlines()[0]
+            rule = self.git("check-ignore", "--verbose", first).partition("\t")[0]
+        except CellzooError:  # Git's answer for paths that it does not ignore is a failure.
+            return ""
+        return f"Git ignores {first}, by the rule {rule}"
 
     def _is_under_git(self) -> bool:
         outer = find_git_root(self.root)

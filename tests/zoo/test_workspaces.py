@@ -4,9 +4,12 @@ import json
 import os
 import shutil
 import subprocess
+from dataclasses import replace
 
 import pytest
 
+from cellzoo.data.stored.store import add_dataset, open_dataset
+from cellzoo.errors import CellzooWarning
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.remote.transfers import Remote
@@ -104,3 +107,19 @@ def test_git_may_convert_line_ends(published, clone_of, cli, tmp_path, monkeypat
     monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(tmp_path / "gitconfig"))
     outcome = cli("zoo", "pull", "tiny", "--repo", source, "-o", tmp_path / "bundle")
     assert outcome.code == 0, outcome.err
+
+
+def test_a_publish_that_git_would_ignore_says_so(published, cli):
+    (published.root / ".gitignore").write_text("models/\n")
+    outcome = cli("zoo", "publish", "tiny", "--name", "m")
+    assert "Git ignores zoo/models/m/v1.dvc, by the rule .gitignore:1:models/" in outcome.err
+    assert published.explain_untracked(published.zoo / "index.json") == ""
+
+
+def test_datasets_may_be_a_link_to_another_disk(workspace, tmp_path):
+    (tmp_path / "disk").mkdir()
+    workspace.datasets.symlink_to(tmp_path / "disk")
+    dataset = replace(open_dataset("sample", None), name="mine")
+    with pytest.warns(CellzooWarning, match="datasets/ is a link"):
+        add_dataset(dataset, workspace)
+    assert open_dataset("mine", workspace).content_hash == dataset.content_hash

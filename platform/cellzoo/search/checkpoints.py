@@ -11,6 +11,7 @@ from typing import Any
 
 from cellzoo import s3
 from cellzoo.errors import CellzooError
+from cellzoo.storage import check_local
 from cellzoo.workspace import Workspace
 
 
@@ -128,4 +129,5 @@ def open_store(storage: str, subfolder: str, workspace: Workspace | None = None)
         return S3Store(f"{storage.rstrip('/')}/{subfolder}", tuple(settings.items()))
     if "://" in storage.removeprefix("file://"):
         raise CellzooError(f"cannot store checkpoints in {storage}.", "Give a folder or s3://...")
+    check_local(storage.removeprefix("file://"), "Give a folder that all nodes mount, or s3://...")
     return FolderStore(Path(storage.removeprefix("file://")).expanduser().resolve() / subfolder)

@@ -1,13 +1,13 @@
 """Publish a model. Each step is safe to repeat, and the index is written last."""
 
-import shutil
 import warnings
+from pathlib import Path
 
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.runs.record import Run
-from cellzoo.storage import check_name, write_atomically, write_record
+from cellzoo.storage import check_name, remove, write_atomically, write_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import cards
 from cellzoo.zoo.describe import describe
@@ -124,6 +124,14 @@ def add_version(entry: Entry, files: Files, remote: Remote, *, announce: bool) -
     if announce and (bucket := remote.bucket):
         bucket.announce([entry])
     save_index(remote.workspace, index)
+    stored = [Path(remote.url, file.store_key) for file in entry.files.values()]
+    needed = [zoo.pointer(entry), zoo.path(INDEX_FILE), *stored * remote.is_in_repository]
+    if reason := remote.workspace.explain_untracked(*needed):
+        warnings.warn(
+            f"{reason}, so a clone will not get {entry.label}. Change that before you commit.",
+            CellzooWarning,
+            stacklevel=3,
+        )
 
 
 def save_index(workspace: Workspace, index: Index) -> None:
@@ -131,12 +139,8 @@ def save_index(workspace: Workspace, index: Index) -> None:
     zoo = Zoo(workspace.zoo)
     for pattern in (".*.tmp", "cards/*/.*.tmp", "models/*/.*.tmp", "store/files/md5/*/.*.tmp"):
         for scratch in zoo.root.glob(pattern):  # of a process that was killed
-            if not scratch.resolve().is_relative_to(zoo.root.resolve()):
-                continue
-            if scratch.is_dir():
-                shutil.rmtree(scratch, ignore_errors=True)
-            else:
-                scratch.unlink(missing_ok=True)
+            if scratch.resolve().is_relative_to(zoo.root.resolve()):
+                remove(scratch)
     register_drivers(workspace)
     write_index(zoo, index)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError
-from cellzoo.storage import add_lines, hash_file, parse_record, write_atomically
+from cellzoo.storage import add_lines, hash_file, move, parse_record, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.entry import MANIFEST_FILE, Entry
 from cellzoo.zoo.folder import Zoo
@@ -145,4 +145,4 @@ def _move_pulled_copy(zoo: Zoo, old: Entry, new: Entry) -> None:
     manifest = zoo.bundle_folder(old) / MANIFEST_FILE
     is_this_model = manifest.is_file() and hash_file(manifest) == old.files[MANIFEST_FILE].sha256
     if is_this_model and not zoo.bundle_folder(new).exists():
-        manifest.parent.rename(zoo.bundle_folder(new))
+        move(manifest.parent, zoo.bundle_folder(new))

@@ -3,6 +3,7 @@
 import fnmatch
 import gzip
 import re
+import shutil
 import struct
 import zipfile
 from pathlib import Path
@@ -69,10 +70,9 @@ def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findin
             "Neware's binary files need an extra package.", "Run: pip install 'cellzoo[neware]'"
         ) from None
     with damage_reported("Neware"), TemporaryDirectory() as folder:
-        if path.suffix != suffix:  # fastnda goes by the name
-            link = Path(folder, f"log{suffix}")
-            link.symlink_to(path.resolve())
-            path = link
+        # fastnda goes by the name. A link would need a privilege on Windows.
+        if path.suffix.lower() != suffix:
+            path = shutil.copyfile(path, Path(folder, f"log{suffix}"))
         records = fastnda.read(path, cycle_mode="raw").to_arrow()
     return from_named_columns(
         "Neware binary", records.column_names, records.column, options, findings

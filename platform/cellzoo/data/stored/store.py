@@ -1,6 +1,5 @@
 """Datasets by name: the embedded ones, and those of a workspace, which DVC versions."""
 
-import shutil
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +9,7 @@ from cellzoo.data.dataset import Dataset
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.stored.record import RECORD_FILE, read_dataset, read_description, write_dataset
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
-from cellzoo.storage import check_name, new_folder
+from cellzoo.storage import check_name, move, new_folder, remove
 from cellzoo.workspace import Workspace
 
 EMBEDDED = ("sample", "sample-aged")
@@ -128,32 +127,25 @@ def add_dataset(
             with new_folder(folder) as scratch:
                 write_dataset(scratch, dataset, findings, made_with or {})
                 if folder.exists():
-                    shutil.rmtree(earlier, ignore_errors=True)
-                    folder.rename(earlier)
+                    remove(earlier)
+                    move(folder, earlier)
             if track:
                 _track(folder, workspace)
         except BaseException:
             if earlier.exists() and not folder.exists():
-                earlier.rename(folder)
+                move(earlier, folder)
             raise
-        shutil.rmtree(earlier, ignore_errors=True)
+        remove(earlier)
     return folder
 
 
-def _git_ignores(path: Path, workspace: Workspace) -> bool:
-    try:
-        return bool(workspace.git("check-ignore", str(path)))
-    except CellzooError:  # Git's answer for a path that it does not ignore is a failure.
-        return False
-
-
 def _track(folder: Path, workspace: Workspace) -> None:
-    if _git_ignores(folder.with_suffix(".dvc"), workspace):
-        message = f"Git ignores datasets/ here, so {folder.name} is stored without DVC."
+    if reason := workspace.explain_untracked(folder.with_suffix(".dvc")):
+        message = f"{reason}, so {folder.name} is stored without DVC."
         warnings.warn(message, CellzooWarning, stacklevel=3)
         return
     try:
         workspace.dvc("add", "--quiet", str(folder.relative_to(workspace.root)))
     except BaseException:
-        shutil.rmtree(folder)
+        remove(folder)
         raise

@@ -33,15 +33,15 @@ def count_usable_cpus() -> int:
     return max(1, min(limits))
 
 
-def kill_descendants() -> None:
-    processes = psutil.Process().children(recursive=True)
+def kill_descendants(pid: int | None = None) -> None:
+    processes = psutil.Process(pid).children(recursive=True)
     for process in processes:
         with suppress(psutil.Error):
             process.kill()
 
 
-def _end_with_driver(folder: Path) -> None:
-    os.read(sys.stdin.fileno(), 1)
+def _end_with_driver(folder: Path, lifeline: int) -> None:
+    os.read(lifeline, 1)
     try:
         # A process that is still dying, or was still being started, may write another file.
         for _ in range(20):
@@ -59,7 +59,11 @@ def main(folder: str, attempt: str = "first") -> None:
     block_stop_signals()
     answer = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    threading.Thread(target=_end_with_driver, args=[Path(folder)]).start()
+    # Ray's processes must not inherit the pipe. On Windows, Python hangs at its start if another
+    # process is waiting to read from its standard input (python/cpython#78961).
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_driver, args=[Path(folder), lifeline]).start()
     with suppress(BrokenPipeError), answer:
         try:
             forks = launcher.SOCKET_VARIABLE in os.environ
@@ -72,6 +76,7 @@ def main(folder: str, attempt: str = "first") -> None:
             if attempt == "first" and os.name == "posix":
                 kill_descendants()
                 os.dup2(answer.fileno(), sys.stdout.fileno())
+                os.dup2(lifeline, 0)
                 os.execv(sys.executable, [*sys.orig_argv, "second"])
     # Returning would run Ray's exit handlers.
     threading.Event().wait()

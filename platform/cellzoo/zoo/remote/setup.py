@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from dvc.config_schema import REMOTE_COMMON
 
 from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.storage import check_local
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.remote.bucket import Bucket
 from cellzoo.zoo.remote.dvc_files import PRIVATE, SHARED, edit_config, read_config, remote_section
@@ -72,6 +73,8 @@ def check_remote(
             f"{given['sse']!r} is not a kind of S3 encryption.",
             f"Choose from: {', '.join(_ENCRYPTIONS)}.",
         )
+    if not url.startswith("s3://"):
+        check_local(url, "Give s3://BUCKET/FOLDER, or a folder that this machine has mounted.")
     if "://" not in url and not given:
         return {}
     bucket = Bucket(url, **given)

@@ -1,7 +1,6 @@
 """A workspace's DVC remote, and the transfers that use it."""
 
 import os
-import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 
 from cellzoo import s3
 from cellzoo.errors import CellzooError
-from cellzoo.storage import hash_file, write_atomically
+from cellzoo.storage import hash_file, remove, write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import write_bundle
 from cellzoo.zoo.entry import Checksum, Entry, Files
@@ -86,7 +85,7 @@ class Remote:
             write_atomically(pointer, (staging.root / pointer.name).read_bytes())
         pulled = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
         if pulled != files:
-            shutil.rmtree(folder, ignore_errors=True)
+            remove(folder)
             write_bundle(folder, files)
 
     def fetch(self, entry: Entry) -> Files:
@@ -94,7 +93,7 @@ class Remote:
         zoo = Zoo(self.workspace.zoo)
         for file in entry.files.values():
             if _is_damaged(self._cache / file.store_key, file):
-                (self._cache / file.store_key).unlink()
+                remove(self._cache / file.store_key)
         self.pull([zoo.pointer(entry)], force=True)
         return zoo.files(entry)
 
@@ -105,7 +104,7 @@ class Remote:
         objects = [(file.store_key, files[name]) for name, file in entry.files.items()]
         for key, content in [*objects, bundle_listing(entry)]:
             if "://" not in self.url and _is_damaged(Path(self.url, key), Checksum.of(content)):
-                Path(self.url, key).unlink()  # it may be a link, which a write would follow
+                remove(Path(self.url, key))  # it may be a link, which a write would follow
                 write_atomically(Path(self.url, key), content)
 
     @contextmanager
@@ -114,7 +113,7 @@ class Remote:
         parent = self.workspace.root / ".dvc" / "tmp"
         parent.mkdir(exist_ok=True)
         for abandoned in parent.glob("cellzoo-staging*"):
-            shutil.rmtree(abandoned, ignore_errors=True)
+            remove(abandoned)
         with tempfile.TemporaryDirectory(prefix="cellzoo-staging-", dir=parent) as folder:
             staging = Workspace(Path(folder))
             with dvc_config(self.workspace) as own, edit_config(staging, SHARED) as config:
