@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import signal
 import socket
 import subprocess
@@ -14,7 +15,7 @@ import pytest
 
 import cellzoo
 from cellzoo.errors import CellzooError
-from cellzoo.search.backend import keeper, private, scratch
+from cellzoo.search.backend import keeper, local, private, scratch
 from cellzoo.search.signals import deadline_after_signal, stop_on_signals
 
 
@@ -46,6 +47,30 @@ def test_slurm_and_affinity_limit_the_cpus(monkeypatch):
     assert keeper.count_usable_cpus() == 8
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert keeper.count_usable_cpus() == 3
+
+
+def start_instead_of_ray(monkeypatch, expression):
+    swap = (
+        "import os, time; from cellzoo.search.backend import private; "
+        f"private.find_worker_script = str; private.start_node = lambda *_: {expression}; "
+    )
+    monkeypatch.setattr(local, "_BOOTSTRAP", swap + local._BOOTSTRAP)
+    return local.LocalRay(fork_workers=False)
+
+
+@pytest.mark.slow
+def test_rays_processes_do_not_inherit_the_keepers_pipe(monkeypatch):
+    with start_instead_of_ray(monkeypatch, "os.popen('readlink /dev/fd/0').read()") as ray:
+        assert ray.wait_for_address() == os.devnull
+    assert not ray.folder.exists()
+
+
+def test_a_ray_that_never_starts_is_given_up(monkeypatch):
+    monkeypatch.setattr(local, "_START_LIMIT_S", 0.2)
+    silent = start_instead_of_ray(monkeypatch, "time.sleep(30)")
+    with silent, pytest.raises(CellzooError, match=r"no answer in 0\.2 s"):
+        silent.wait_for_address()
+    shutil.rmtree(silent.folder)
 
 
 def test_only_old_folders_of_dead_drivers_on_this_host_are_cleared_away(monkeypatch):

@@ -9,15 +9,18 @@ import subprocess
 import sys
 import threading
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
+
+import psutil
 
 from cellzoo.errors import CellzooError
 from cellzoo.search.backend import fork_server, keeper, launcher, private
 from cellzoo.search.backend.scratch import HOME_VARIABLE, make_scratch
 
 _LOG_FILE = "start.out"
+_START_LIMIT_S = 600
 _BOOTSTRAP = (
     "import importlib, json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "importlib.import_module(sys.argv[2]).main(*sys.argv[3:])"
@@ -95,7 +98,13 @@ class LocalRay:
 
     def wait_for_address(self) -> str:
         assert self._keeper.stdout
-        self._address = self._address or self._keeper.stdout.readline().decode().strip()
+        patience = threading.Timer(_START_LIMIT_S, self._give_up)
+        patience.start()
+        try:
+            self._address = self._address or self._keeper.stdout.readline().decode().strip()
+        finally:
+            patience.cancel()
+            patience.join()
         if not self._address:
             said = (self.folder / _LOG_FILE).read_text(errors="replace").strip().splitlines()
             raise CellzooError(
@@ -108,6 +117,13 @@ class LocalRay:
         """Leave Ray's folder in place when it ends, and say where that is."""
         (self.folder / keeper.KEEP_FILE).touch()
         return f"Ray's logs are in {self.folder}."
+
+    def _give_up(self) -> None:
+        with suppress(psutil.Error):
+            keeper.kill_descendants(self._keeper.pid)
+        self._keeper.kill()
+        self._log.write(f"\nit gave no answer in {_START_LIMIT_S} s.\n".encode())
+        self._log.flush()
 
     def _spawn(self, module: str, *arguments: str, **options: Any) -> "subprocess.Popen[bytes]":
         path = json.dumps([str(entry) for entry in sys.path])
