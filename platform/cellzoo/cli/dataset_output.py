@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cellzoo.cli.output import print_json, print_table, print_text
-from cellzoo.data.dataset import SPLITS, Dataset, Trace
+from cellzoo.data.dataset import Dataset, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.stored.summary import (
@@ -38,7 +38,7 @@ def reading_progress(logs: Sequence[ChosenLog]) -> Iterator[ChosenLog]:
 def dataset_json(
     dataset: Dataset, traces: Sequence[Trace], findings: Sequence[LogFinding]
 ) -> dict[str, Any]:
-    facts = ("name", "cell", "period_s", "content_hash", "simulated", "credit")
+    facts = ("name", "cell", "period_s", "content_hash", "simulated", "credit", "notes")
     return {
         **{name: getattr(dataset, name) for name in facts},
         "splits": split_extents(dataset),
@@ -58,11 +58,9 @@ def print_created(created: "CreatedDataset", *, as_json: bool) -> None:
             print_text(f"warning: {line}")
         print()
     print_dataset(dataset)
-    if recipe and not recipe.ageing:
-        chosen = [s for s in SPLITS[1:] if not any(getattr(group, s) for group in recipe.groups)]
-        if chosen:
-            held_out = dataset.select("val") + dataset.select("test")
-            print_traces(held_out, dataset.period_s, "Held out; all other traces train:")
+    if recipe and recipe.open_splits and not recipe.ageing:
+        held_out = dataset.select("val") + dataset.select("test")
+        print_traces(held_out, dataset.period_s, "Held out; all other traces train:")
     print_dataset_findings([f for f in findings if f.severity != "warning"], every_one=False)
     print(f"\nStored in {created.folder}.")
     print(f"Plots and all findings: cellzoo data inspect {dataset.name}")
@@ -80,6 +78,8 @@ def print_dataset(dataset: Dataset) -> None:
     _print_filled(["traces", *EXTENT_HEADER, "cells"], rows, title)
     if dataset.credit:
         print_text(f"Credit: {dataset.credit}")
+    for heading, text in dataset.notes.by_heading().items():
+        print_text(f"{heading}: {text}")
 
 
 def print_traces(traces: Sequence[Trace], period_s: float, title: str = "") -> None:

@@ -48,9 +48,11 @@ def build_dataset(
     """
     findings: list[LogFinding] = []
     with source_files(path, list(recipe.exclude)) as files:
-        check_globs_match(files, typed_globs)
+        check_globs_match(files, [glob for glob in typed_globs if ":" not in glob])
         chosen = choose_logs(files, recipe, findings)
         intakes = _take_in_all(chosen, recipe, progress, alone=len(files) == 1)
+        parts = [part for result in intakes for part in result.parts]
+        check_globs_match([*parts, *files], [glob for glob in typed_globs if ":" in glob])
         findings = [*findings, *(finding for result in intakes for finding in result.findings)]
         settle_faults(intakes, findings, skip=skip_faulty, alone=len(files) == 1)
         logs = [log for result in intakes for log in result.logs]
@@ -149,7 +151,7 @@ def _split(pieces: list[Piece], recipe: Recipe, findings: list[LogFinding]) -> l
                 ]
             ),
         )
-    missing = [s for s in SPLITS[1:] if not any(getattr(group, s) for group in recipe.groups)]
+    missing = recipe.open_splits
     too_few = 0 < len(training_units(pieces)) <= len(missing)
     if not (recipe.blocks or too_few):
         return split_whole(pieces, missing)

@@ -13,7 +13,8 @@ from cellzoo.data import columns
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.copies import Fingerprint, fingerprint
 from cellzoo.data.intake.loading import Measured, measure_log
-from cellzoo.data.intake.selection import ChosenLog
+from cellzoo.data.intake.selection import ChosenLog, choose_part, find_exclusion
+from cellzoo.data.intake.sources import SourceFile
 from cellzoo.data.labels.carrying import Ends, describe_ends
 from cellzoo.data.labels.soc import label_log
 from cellzoo.data.labels.traces import Piece, cut_log
@@ -53,6 +54,8 @@ class Intake:
     logs: list[ReadLog] = field(default_factory=list)
     findings: list[LogFinding] = field(default_factory=list)
     faults: list[CellzooError] = field(default_factory=list)
+    #: The logs of a file that holds several, as `FILE:SHEET`.
+    parts: list[SourceFile] = field(default_factory=list)
 
 
 def take_in(
@@ -101,18 +104,34 @@ def _take_in(log: ChosenLog, recipe: Recipe, alone: bool) -> Intake:
         else:
             _label(measure_log(log, recipe, intake.findings), recipe, intake)
     except SeveralLogs as several:
-        for sheet in several.sheets:
-            part = _part(log, sheet, several.option)
-            try:
-                _label(measure_log(part, recipe, intake.findings), recipe, intake)
-            except CellzooError as error:
-                intake.faults.append(error)
+        _take_in_parts(log, several, recipe, intake)
     except CellzooError as error:
         if not alone and (finding := _pass_over(log, error)):
             intake.findings.append(finding)
         else:
             intake.faults.append(error)
     return intake
+
+
+def _take_in_parts(log: ChosenLog, several: SeveralLogs, recipe: Recipe, intake: Intake) -> None:
+    """Each of the logs in one file. A MATLAB struct among them may hold several in turn."""
+    waiting, seen = list(several.sheets), set(several.sheets)
+    while waiting:
+        part = choose_part(log, waiting.pop(0), several.option, recipe)
+        intake.parts.append(part.file)
+        if excluded := find_exclusion(part.file, part.name, recipe):
+            intake.findings.append(excluded)
+            continue
+        try:
+            _label(measure_log(part, recipe, intake.findings), recipe, intake)
+        except SeveralLogs as inner:
+            if inner.option == several.option and seen.isdisjoint(inner.sheets):
+                waiting[:0] = inner.sheets
+                seen.update(inner.sheets)
+            else:
+                intake.faults.append(inner)
+        except CellzooError as error:
+            intake.faults.append(error)
 
 
 def _pass_over(log: ChosenLog, error: CellzooError) -> LogFinding | None:
@@ -131,20 +150,13 @@ def _pass_over(log: ChosenLog, error: CellzooError) -> LogFinding | None:
     return log.finding("no-columns", f"{reason}. {error.fix}") if error.missing > 1 else None
 
 
-def _part(log: ChosenLog, sheet: str, option: str, label: Labelling | None = None) -> ChosenLog:
-    """One of several logs in a file. It is split with the others, as they are of one test."""
-    read = log.group.read.model_copy(update={option: sheet})
-    group = log.group.model_copy(update={"read": read, "label": label or log.group.label})
-    file = replace(log.file, path=f"{log.file.path}:{sheet}", shown=f"{log.file.shown}:{sheet}")
-    return replace(log, file=file, name=f"{log.name}/{sheet}", group=group, part_of=log.name)
-
-
 def _take_in_sequence(log: ChosenLog, recipe: Recipe, intake: Intake) -> None:
     """Each of the group's parts starts at the SOC at which the one before it ended."""
     label = log.group.label
     for sheet, use in log.group.parts.items():
         findings = intake.findings if use == "keep" else []
-        measured = measure_log(_part(log, sheet, "sheet", label), recipe, findings)
+        labelled = replace(log, group=log.group.model_copy(update={"label": label}))
+        measured = measure_log(choose_part(labelled, sheet, "sheet", recipe), recipe, findings)
         spans = label_log(measured, [])
         if use == "keep":
             _label(measured, recipe, intake)

@@ -11,11 +11,16 @@ from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError
 
-Fingerprint = NDArray[np.uint64]
+#: A record for each run of rows, in the order of `hash`. Times count only the seconds under load.
+Fingerprint = NDArray[np.void]
+_RUN = np.dtype([("hash", np.uint64), ("start_s", float), ("length_s", np.float32)])
 
 _WINDOW = 16
 _FEW_ROWS = 64
-_SHARE_OF_A_COPY = 0.2
+# A copy shares this much of the shorter log, and this much of the time in which the two overlap.
+_SHARE_OF_A_COPY, _SHARE_OF_THE_OVERLAP = 0.2, 0.75
+# An export may round its times to whole seconds.
+_SAME_TIME_S = 1.0
 # Logged values are round numbers. An odd offset keeps them off the edges of the bins, where a
 # change of unit or precision would tip them over.
 _BIN_OFFSET = 0.37123
@@ -24,12 +29,15 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
     """A hash of every 16 consecutive, changing rows under load. Rests look alike in any log."""
-    loaded = signals[np.flatnonzero(is_loaded(signals, capacity_ah))]
+    under_load = np.flatnonzero(is_loaded(signals, capacity_ah))
+    loaded = signals[under_load]
+    time = np.cumsum(np.diff(signals.time, prepend=signals.time[0])[under_load])
     rows = np.zeros(len(loaded), dtype=np.uint64)
     for values in (1e4 * loaded.voltage, 1e3 * loaded.current / capacity_ah, loaded.temperature):
         bins = np.floor(np.nan_to_num(values) + _BIN_OFFSET).astype(np.int64)
         rows = _mix(rows + bins.view(np.uint64))
-    runs, length = rows[1:][rows[1:] != rows[:-1]], 1
+    changes = np.flatnonzero(rows[1:] != rows[:-1]) + 1
+    runs, length = rows[changes], 1
     if 0 < len(runs) < _FEW_ROWS:
         # A cycler that logs on steps of voltage gives the same few rows in every cycle.
         runs = runs + _mix(
@@ -40,12 +48,34 @@ def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
         shift = min(length, len(runs) - 1)
         runs = _mix(runs[:-shift]) + runs[shift:]
         length += shift
-    return np.unique(runs)
+    hashes, firsts = np.unique(runs, return_index=True)
+    found = np.empty(len(hashes), _RUN)
+    found["hash"], found["start_s"] = hashes, time[changes[firsts]]
+    found["length_s"] = time[changes[firsts + length - 1]] - found["start_s"]
+    return found
 
 
-def _mix(hashes: Fingerprint) -> Fingerprint:
+def _mix(hashes: NDArray[np.uint64]) -> NDArray[np.uint64]:
     product = hashes * _MIXER
     return product ^ (product >> np.uint64(29))
+
+
+def _run_in_step(first: Fingerprint, second: Fingerprint) -> bool:
+    """Whether two logs have the same rows at the same times, once their clocks are aligned.
+
+    A coarse sensor passes through the same values in every cycle, but at another pace.
+    """
+    _, ours, theirs = np.intersect1d(
+        first["hash"], second["hash"], assume_unique=True, return_indices=True
+    )
+    lags_s = first["start_s"][ours] - second["start_s"][theirs]
+    lag_s = np.median(lags_s)
+    in_step = np.count_nonzero(np.abs(lags_s - lag_s) <= _SAME_TIME_S)
+    times = first["start_s"], second["start_s"] + lag_s
+    from_s, to_s = max(each.min() for each in times), min(each.max() for each in times)
+    overlap = min(np.count_nonzero((from_s <= each) & (each <= to_s)) for each in times)
+    shorter = min(len(first), len(second))
+    return bool(in_step >= max(_SHARE_OF_A_COPY * shorter, _SHARE_OF_THE_OVERLAP * overlap))
 
 
 def find_copies(
@@ -57,15 +87,18 @@ def find_copies(
     sizes = [len(each) for each in fingerprints]
     # With the best copy first, every other one meets it, or a better copy than itself, beside it.
     ranked = sorted(range(len(logs)), key=lambda index: (logs[index].split is None, -sizes[index]))
-    hashes = np.concatenate([fingerprints[index] for index in ranked])
-    order = np.argsort(hashes, kind="stable")
+    runs = np.concatenate([fingerprints[index] for index in ranked])
+    keys = runs["hash"] + _mix(np.floor(runs["length_s"] + _BIN_OFFSET).astype(np.uint64))
+    order = np.argsort(keys, kind="stable")
     owners = np.repeat(ranked, [sizes[index] for index in ranked])[order]
-    shared = np.flatnonzero(np.diff(hashes[order]) == 0)
+    shared = np.flatnonzero(np.diff(keys[order]) == 0)
     pairs, counts = np.unique(owners[shared] * len(logs) + owners[shared + 1], return_counts=True)
     copies = set()
     for pair, count in zip(pairs.tolist(), counts.tolist(), strict=True):
         first, second = divmod(pair, len(logs))
-        if count < _SHARE_OF_A_COPY * min(sizes[first], sizes[second]):
+        # Logs that are only alike may stand between two copies, so a few meetings are enough.
+        meets = count >= _SHARE_OF_A_COPY / 10 * min(sizes[first], sizes[second])
+        if not (meets and _run_in_step(fingerprints[first], fingerprints[second])):
             continue
         kept, copy = logs[first], logs[second]
         if kept.split and copy.split and kept.split != copy.split:

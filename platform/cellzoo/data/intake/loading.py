@@ -7,6 +7,7 @@ import pandas as pd
 
 from cellzoo.data import columns
 from cellzoo.data.findings import LogFinding
+from cellzoo.data.intake.rests import fill_slow_rests
 from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.reader import Log, read_log
 from cellzoo.data.reader.records import with_cause
@@ -55,7 +56,10 @@ def measure_log(log: ChosenLog, recipe: Recipe, findings: list[LogFinding]) -> M
     """Read a log with its group's options. Errors name it as the user knows it."""
     read = _read(log, recipe)
     findings += [log.finding(f.code, f.message, f.severity) for f in read.findings]
-    frame = read.frame
+    frame = fill_slow_rests(read.frame, recipe.cell.capacity_ah, recipe.period_s)
+    if len(frame) > len(read.frame):
+        message = "logs its rests minutes apart; filled them in"
+        findings.append(log.finding("slow-rests", message, "repair"))
     basics = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
     time, voltage, current = (frame[name].to_numpy(float) for name in basics)
     signals = Signals(time, voltage, current, _temperature(log, frame, findings))

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import PurePosixPath
 
@@ -45,9 +45,8 @@ def choose_logs(
         name = _short_name(file, recipe) or file.stem
         if not recipe.name_pattern and stems[name] > 1:
             name = file.path
-        reasons = [why for glob, why in recipe.exclude.items() if _matches(file, name, [glob])]
-        if reasons:
-            findings.append(_finding(file, "excluded", reasons[0]))
+        if excluded := find_exclusion(file, name, recipe):
+            findings.append(excluded)
         elif not (place := _place(file, name, recipe)):
             findings.append(_finding(file, "unmatched", "matches no train, val or test glob"))
         elif name in chosen:
@@ -59,6 +58,26 @@ def choose_logs(
             ambient_c = _ambient_c(file.path, recipe.ambient)
             chosen[name] = ChosenLog(file, name, *place, ambient_c, _cell_id(file, recipe))
     return [chosen[name] for name in sorted(chosen, key=_natural_order)]
+
+
+def find_exclusion(file: SourceFile, name: str, recipe: Recipe) -> LogFinding | None:
+    """The recipe's reason to leave out a log, if it has one."""
+    reasons = (why for glob, why in recipe.exclude.items() if _matches(file, name, [glob]))
+    return next((_finding(file, "excluded", why) for why in reasons), None)
+
+
+def choose_part(log: ChosenLog, sheet: str, option: str, recipe: Recipe) -> ChosenLog:
+    """One of several logs in a file, which the reading `option` picks.
+
+    It has the file's split, unless it alone matches a `val` or `test` glob of the file's group.
+    """
+    group = log.group.model_copy(update={"read": log.group.read.model_copy(update={option: sheet})})
+    file = replace(log.file, path=f"{log.file.path}:{sheet}", shown=f"{log.file.shown}:{sheet}")
+    name = f"{log.name}/{sheet}"
+    held_out = [s for s in SPLITS[1:] if _matches(file, name, getattr(group, s))]
+    split = held_out[0] if held_out and log.split in (None, "train") else log.split
+    ambient_c = _ambient_c(file.path, recipe.ambient)
+    return ChosenLog(file, name, group, split, ambient_c, log.cell_id, part_of=log.name)
 
 
 def check_globs_match(files: Sequence[SourceFile], globs: Iterable[str]) -> None:

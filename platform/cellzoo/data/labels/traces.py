@@ -1,11 +1,12 @@
 """Cut labelled rows into traces on the dataset's grid."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cellzoo.data import charge, columns
-from cellzoo.data.dataset import Kind, Trace
+from cellzoo.data.dataset import Kind, Split, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.loading import Measured
 from cellzoo.data.intake.selection import ChosenLog
@@ -71,14 +72,13 @@ def cut_log(
     """One piece for each unbroken run of rows that the recipe keeps."""
     log, pieces = measured.log, []
     wanted = _wanted_rows(measured, findings)
-    for span in spans:
-        soc = np.where(wanted[span.rows], span.soc, np.nan)
+    for span, split, soc in _by_split(measured, spans, wanted):
         found: list[LogFinding] = []
         is_plausible = _is_plausible(soc, log, found)
         runs = usable_runs(measured, span.rows, soc) if is_plausible else []
         for run in runs:
             rows = slice(span.rows.start + run.start, span.rows.start + run.stop)
-            trace = make_trace(measured, rows, soc[run], log.name)
+            trace = replace(make_trace(measured, rows, soc[run], log.name), split=split)
             if trace.kind in log.group.kinds:
                 offset_s = float(measured.signals.time[rows.start] - measured.signals.time[0])
                 pieces.append(Piece(log, trace, span.full_voltage, span.given, offset_s))
@@ -90,6 +90,19 @@ def cut_log(
             found.append(log.finding("too-short", message))
         findings += [_about_part(finding, measured, span.rows) for finding in found]
     return _numbered(_without_fragments(pieces, findings), findings)
+
+
+def _by_split(
+    measured: Measured, spans: list[LabelledSpan], wanted: np.ndarray
+) -> Iterator[tuple[LabelledSpan, Split, Floats]]:
+    """Each span's labels, with NaN in the rows that are not wanted or are another stretch's."""
+    log, elapsed = measured.log, measured.signals.time - measured.signals.time[0]
+    stretches = sorted((*at, split) for split, ats in log.group.stretches.items() for at in ats)
+    for span in spans:
+        for from_s, to_s, split in stretches or [(0.0, np.inf, log.split or "train")]:
+            inside = (from_s <= elapsed[span.rows]) & (elapsed[span.rows] <= to_s)
+            if inside.any():
+                yield span, split, np.where(wanted[span.rows] & inside, span.soc, np.nan)
 
 
 def _about_part(finding: LogFinding, measured: Measured, rows: slice) -> LogFinding:
@@ -152,8 +165,9 @@ def _without_fragments(pieces: list[Piece], findings: list[LogFinding]) -> list[
 def _numbered(pieces: list[Piece], findings: list[LogFinding]) -> list[Piece]:
     if len(pieces) < 2:
         return pieces
-    message = f"cut into {len(pieces)} traces where rows are missing or unlabelled"
-    findings.append(pieces[0].log.finding("cut", message, "repair"))
+    if not pieces[0].log.group.stretches:
+        message = f"cut into {len(pieces)} traces where rows are missing or unlabelled"
+        findings.append(pieces[0].log.finding("cut", message, "repair"))
     return [
         replace(piece, trace=replace(piece.trace, name=f"{piece.trace.name}#{number}"))
         for number, piece in enumerate(pieces, start=1)

@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from cellzoo.data.dataset import Cell, DataNotes, Kind
+from cellzoo.data.dataset import SPLITS, Cell, DataNotes, Kind, Split
 from cellzoo.data.reader import ReadOptions
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.yaml_files import load_yaml
@@ -104,6 +104,21 @@ class Group(_Section):
     #: The sheets or structs of each file that follow each other in one test. Charge is counted
     #: through all of them; those marked `keep` give traces.
     parts: dict[str, Literal["keep", "count"]] = {}
+    #: Split each log by time: from and to, in seconds since its first row. The rest is unused.
+    stretches: dict[Split, list[tuple[float, float]]] = {}
+
+    def fills(self, split: Split) -> bool:
+        """Whether the group says what goes to this split."""
+        return bool(getattr(self, split) or self.stretches.get(split))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        spans = sorted(span for spans in self.stretches.values() for span in spans)
+        if any(a >= b for a, b in pairwise(time for span in spans for time in span)):
+            raise ValueError("each stretch must end after it starts, and before the next one does")
+        if self.stretches and (self.val or self.test):
+            raise ValueError("stretches set the splits; name their logs under train")
+        return self
 
 
 class Ambient(_Section):
@@ -173,14 +188,19 @@ class Recipe(_Section):
             raise ValueError("the cell's voltage range is its lowest voltage, then its highest")
         if self.rounds and (self.ageing or self.blocks or any(g.parts for g in self.groups)):
             raise ValueError("rounds cannot be combined with ageing, blocks or parts")
-        if self.blocks and (self.ageing or any(g.train or g.val or g.test for g in self.groups)):
+        if self.blocks and (self.ageing or any(g.fills(s) for g in self.groups for s in SPLITS)):
             raise ValueError("blocks cannot be combined with ageing, or with train, val or test")
         if self.ageing and any(
-            group.label.anchors or group.label.source == "soc" or group.parts
+            group.label.anchors or group.label.source == "soc" or group.parts or group.stretches
             for group in self.groups
         ):
             raise ValueError("with ageing, SOC is counted from each cycle's full charge")
         return self
+
+    @property
+    def open_splits(self) -> list[Split]:
+        """The held-out splits that no group fills, and that are to be chosen."""
+        return [s for s in SPLITS[1:] if not any(group.fills(s) for group in self.groups)]
 
 
 def recipe_names() -> list[str]:

@@ -15,6 +15,7 @@ notes:
   inferred: in most tests the cell's temperature, which is taken to be the chamber's
   lacks: ageing
 
+period_s: 1
 # `A002_DYN_20_P25.mat` gets the name `A002/DYN_20_P25`. `A002_02_OCV_P25` and `A002_OCV_P25` are
 # one test: both get one name, so only one is read.
 name_pattern: '(A00\d)_(?:02_)?(\w+)\.\w+$'

@@ -13,6 +13,7 @@ notes:
   inferred: the cell's temperature, which is taken to be the chamber's
   lacks: charges, long rests, ageing, and a second cell
 
+period_s: 1
 # `02_24_2016_SP20-2_0C_DST_80SOC.xls` gets the name `0C_DST_80SOC`.
 name_pattern: 'SP20-2_(\w+SOC)'
 # Temperature was not logged. The file's name gives it, unless it is 25 °C.

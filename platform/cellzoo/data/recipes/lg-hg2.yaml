@@ -15,6 +15,7 @@ notes:
   licence: CC BY 4.0, by third parties' word; a citation is asked for
   lacks: ageing, and a second cell
 
+period_s: 1
 # Each test comes as `551_UDDS.csv` and as `10-29-18_03.53 551_UDDS_25degC_LGHG2.mat`.
 # Both get the name `25degC/551_UDDS`, so only one is read.
 name_pattern: '(n?\d+degC)/(?:[^/]* )?(\d{3}_[A-Za-z]+\d*)[^/]*$'

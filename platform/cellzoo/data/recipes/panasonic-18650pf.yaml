@@ -13,6 +13,7 @@ notes:
   licence: CC BY 4.0, by third parties' word; a citation is asked for
   lacks: charges, ageing, and a second cell
 
+period_s: 1
 # `03-20-17_01.43 25degC_US06_Pan18650PF.mat` gets the name `25degC/US06`.
 name_pattern: '(n?\d+degC)_(\w+)_Pan18650PF'
 exclude:

@@ -14,6 +14,7 @@ notes:
   licence: CC BY 4.0, by third parties' word; a citation is asked for
   lacks: charges, ageing, a second cell, and drive cycles to train on
 
+period_s: 1
 # `03-11-17_08.47 25degC_5Pulse_HPPC_Pan18650PF.mat` gets the name `25degC/5Pulse_HPPC`, and
 # `25degC/C20 OCV and 1C .../03-09-17_17.59 3349_Dis1C_1.mat` the name `25degC/Dis1C_1`.
 name_pattern: '(n?\d+degC)(?:_|/[^/]*start_of_tests/[^/]*_(?=Dis1C|C20))(\w+?)(?:_Pan18650PF|_25dC|\.\w+$)'

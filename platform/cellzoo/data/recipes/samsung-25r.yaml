@@ -17,10 +17,15 @@ notes:
 # without `Real` or `(sam)` hold the output of the authors' models.
 name_pattern: '(NDC|cell\d)/(?:cycle_(\d+)/Cycle_\d+_Real_|\(sam\))([^/]+)\.\w+$'
 cell_pattern: '(?:^|/)(NDC|cell\d)/'
+period_s: 1
 ambient: {default_c: 20}
 exclude:
   "*_cut.*": is a part of another file
   "*cycle_?[02468]/*_Real_[!1]*": is of an even round, of which only the capacity test is used
+# The files have no header. Their time stamps are wrong: the authors take rows to be 1 s apart.
+read_files:
+  "*.csv":
+    {time_column: 7, row_period_s: 1, voltage_column: 5, current_column: 6, temperature_column: 8}
 
 rounds: {pattern: 'cycle_(\d+)/', capacity_test: "*_Real_1C_discharge", pause_s: 14400}
 

@@ -13,3 +13,5 @@ download: https://doi.org/10.5683/SP3/ZVTR4B
 notes:
   licence: CC BY 4.0, by third parties' word; a citation is asked for
   lacks: ageing
+
+period_s: 1
