@@ -20,11 +20,13 @@ def logs(draw):
     )
     rng = np.random.default_rng(draw(st.integers(0, 2**16)))
     ranges = [(2.5, 4.2), (-10, 5), (-20, 45), (0.7, 1)]
-    return Signals(time, *(rng.uniform(*bounds, len(time)) for bounds in ranges))
+    extras = {"force": rng.uniform(0, 50, len(time))}
+    return Signals(time, *(rng.uniform(*bounds, len(time)) for bounds in ranges), extras)
 
 
 def values(signals):
-    return np.column_stack([signals.voltage, signals.current, signals.temperature, signals.soh])
+    usual = [signals.voltage, signals.current, signals.temperature, signals.soh]
+    return np.column_stack([*usual, signals.extras["force"]])
 
 
 @seeded
@@ -64,11 +66,11 @@ def test_resampling_twice_changes_nothing(log, period_s):
 @seeded
 @given(logs(), periods)
 def test_the_stream_gives_the_same_ticks_at_the_same_rows(log, period_s):
-    stream, ticks, counts = StreamResampler(period_s), [], []
+    stream, ticks, counts = StreamResampler(period_s, ["force"]), [], []
     for row, dt in zip(values(log), np.diff(log.time, prepend=log.time[0]), strict=True):
-        ticks += stream.push(Sample(*row[:3], dt, row[3]))
+        ticks += stream.push(Sample(*row[:3], dt, row[3], {"force": row[4]}))
         counts.append(len(ticks))
-    streamed = [[tick.voltage, tick.current, tick.temperature, tick.soh] for tick in ticks]
+    streamed = [[t.voltage, t.current, t.temperature, t.soh, t.extras["force"]] for t in ticks]
     np.testing.assert_array_equal(counts, last_ticks(log.time, period_s) + 1)
     np.testing.assert_allclose(streamed, values(resample(log, period_s)), atol=1e-4)
 

@@ -10,7 +10,7 @@ import pandas as pd
 from cellzoo.api.indexing import indexed
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data.dataset import Dataset, Trace
-from cellzoo.data.intake.sources import Logs
+from cellzoo.data.intake.forms import Logs
 from cellzoo.data.stored import store
 from cellzoo.errors import CellzooWarning, unknown_name
 
@@ -36,6 +36,7 @@ def create_dataset(
     simulated: bool = False,
     replace: bool = False,
     workspace: WorkspaceLike = None,
+    keep_columns: str | Sequence[str] | None = None,
     **options: Any,
 ) -> Dataset:
     """Read, label, resample and split logs, and store them in the workspace as a dataset.
@@ -49,7 +50,7 @@ def create_dataset(
         val: Globs of the logs to choose a model by. By default they are chosen for you.
         test: Globs of the logs to score it on. By default they are chosen for you.
         exclude: Globs of logs to leave out.
-        period_s: Seconds between samples; 1 by default.
+        period_s: Seconds between samples. By default 1, or more if the logs are slower.
         label: Where SOC comes from: ``"soc"``, ``"counter"`` or ``"current"``.
         start_soc: The SOC at each log's first row, from 0 to 1, if it does not start full.
         end_soc: The SOC at each log's last row, from 0 to 1.
@@ -58,6 +59,7 @@ def create_dataset(
         simulated: The logs are not measurements. Every result will say so.
         replace: Replace a dataset of this name.
         workspace: See `init`.
+        keep_columns: Further numeric columns to store, which a model's ``inputs`` may name.
         **options: ``blocks``, ``guard_s``, ``cell_pattern``, ``cell_name``, ``skip_faulty`` and
             ``track``, as the flags of ``cellzoo data add``; and the options of `read`.
 
@@ -86,6 +88,7 @@ def create_dataset(
         simulated=simulated,
         replace=replace,
         workspace=find_workspace(workspace),
+        keep_columns=keep_columns,
         **options,
     )
     lines = needs_decision(created.findings)

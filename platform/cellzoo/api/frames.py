@@ -189,6 +189,7 @@ def _samples(dataset: "Dataset") -> pd.DataFrame:
                 CURRENT: trace.signals.current,
                 TEMPERATURE: trace.signals.temperature,
                 SOC: trace.soc,
+                **trace.signals.extras,
             }
         )
         for trace in dataset.traces

@@ -41,6 +41,7 @@ def dataset_json(
     facts = ("name", "cell", "period_s", "content_hash", "simulated", "credit", "notes")
     return {
         **{name: getattr(dataset, name) for name in facts},
+        "kept_columns": dataset.kept_columns,
         "splits": split_extents(dataset),
         "traces": [measure_extent(trace.name, [trace], dataset.period_s) for trace in traces],
         "findings": list(findings),
@@ -76,6 +77,8 @@ def print_dataset(dataset: Dataset) -> None:
     extents = split_extents(dataset)
     rows = [[e.traces, *e.row(), ", ".join(e.cells) or None] for e in extents]
     _print_filled(["traces", *EXTENT_HEADER, "cells"], rows, title)
+    if dataset.kept_columns:
+        print_text(f"Further columns: {', '.join(dataset.kept_columns)}")
     if dataset.credit:
         print_text(f"Credit: {dataset.credit}")
     for heading, text in dataset.notes.by_heading().items():

@@ -8,6 +8,7 @@ from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 
 from cellzoo.data.resample import resample
@@ -85,9 +86,14 @@ class Trace:
     def table(self) -> np.ndarray:
         """Voltage, current, temperature and SOC, one a row, in the precision that is stored."""
         signals = self.signals
-        table = np.array([signals.voltage, signals.current, signals.temperature, self.soc], "<f4")
-        # Adding zero and rewriting NaN leave one bit pattern for each value.
-        return np.where(np.isnan(table), np.float32("nan"), table + 0)
+        return as_stored([signals.voltage, signals.current, signals.temperature, self.soc])
+
+
+def as_stored(values: ArrayLike) -> np.ndarray:
+    """Values in the precision that is stored and hashed."""
+    table = np.array(values, "<f4")
+    # Adding zero and rewriting NaN leave one bit pattern for each value.
+    return np.where(np.isnan(table), np.float32("nan"), table + 0)
 
 
 @dataclass(frozen=True, repr=False)
@@ -139,8 +145,16 @@ class Dataset(Result):
             facts = [len(t), t.split, t.kind, ambient_c, t.cell_id, t.cycle, soh]
             digest.update(json.dumps(facts).encode())
             digest.update(t.table().tobytes())
+            for column in sorted(t.signals.extras):
+                digest.update(json.dumps(column).encode())
+                digest.update(as_stored(t.signals.extras[column]).tobytes())
         content_hash = digest.hexdigest()
         return cls(name, cell, float(period_s), traces, content_hash, credit, simulated, notes)
+
+    @property
+    def kept_columns(self) -> list[str]:
+        """The names of the further columns in each trace's `signals.extras`."""
+        return list(self.traces[0].signals.extras) if self.traces else []
 
     @property
     def cell_ids(self) -> list[str]:

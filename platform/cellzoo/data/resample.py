@@ -2,10 +2,11 @@
 
 Tick k lies at `time[0] + k * period_s`. Tick 0 is the first row; every later tick is the mean
 over the period that ends there, so charge is conserved. A row's value holds back to the row before
-it. Where rows are more than two periods apart, voltage and temperature run in a straight line.
+it. Where rows are more than two periods apart, voltage, temperature and further columns run in a
+straight line.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -59,34 +60,38 @@ def resample(signals: Signals, period_s: float) -> Signals:
         means(signals.current, ramps=False),
         means(signals.temperature, ramps=True),
         None if signals.soh is None else means(signals.soh, ramps=False),
+        {name: means(values, ramps=True) for name, values in signals.extras.items()},
     )
 
 
 class StreamResampler:
-    """`resample`, one row at a time, for one unbroken stretch."""
+    """`resample`, one row at a time, for one unbroken stretch. It keeps the named `extras`."""
 
-    def __init__(self, period_s: float) -> None:
+    def __init__(self, period_s: float, extras: Sequence[str] = ()) -> None:
+        self._extras = extras
         self._period_s = period_s
         self._previous: Floats | None = None
-        self._area = np.zeros(4)
+        self._area = np.zeros(4 + len(extras))
         self._filled_s = 0.0
 
     def push(self, sample: Sample) -> Iterator[Sample]:
         """Yield the ticks that this row completes."""
         period_s = self._period_s
-        end = np.array([sample.voltage, sample.current, sample.temperature, sample.soh or 0.0])
+        usual = [sample.voltage, sample.current, sample.temperature, sample.soh or 0.0]
+        end = np.array(usual + [sample.extras[name] for name in self._extras])
         previous, self._previous = self._previous, end
         if previous is None:
             yield self._tick(end, sample)
             return
         start = end.copy()
         if sample.dt > _SPARSE * period_s:
-            start[[0, 2]] = previous[[0, 2]]
+            ramping = [0, 2, *range(4, len(end))]
+            start[ramping] = previous[ramping]
         slope = (end - start) / max(sample.dt, 1e-12)
         used_s = 0.0
         while sample.dt - used_s >= (needed_s := period_s - self._filled_s) - SLACK * period_s:
             area = self._area + needed_s * (start + slope * (used_s + needed_s / 2))
-            self._area, self._filled_s = np.zeros(4), 0.0
+            self._area, self._filled_s = np.zeros(len(end)), 0.0
             used_s += needed_s
             yield self._tick(area / period_s, sample)
         left_s = sample.dt - used_s
@@ -94,6 +99,7 @@ class StreamResampler:
         self._filled_s += left_s
 
     def _tick(self, values: Floats, sample: Sample) -> Sample:
-        voltage, current, temperature, soh = values.tolist()
+        voltage, current, temperature, soh, *more = values.tolist()
         given_soh = None if sample.soh is None else soh
-        return Sample(voltage, current, temperature, self._period_s, given_soh)
+        extras = dict(zip(self._extras, more, strict=True))
+        return Sample(voltage, current, temperature, self._period_s, given_soh, extras)

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -34,9 +35,7 @@ def signals_with_soh(trace: Trace) -> Signals:
             f"trace {trace.name} has no SOH, which this model takes as an input.",
             "Use an ageing dataset, such as sample-aged, or leave `soh` out of the inputs.",
         )
-    given = trace.signals
-    soh = np.full(len(trace), trace.soh)
-    return Signals(given.time, given.voltage, given.current, given.temperature, soh)
+    return replace(trace.signals, soh=np.full(len(trace), trace.soh))
 
 
 class Features(BaseModel):

@@ -62,7 +62,8 @@ def measure_log(log: ChosenLog, recipe: Recipe, findings: list[LogFinding]) -> M
         findings.append(log.finding("slow-rests", message, "repair"))
     basics = (columns.TIME, columns.VOLTAGE, columns.CURRENT)
     time, voltage, current = (frame[name].to_numpy(float) for name in basics)
-    signals = Signals(time, voltage, current, _temperature(log, frame, findings))
+    extras = {name: frame[name].to_numpy(float) for name in recipe.read.keep_columns or ()}
+    signals = Signals(time, voltage, current, _temperature(log, frame, findings), extras=extras)
     return Measured(log, frame, signals, recipe.cell.capacity_ah, recipe.period_s)
 
 

@@ -68,11 +68,7 @@ def join_logs(logs: Sequence[Measured], clocks: Sequence[Floats]) -> Chain:
         times.append(own.time - own.time[0] + times[-1][-1] + gap_s)
         flowed_ah = bridged * own.current[0] * gap_s / 3600
         counts.append(count_charge(measured) + counts[-1][-1] + flowed_ah)
-    voltage, current, temperature = (
-        np.concatenate([getattr(measured.signals, name) for measured in logs])
-        for name in ("voltage", "current", "temperature")
-    )
-    signals = Signals(np.concatenate(times), voltage, current, temperature)
+    signals = Signals.joined([measured.signals for measured in logs], np.concatenate(times))
     return Chain(
         replace(logs[0], frame=pd.DataFrame(), signals=signals),
         np.concatenate(counts),

@@ -12,7 +12,7 @@ from cellzoo.data.intake.loading import Measured
 from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.labels.soc import HIGHEST_SOC, LabelledSpan
 from cellzoo.data.resample import resample, unbroken_stretches
-from cellzoo.data.signals import Floats, Signals
+from cellzoo.data.signals import Floats
 
 #: A trace has at least this many samples.
 MIN_SAMPLES = 10
@@ -47,7 +47,7 @@ def make_trace(measured: Measured, rows: slice, soc: Floats, name: str) -> Trace
         name,
         measured.log.split or "train",
         classify_trace(even.current, measured.capacity_ah),
-        Signals(time, even.voltage, even.current, even.temperature),
+        replace(even, time=time),
         np.interp(even.time, raw.time, soc),
         _ambient_c(measured),
         measured.log.cell_id,

@@ -186,6 +186,9 @@ class Recipe(_Section):
             raise ValueError("the cell's capacity must be above 0 Ah")
         if (volts := self.cell.voltage_range) and not 0 < volts[0] < volts[1] < float("inf"):
             raise ValueError("the cell's voltage range is its lowest voltage, then its highest")
+        partial = [*self.read_files.values(), *(group.read for group in self.groups)]
+        if any(options.keep_columns for options in partial):
+            raise ValueError("keep_columns is for all logs, so it goes under the recipe's own read")
         if self.rounds and (self.ageing or self.blocks or any(g.parts for g in self.groups)):
             raise ValueError("rounds cannot be combined with ageing, blocks or parts")
         if self.blocks and (self.ageing or any(g.fills(s) for g in self.groups for s in SPLITS)):

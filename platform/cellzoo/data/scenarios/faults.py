@@ -55,11 +55,11 @@ class Wear:
 
 def add_noise(signals: Signals, capacity_ah: float, seed: int) -> Signals:
     noise = np.random.default_rng(seed).normal(size=(3, len(signals)))
-    return Signals(
-        signals.time,
-        signals.voltage + NOISE_V * noise[0],
-        signals.current + NOISE_C_RATE * capacity_ah * noise[1],
-        signals.temperature + NOISE_DEGC * noise[2],
+    return replace(
+        signals,
+        voltage=signals.voltage + NOISE_V * noise[0],
+        current=signals.current + NOISE_C_RATE * capacity_ah * noise[1],
+        temperature=signals.temperature + NOISE_DEGC * noise[2],
     )
 
 

@@ -171,12 +171,7 @@ def _chain(name: str, parts: Sequence[Trace], pauses_s: Sequence[float]) -> Trac
     times = [parts[0].signals.time - parts[0].signals.time[0]]
     for part, pause_s in zip(parts[1:], pauses_s, strict=True):
         times.append(part.signals.time - part.signals.time[0] + times[-1][-1] + pause_s)
-    signals = Signals(
-        np.concatenate(times),
-        np.concatenate([part.signals.voltage for part in parts]),
-        np.concatenate([part.signals.current for part in parts]),
-        np.concatenate([part.signals.temperature for part in parts]),
-    )
+    signals = Signals.joined([part.signals for part in parts], np.concatenate(times))
     first = parts[0]
     ambient_c = first.ambient_c if all(p.ambient_c == first.ambient_c for p in parts) else None
     soc = np.concatenate([part.soc for part in parts])

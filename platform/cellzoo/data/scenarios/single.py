@@ -50,11 +50,10 @@ def noise(trace: Trace, dataset: Dataset) -> Iterator[Case]:
 
 def park(trace: Trace, dataset: Dataset) -> Iterator[Case]:
     given, count = trace.signals, round(PARK_S / dataset.period_s)
-    parked = Signals(
-        np.arange(count + len(trace), dtype=float) * dataset.period_s,
-        np.pad(given.voltage, (count, 0), mode="edge"),
-        np.pad(given.current, (count, 0)),
-        np.pad(given.temperature, (count, 0), mode="edge"),
+    parked = replace(
+        given[np.pad(np.arange(len(given)), (count, 0))],
+        time=np.arange(count + len(trace), dtype=float) * dataset.period_s,
+        current=np.pad(given.current, (count, 0)),
     )
     yield _whole(trace, dataset, parked)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from cellzoo.data import columns
-from cellzoo.data.dataset import Trace
+from cellzoo.data.dataset import Trace, as_stored
 from cellzoo.errors import CellzooError
 from cellzoo.storage import new_folder
 
@@ -28,6 +28,8 @@ def export_traces(traces: Sequence[Trace], folder: Path) -> list[Path]:
             frame.insert(0, columns.TIME, trace.signals.time.round(6))
             if trace.soh is not None:
                 frame[columns.SOH] = trace.soh
+            for name, values in trace.signals.extras.items():
+                frame[name] = as_stored(values)
             (scratch / path).parent.mkdir(parents=True, exist_ok=True)
             frame.to_csv(scratch / path, index=False, lineterminator="\n")
             paths.append(folder / path)

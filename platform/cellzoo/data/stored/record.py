@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import BaseModel
 
-from cellzoo.data.columns import CURRENT, SOC, TEMPERATURE, TIME, VOLTAGE
-from cellzoo.data.dataset import NO_NOTES, Cell, DataNotes, Dataset, Kind, Split, Trace
+from cellzoo.data.columns import CURRENT, SOC, TEMPERATURE, TIME, TRACE, VOLTAGE
+from cellzoo.data.dataset import NO_NOTES, Cell, DataNotes, Dataset, Kind, Split, Trace, as_stored
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError
@@ -45,6 +45,8 @@ class DatasetRecord(BaseModel):
     credit: str = ""
     simulated: bool = False
     notes: DataNotes = NO_NOTES
+    #: The user's further columns of `samples.parquet`.
+    kept_columns: list[str] = []
     #: The recipe or the simulation's settings, for the record. Nothing reads it back.
     made_with: dict[str, Any] = {}
     traces: list[TraceRecord]
@@ -58,16 +60,18 @@ def write_dataset(
     traces = dataset.traces
     numbers = np.repeat(np.arange(len(traces), dtype=np.int32), [len(t) for t in traces])
     columns = {
-        "trace": pa.DictionaryArray.from_arrays(numbers, [t.name for t in traces]),
+        TRACE: pa.DictionaryArray.from_arrays(numbers, [t.name for t in traces]),
         TIME: np.concatenate([t.signals.time for t in traces]),
         **dict(zip(_COLUMNS, np.concatenate([t.table() for t in traces], axis=1), strict=True)),
     }
+    for name in dataset.kept_columns:
+        columns[name] = as_stored(np.concatenate([t.signals.extras[name] for t in traces]))
     pq.write_table(
         pa.table(columns),
         folder / SAMPLES_FILE,
         compression="zstd",
         compression_level=9,
-        use_dictionary=["trace", VOLTAGE, CURRENT, TEMPERATURE],
+        use_dictionary=[TRACE, VOLTAGE, CURRENT, TEMPERATURE],
         use_byte_stream_split=[TIME, SOC],
     )
     record = DatasetRecord(
@@ -77,6 +81,7 @@ def write_dataset(
         credit=dataset.credit,
         simulated=dataset.simulated,
         notes=dataset.notes,
+        kept_columns=dataset.kept_columns,
         made_with=made_with,
         traces=[TraceRecord(rows=len(trace), **_facts(trace)) for trace in traces],
         findings=list(findings),
@@ -92,18 +97,20 @@ def read_dataset(folder: Path) -> Dataset:
     """Read a dataset's folder, and refuse it if its content is not what its hash says."""
     record = read_description(folder)
     restore = f"Restore it with `dvc checkout --force {folder}.dvc`, or add it again."
+    names = [*_COLUMNS, *record.kept_columns]
     try:
         with pq.ParquetFile(folder / SAMPLES_FILE) as file:
-            table = file.read(_COLUMNS, use_threads=False)
-        values = np.array([table[name].to_numpy() for name in _COLUMNS], dtype=np.float64)
+            table = file.read(names, use_threads=False)
+        values = np.array([table[name].to_numpy() for name in names], dtype=np.float64)
     except (OSError, KeyError, pa.ArrowException) as error:
         raise CellzooError(f"{folder / SAMPLES_FILE} cannot be read ({error}).", restore) from error
     parts = np.split(values, np.cumsum([entry.rows for entry in record.traces])[:-1], axis=1)
     traces = []
-    for entry, (voltage, current, temperature, soc) in zip(record.traces, parts, strict=False):
-        signals = Signals(
-            np.arange(len(soc), dtype=np.float64) * record.period_s, voltage, current, temperature
-        )
+    for entry, part in zip(record.traces, parts, strict=False):
+        voltage, current, temperature, soc, *more = part
+        time = np.arange(len(soc), dtype=np.float64) * record.period_s
+        extras = dict(zip(record.kept_columns, more, strict=True))
+        signals = Signals(time, voltage, current, temperature, extras=extras)
         traces.append(Trace(signals=signals, soc=soc, **_facts(entry)))
     dataset = Dataset.of(
         folder.name,
