@@ -40,6 +40,7 @@ ESTIMATORS = {
             "coulomb.estimator": "coulomb",
             "legacy.ekf_v1": "ekf",
             "window.estimator": "window",
+            "custom.estimator": "graph",
             "cblm.estimator": "clustered",
             "regression.estimator": "regression",
             "soh.estimator": "soh",

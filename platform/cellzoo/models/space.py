@@ -55,6 +55,15 @@ def is_number(value: object) -> bool:
     return is_real and abs(value) <= sys.float_info.max  # type: ignore[arg-type]
 
 
+def is_plain(value: object) -> bool:
+    """Whether it comes back from JSON as it is."""
+    if isinstance(value, dict):
+        return all(isinstance(key, str) and is_plain(item) for key, item in value.items())
+    if isinstance(value, list):
+        return all(map(is_plain, value))
+    return value is None or isinstance(value, str | bool) or is_number(value)
+
+
 def parse_range(key: str, written: Any) -> Any:
     """Turn what a spec says of one parameter into a range or a fixed value."""
     if not isinstance(written, dict):

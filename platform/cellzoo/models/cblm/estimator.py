@@ -9,14 +9,14 @@ from cellzoo.data.columns import SOC
 from cellzoo.data.signals import Rows, Sample, Signals
 from cellzoo.models.cblm.gate import Gate
 from cellzoo.models.estimator import Estimates, Estimator, State, Stepper, register_estimator
-from cellzoo.models.window.estimator import WindowEstimator, WindowStepper
+from cellzoo.models.window.trailing import TrailingEstimator, TrailingStepper
 
 
 @register_estimator("clustered")
 class ClusteredEstimator(Estimator):
     """The experts, one for each of the gate's centroids, share their features and their window."""
 
-    def __init__(self, gate: Gate, experts: Sequence[WindowEstimator]) -> None:
+    def __init__(self, gate: Gate, experts: Sequence[TrailingEstimator]) -> None:
         self.gate = gate
         self.experts = list(experts)
         self.features = experts[0].features
@@ -59,7 +59,7 @@ class ClusteredEstimator(Estimator):
     def from_state(cls, state: State) -> Self:
         gate = Gate.model_validate(state.settings)
         parts = [state.parts[str(number)] for number in range(len(gate.centroids))]
-        experts = [part for part in parts if isinstance(part, WindowEstimator)]
+        experts = [part for part in parts if isinstance(part, TrailingEstimator)]
         if not parts or len(experts) < len(parts):
             raise ValueError("each cluster needs a network")
         return cls(gate, experts)
@@ -70,12 +70,12 @@ class _ClusteredStepper(Stepper):
 
     def __init__(self, estimator: ClusteredEstimator) -> None:
         self._estimator = estimator
-        self._windows = WindowStepper(estimator.experts[0])
+        self._windows = TrailingStepper(estimator.experts[0])
         self._gate_state: np.ndarray | None = None
 
     def step(self, sample: Sample) -> dict[str, float]:
         window, gate = self._windows.push(sample), self._estimator.gate
-        (weights,), self._gate_state = gate.advance(window[:, -1].numpy(), self._gate_state)
+        (weights,), self._gate_state = gate.advance(window[:, -1], self._gate_state)
         pairs = zip(self._estimator.experts, weights, strict=True)
         soc = sum(weight * expert.predict_soc(window)[0] for expert, weight in pairs if weight)
         return {SOC: min(float(soc), 1.0)}

@@ -12,6 +12,7 @@ from cellzoo.models.cblm.estimator import ClusteredEstimator
 from cellzoo.models.cblm.gate import Gate, Switching
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.family import TrainingData, register_family
+from cellzoo.models.network import load_weights
 from cellzoo.models.space import Choice, Params
 from cellzoo.models.window.family import WINDOW_SPACE, Batches, WindowTable
 from cellzoo.models.window.layers import HEAD_SPACE, STACK_SPACE, LayeredFamily, shape_parameters
@@ -124,4 +125,4 @@ class Cblm(LayeredFamily):
         self.adopt_features(source.features)
         self._use(self._gate(source.gate.centroids, source.gate.stretch))
         for network, expert in zip(self.networks, source.experts, strict=True):
-            network.load_state_dict(expert.network.state_dict())
+            load_weights(network, expert.weights)

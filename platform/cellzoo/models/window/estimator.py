@@ -1,4 +1,4 @@
-"""A network over a trailing window of features."""
+"""A registered torch network over a trailing window of features."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,20 +7,14 @@ from typing import Self
 import numpy as np
 import torch
 
-from cellzoo.data.columns import SOC
-from cellzoo.data.signals import Rows, Sample, Signals
-from cellzoo.models.estimator import Estimates, Estimator, State, Stepper, register_estimator
-from cellzoo.models.features import Features, FeatureStream
-from cellzoo.models.network import Network, networks
+from cellzoo.data.signals import Rows, Sample
+from cellzoo.models.estimator import State, Stepper, register_estimator
+from cellzoo.models.features import Features
+from cellzoo.models.network import Network, load_weights, networks, read_weights, run_network
 from cellzoo.models.space import Params
+from cellzoo.models.window.trailing import TrailingEstimator, TrailingStepper, padded
 
-# Windows are gathered this many at a time, so memory does not grow with the window times the rows.
-_CHUNK = 512
-
-
-def padded(table: np.ndarray, window: int) -> np.ndarray:
-    """Repeat the first row, so that the window which ends at row i starts at index i."""
-    return np.concatenate([np.repeat(table[:1], window - 1, axis=0), table])
+__all__ = ["WindowEstimator", "WindowStepper", "padded", "sliding_windows"]
 
 
 def sliding_windows(table: torch.Tensor, window: int) -> torch.Tensor:
@@ -44,7 +38,7 @@ def _one_thread() -> Iterator[None]:
 
 
 @register_estimator("window")
-class WindowEstimator(Estimator):
+class WindowEstimator(TrailingEstimator):
     def __init__(
         self,
         network_name: str,
@@ -53,34 +47,26 @@ class WindowEstimator(Estimator):
         period_s: float,
         weights: dict[str, np.ndarray],
     ) -> None:
+        super().__init__(features, int(params["window"]), period_s)
         self.network_name = network_name
         self.params = dict(params)
-        self.features = features
-        self.period_s = period_s
-        self.inputs = features.inputs
-        self.window = int(params["window"])
         # Building a network draws random weights, which must not disturb a training's draws.
         with torch.random.fork_rng(devices=[]):
             self.network: Network = networks.get(network_name)(params, len(features.names))
-        self.network.load_state_dict({key: torch.tensor(a) for key, a in weights.items()})
+        load_weights(self.network, weights)
         self.network.eval()
 
-    def estimate(self, signals: Signals) -> Estimates:
-        return self.estimate_rows(signals, np.arange(len(signals)))
-
-    def estimate_rows(self, signals: Signals, rows: Rows) -> Estimates:
-        return {SOC: self.soc_at(self.features.of(signals), rows)}
+    @property
+    def weights(self) -> dict[str, np.ndarray]:
+        return read_weights(self.network)
 
     def soc_at(self, table: np.ndarray, rows: Rows) -> np.ndarray:
-        """The estimates at some rows of a table of features."""
-        windows = sliding_windows(torch.from_numpy(padded(table, self.window)), self.window)
-        chunks = torch.from_numpy(rows).split(_CHUNK)
         with _one_thread():
-            return np.concatenate([self.predict_soc(windows[chunk]) for chunk in chunks])
+            return super().soc_at(table, rows)
 
-    def predict_soc(self, windows: torch.Tensor) -> np.ndarray:
+    def predict_soc(self, windows: np.ndarray | torch.Tensor) -> np.ndarray:
         with torch.inference_mode():
-            return self.network(windows).clamp(0, 1).numpy().astype(float)
+            return run_network(self.network, windows).clip(0, 1).astype(float)
 
     def stepper(self, before_gap: Stepper | None = None) -> Stepper:
         return WindowStepper(self)
@@ -100,7 +86,7 @@ class WindowEstimator(Estimator):
             "features": self.features.model_dump(),
             "period_s": self.period_s,
         }
-        return State(settings, {key: w.numpy() for key, w in self.network.state_dict().items()})
+        return State(settings, self.weights)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
@@ -109,22 +95,6 @@ class WindowEstimator(Estimator):
         return cls(saved["network"], saved["params"], features, saved["period_s"], state.arrays)
 
 
-class WindowStepper(Stepper):
-    memory = ("_features._recent", "_window")
-
-    def __init__(self, estimator: WindowEstimator) -> None:
-        self._estimator = estimator
-        self._features = FeatureStream(estimator.features)
-        self._window: np.ndarray | None = None
-
+class WindowStepper(TrailingStepper):
     def push(self, sample: Sample) -> torch.Tensor:
-        """The window that ends at this sample, as a batch of one."""
-        row = self._features.push(sample)[None]
-        if self._window is None:
-            self._window = padded(row, self._estimator.window)
-        else:
-            self._window = np.concatenate([self._window[1:], row])
-        return torch.from_numpy(self._window[None])
-
-    def step(self, sample: Sample) -> dict[str, float]:
-        return {SOC: float(self._estimator.predict_soc(self.push(sample))[0])}
+        return torch.from_numpy(super().push(sample))

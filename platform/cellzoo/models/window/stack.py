@@ -1,7 +1,7 @@
 """A stack of LSTM or GRU layers, each with its own number of units."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Sequence
+from typing import Literal, Self
 
 import torch
 from torch import Tensor
@@ -12,6 +12,11 @@ Cell = Literal["lstm", "gru"]
 
 _GATES = {"lstm": 4, "gru": 3}
 _WEIGHTS = ("weight_ih", "weight_hh", "bias_ih", "bias_hh")
+
+
+def _is_plain_pass() -> bool:
+    """Our GRU works in place, which neither a trace nor mixed precision can follow."""
+    return not (torch.jit.is_tracing() or torch.is_autocast_enabled("cpu"))
 
 
 class RecurrentStack(torch.nn.Module):
@@ -56,6 +61,23 @@ class RecurrentStack(torch.nn.Module):
             for name in _WEIGHTS
         ]
 
+    def flatten_parameters(self) -> None:
+        """Put each layer's weights in one block, which cuDNN would otherwise make at every call."""
+        for layer, size in enumerate(self.units):
+            weights = self.layer_weights(layer)
+            kind = torch.nn.LSTM if self.cell == "lstm" else torch.nn.GRU
+            # Torch's own layer knows the layout. It borrows the weights, and moves them in place.
+            twin = kind(weights[0].shape[1], size, bidirectional=self.bidirectional, device="meta")
+            for name, weight in zip(dict(twin.named_parameters()), weights, strict=True):
+                setattr(twin, name, weight)
+            twin.flatten_parameters()
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        super()._apply(fn, recurse)
+        if not self.layer_weights(0)[0].is_cpu:
+            self.flatten_parameters()
+        return self
+
     def forward(self, windows: Tensor) -> Tensor:
         sequence = windows.transpose(0, 1)
         for layer in range(len(self.units)):
@@ -67,7 +89,7 @@ class RecurrentStack(torch.nn.Module):
     def _run(self, layer: int, sequence: Tensor) -> tuple[Tensor, Sequence[Tensor]]:
         """A layer's output at every step, and each direction's final state."""
         weights = self.layer_weights(layer)
-        if self.cell == "gru" and sequence.is_cpu:
+        if self.cell == "gru" and sequence.is_cpu and _is_plain_pass():
             forwards = gru_layer(sequence, weights[:4])
             if not self.bidirectional:
                 return forwards, [forwards[-1]]
