@@ -56,7 +56,8 @@ def search(
         on_update: Called with the run's ledger whenever a trial starts, reports or ends.
         **settings: Keys of the spec, which override its own: ``data``, ``model``, ``searcher``,
             ``trials``, ``time_budget``, ``space``, ``name``, ``from_model`` and the rest. ``space``
-            changes only the parameters that it names.
+            changes only the parameters that it names, and takes Ray Tune's ranges too. ``model``
+            may be your own LightningModule or torch module: the class, not an instance.
 
     Example:
         >>> run = cellzoo.search(data="my-cell", time_budget="10m", name="first")

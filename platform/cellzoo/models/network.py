@@ -69,7 +69,7 @@ def load_weights(network: nn.Module, weights: dict[str, np.ndarray]) -> None:
 
 @contextmanager
 def evaluating(network: nn.Module) -> Iterator[torch.device]:
-    """Eval mode for a block, with attention unfused. Training then goes on as if it had not been."""
+    """Eval mode for a block, with attention unfused. It leaves no trace on the training."""
     modes = {module: module.training for module in network.modules()}
     device, fused = find_device(network), torch.backends.mha.get_fastpath_enabled()
     torch.backends.mha.set_fastpath_enabled(False)

@@ -53,6 +53,6 @@ def _plain(key: str, value: Any) -> Any:
     if not (is_plain(value) or isinstance(value, int | float)):
         raise CellzooError(
             f"space.{key} holds {reprlib.repr(value)}, which a run cannot record.",
-            "Use numbers, texts and lists of them. Let the constructor look a class up by its name.",
+            "Use numbers, texts and lists of them. Let the constructor look a class up by name.",
         )
     return value

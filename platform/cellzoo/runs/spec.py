@@ -6,10 +6,21 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+)
 
 from cellzoo.errors import CellzooError, unknown_name
+from cellzoo.evaluation.metrics import METRIC_NAMES, Metric
+from cellzoo.models.custom.references import GivenClass, name_family
 from cellzoo.models.space import parse_range
+from cellzoo.runs.ranges import write_entry
 from cellzoo.training.limits import check_sizes
 from cellzoo.training.validation import DEFAULT_EVERY_S
 from cellzoo.yaml_files import load_yaml, parse_yaml
@@ -71,12 +82,29 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _models(value: Any) -> list[str]:
+    models = value if isinstance(value, list | tuple) else [value]
+    if not (models and all(isinstance(model, str | type) for model in models)):
+        raise ValueError(
+            "give a family's name, FILE.py:CLASS, or a class and not an instance of it"
+        )
+    return [GivenClass.of(model) if isinstance(model, type) else model for model in models]
+
+
+def _space(value: Any) -> Any:
+    if not isinstance(value, Mapping):
+        return value
+    return {key: write_entry(key, entry) for key, entry in value.items()}
+
+
 def _short_for(key: str) -> BeforeValidator:
     return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
 
 
 Seconds = Annotated[float, BeforeValidator(_seconds), Field(gt=0, allow_inf_nan=False)]
 Names = Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)]
+# Pydantic's own handling of a text would drop the class that a `GivenClass` carries.
+Models = Annotated[list[str], PlainValidator(_models), PlainSerializer(list, return_type=Any)]
 
 
 class Component(BaseModel):
@@ -121,7 +149,8 @@ class SearchSpec(BaseModel):
 
     name: str | None = None
     data: str
-    model: Names | None = None
+    #: Each a family's name, FILE.py:CLASS, or a LightningModule or torch module's class.
+    model: Models | None = None
     searcher: Annotated[Component, _short_for("name")] | None = None
     scheduler: Annotated[Component, _short_for("name")] | None = None
     trials: int | None = Field(None, ge=1)
@@ -129,7 +158,7 @@ class SearchSpec(BaseModel):
     compute: Annotated[float | str, BeforeValidator(_compute)] | None = None
     time_budget: Seconds | None = None
     seed: int = Field(0, ge=0, lt=2**32)
-    space: dict[str, Any] = {}
+    space: Annotated[dict[str, Any], BeforeValidator(_space)] = {}
     #: Parameters to try first. Each may be partial.
     start: list[dict[str, Any]] = []
     #: Whose winners to try early: `shipped` (the default), `zoo`, `runs`, names, globs, or `none`.
@@ -144,6 +173,18 @@ class SearchSpec(BaseModel):
     cpus_per_trial: float = Field(1.0, gt=0)
     gpus_per_trial: float = Field(0.0, ge=0, le=1)
     workers: int | None = Field(None, ge=1)
+    #: The error that the objective averages over its scenarios.
+    metric: Metric = "rmse"
+    #: Lightning's, for the training of networks. Estimates are always made in 32 bits.
+    precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
+
+    @property
+    def family_names(self) -> list[str]:
+        return [name_family(model) for model in self.model or []]
+
+    @property
+    def metric_name(self) -> str:
+        return METRIC_NAMES[self.metric]
 
     @property
     def searcher_name(self) -> str:
@@ -240,6 +281,6 @@ def parse_settings(settings: list[str]) -> dict[str, Any]:
 
 def name_stem(spec: SearchSpec, searcher: str) -> str:
     """DATA-FAMILY-SEARCHER, for a run that is not given a name."""
-    family = spec.model[0] if spec.model and len(spec.model) == 1 else ""
+    family = spec.family_names[0] if spec.model and len(spec.model) == 1 else ""
     words = "-".join([spec.data[:50], family, searcher])
     return re.sub(r"[^A-Za-z0-9_]+", "-", words).strip("-")

@@ -12,7 +12,7 @@ def fill_defaults(spec: SearchSpec, chosen: Families) -> SearchSpec:
     first = next(iter(chosen.values()))
     shared = [s for s in first.objective if all(s in f.objective for f in chosen.values())]
     defaults = {
-        "model": list(chosen),
+        "model": list(dict.fromkeys(map(str, spec.model or chosen))),
         "searcher": spec.searcher or Component(name=cellzoo_searchers.DEFAULT_SEARCHER),
         "scheduler": spec.scheduler or Component(name=cellzoo_searchers.DEFAULT_SCHEDULER),
         "trials": spec.trials or (None if spec.time_budget or spec.compute else DEFAULT_TRIALS),

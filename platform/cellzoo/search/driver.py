@@ -121,6 +121,9 @@ def _claim_all(
         hold = stack.enter_context(ExitStack())
         claim = claim_search(spec, workspace, hold, ours=claims, **options)
         claims[claim.name], holds[claim.name] = claim, hold
+    # Searches that differ only in searcher or seed need one dry run.
+    for plan in {repr((c.plan.code, c.plan.spaces)): c.plan for c in claims.values()}.values():
+        plan.try_own_code()
     return claims, holds
 
 

@@ -77,6 +77,7 @@ def list_changes(record: RunRecord, plan: "Plan") -> list[str]:
     def facts(spec: Any, spaces: dict[str, dict[str, Any]], data_hash: str) -> dict[str, Any]:
         return {
             **spec.model_dump(mode="json", exclude={*RESOURCE_KEYS, "name", "space"}),
+            "model": spec.family_names,
             **{f"space.{f}:{key}": v for f, space in spaces.items() for key, v in space.items()},
             "the dataset's hash": data_hash[:16],
         }
@@ -91,7 +92,7 @@ def list_changes(record: RunRecord, plan: "Plan") -> list[str]:
 
 
 def check_unchanged(run: Run, plan: "Plan") -> None:
-    """Refuse to resume with another spec or other data."""
+    """Refuse to resume with another spec, other data or other code."""
     if differences := list_changes(run.record, plan):
         raise CellzooError(
             "\n".join(

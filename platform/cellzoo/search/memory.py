@@ -15,6 +15,7 @@ from cellzoo.data.dataset import Dataset
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.evaluation.leaks import find_seen
 from cellzoo.models import family as registered
+from cellzoo.models.catalogue import FAMILIES
 from cellzoo.models.info import DataSummary
 from cellzoo.models.space import Params, nearest
 from cellzoo.runs.record import RECORD_FILE, Run, ranked, run_names
@@ -54,7 +55,8 @@ def recall(
     memory: list[Remembered] = []
     for winner in _take_turns(found):
         family, space = families[winner.family], searched[winner.family]
-        if registered.families.get(winner.family).choose_design(winner.params) is not family:
+        today = registered.families.get(winner.family) if winner.family in FAMILIES else family
+        if today.choose_design(winner.params) is not family:
             continue
         known = match_keys(family, winner.params, space)
         moved = {key: nearest(space[key], known[key]) for key in space if key in known}

@@ -19,7 +19,7 @@ def find_families(
     resumed: RunRecord | None,
     root: Path | None = None,
 ) -> dict[str, type[Family]]:
-    """By name. A file's path starts from the current folder, or else from the workspace's `root`."""
+    """By name. A file's path starts from the current folder, or else from `root`."""
     found: dict[str, type[Family]] = {}
     classes: dict[str, type | None] = {}
     for model in models:
@@ -32,7 +32,7 @@ def find_families(
             keys = [key.removeprefix(f"{name}:") for key in spec.space]
             keys = [key for key in keys if ":" not in key]
             found[name] = make_family(module_class, keys, source.info.params if source else None)
-        elif (source or (resumed and name in resumed.code)) and name not in families.names():
+        elif (source or (resumed and name in resumed.spaces)) and name not in families.names():
             raise CellzooError(
                 f"{name} is not built in, and training it further needs its code.",
                 f"Pass the class again, as model={name} or as --model FILE.py:{name}.",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import cellzoo_searchers
@@ -12,12 +12,13 @@ from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.evaluation.leaks import warn_if_source_saw_test
 from cellzoo.models import space as ranges
-from cellzoo.models.family import Family, families
+from cellzoo.models.family import Family
 from cellzoo.models.model import Model
 from cellzoo.runs.record import RunRecord
 from cellzoo.runs.spec import Remembered, SearchSpec
 from cellzoo.search.defaults import DEFAULT_FAMILY, fill_defaults, fill_from_record
 from cellzoo.search.memory import recall
+from cellzoo.search.own_models import digest_code
 from cellzoo.search.reports import METRIC
 from cellzoo.search.spaces import (
     build_spaces,
@@ -27,6 +28,8 @@ from cellzoo.search.spaces import (
     select_searched,
 )
 from cellzoo.storage import check_name
+from cellzoo.training.devices import check_precision, count_useful_gpus
+from cellzoo.training.parameters import default_space, rename_keys
 from cellzoo.training.validation import Validation
 from cellzoo.workspace import Workspace
 
@@ -50,6 +53,8 @@ class Plan:
     #: How many trials the cluster can run at once.
     slots: int = 1
     baseline: float | None = None
+    #: The digest of the code of each family that is not built in.
+    code: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, spec: SearchSpec, workspace: Workspace, resumed: RunRecord | None = None) -> "Plan":
@@ -63,11 +68,17 @@ class Plan:
         if source and not resumed:
             warn_if_source_saw_test(source.info, dataset, workspace)
         names = spec.model or [source.info.family if source else DEFAULT_FAMILY]
-        chosen = choose_families(names, spec, source, resumed)
-        first = chosen[names[0]]
+        chosen = choose_families(names, spec, source, resumed, workspace.root)
+        first = next(iter(chosen.values()))
+        if source and first.warm_start is Family.warm_start:
+            raise CellzooError(
+                f"a {source.info.family} model cannot be fine-tuned.", "Search without --from."
+            )
         if len({family.task for family in chosen.values()}) > 1:
             raise CellzooError("SOC and SOH families cannot be ranked together.", "Search each.")
         spec = fill_defaults(spec, chosen)
+        spec.gpus_per_trial = count_useful_gpus(chosen, spec.gpus_per_trial)
+        check_precision(chosen, spec.precision, spec.gpus_per_trial)
         if resumed and chosen.keys() == resumed.spaces.keys():
             spaces = restore_spaces(spec.space, chosen, resumed)
             plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
@@ -76,10 +87,21 @@ class Plan:
             plan = plan._with_memory(workspace)
         plan.new_searcher()
         plan.new_scheduler()
-        validation = Validation(dataset, first.task, spec.objective or [], spec.validate_every)
+        validation = Validation(
+            dataset, first.task, spec.objective or [], spec.validate_every, spec.metric
+        )
         for family in chosen.values():
             family.check_data(dataset)
-        return replace(plan, baseline=validation.score_baseline())
+        return replace(plan, baseline=validation.score_baseline(), code=digest_code(chosen))
+
+    def try_own_code(self) -> None:
+        """Take a few steps with each family that is not built in."""
+        for name in self.code:
+            from cellzoo.training.dry_run import dry_run
+
+            family, source = self.families[name], self.start_from and self.start_from.estimator
+            space = {**default_space(family), **rename_keys(family, self.spaces[name])}
+            dry_run(family, space, self.dataset, start_from=source, precision=self.spec.precision)
 
     @property
     def task(self) -> Any:
@@ -223,10 +245,8 @@ def _source_model(spec: SearchSpec, workspace: Workspace) -> Model | None:
 
     source = with_lineage(load(spec.from_model, workspace), workspace)
     family = source.info.family
-    if spec.model not in (None, [family]):
+    if spec.family_names not in ([], [family]):
         raise CellzooError(f"{spec.from_model} is of the family {family}.", "Leave out the model.")
-    if families.get(family).choose_design(source.info.params).warm_start is Family.warm_start:
-        raise CellzooError(f"a {family} model cannot be fine-tuned.", "Search without --from.")
     return source
 
 

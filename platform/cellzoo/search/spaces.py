@@ -2,14 +2,16 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
-from cellzoo.models.family import Family, families
+from cellzoo.models.family import Family
 from cellzoo.models.model import Model
 from cellzoo.models.space import Params, Space, is_searched, parse_range
 from cellzoo.runs.record import RunRecord
 from cellzoo.runs.spec import SearchSpec
+from cellzoo.search.own_models import find_families
 from cellzoo.training.parameters import current_key, default_space, rename_keys, resolve_space
 
 Families = Mapping[str, type[Family]]
@@ -17,10 +19,14 @@ Spaces = dict[str, dict[str, Any]]
 
 
 def choose_families(
-    names: Sequence[str], spec: SearchSpec, source: Model | None, resumed: RunRecord | None
+    names: Sequence[str],
+    spec: SearchSpec,
+    source: Model | None,
+    resumed: RunRecord | None,
+    root: Path | None = None,
 ) -> dict[str, type[Family]]:
     """Each family in the design that the resumed run, the source model or the spec's keys name."""
-    today = {name: families.get(name) for name in names}
+    today = find_families(names, spec, source, resumed, root)
     chosen = {}
     for name, family in today.items():
         if resumed and name in resumed.spaces:

@@ -28,7 +28,8 @@ def search(
     spec: Annotated[Path | None, typer.Argument(metavar="[SPEC.yaml]")] = None,
     data: Annotated[str | None, Option(help="The dataset; `sample` is built in.")] = None,
     model: Annotated[
-        list[str] | None, Option(help="A family. Repeat it to search several.")
+        list[str] | None,
+        Option(help="A family, or your own FILE.py:CLASS. Repeat it to search several."),
     ] = None,
     searcher: Annotated[
         list[str] | None, Option(help="A searcher. Repeat it for one run with each.")
@@ -70,6 +71,12 @@ def search(
         list[str] | None,
         Option("--log", help="Also log to tensorboard[:FOLDER] or mlflow[:URI]. Repeatable."),
     ] = None,
+    metric: Annotated[
+        str | None, Option(help="The error to minimise: rmse (default), mae or max_error.")
+    ] = None,
+    precision: Annotated[
+        str | None, Option(help="For networks: 32-true (default), bf16-mixed or 16-mixed.")
+    ] = None,
 ) -> None:
     """Search for the model that does best on a dataset's validation traces."""
     from cellzoo.api.runs import make_specs
@@ -92,6 +99,8 @@ def search(
         "cpus_per_trial": cpus_per_trial,
         "gpus_per_trial": gpus_per_trial,
         "workers": workers,
+        "metric": metric,
+        "precision": precision,
         "trial_time_limit": trial_time_limit,
         "space": parse_settings(settings) if settings else None,
     }

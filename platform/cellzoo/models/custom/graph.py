@@ -1,4 +1,4 @@
-"""A trained network as an ONNX graph, which runs without torch and without the code it came from."""
+"""A trained network as an ONNX graph, which runs without torch or the code it came from."""
 
 from collections.abc import Iterator
 from functools import cached_property

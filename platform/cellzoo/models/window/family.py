@@ -146,7 +146,7 @@ class WindowFamily(GradientFamily):
         return self.make_estimator(self.networks[0])
 
     def make_estimator(self, network: torch.nn.Module) -> TrailingEstimator:
-        """Any network but ours becomes an ONNX graph. The estimator runs on the network's device."""
+        """Any network but ours becomes an ONNX graph. It estimates on the network's device."""
         if not is_built_in(type(network)):
             from cellzoo.models.custom.tracing import Untraceable
 

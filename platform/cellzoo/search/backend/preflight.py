@@ -2,6 +2,7 @@
 
 import math
 import uuid
+from collections.abc import Callable
 from typing import Any
 
 import ray
@@ -13,6 +14,9 @@ from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.checkpoints import CheckpointStore
 
 _ANSWER_S = 120
+
+#: It runs on a node, and returns what is wrong there and the fix, if anything is.
+_Check = Callable[[], tuple[str, str] | None]
 
 
 def check_cluster(spec: SearchSpec, store: CheckpointStore) -> int:
@@ -26,6 +30,8 @@ def check_cluster(spec: SearchSpec, store: CheckpointStore) -> int:
             f"no node has both: the most on any is {cpus:g} CPUs and {gpus:g} GPUs.",
             "Lower --cpus-per-trial or --gpus-per-trial, or start a larger node.",
         )
+    if spec.gpus_per_trial:
+        _ask([node for node in nodes if slots[node["NodeID"]]], _make_gpu_check())
     here = ray.get_runtime_context().get_node_id()
     others = [node for node in nodes if slots[node["NodeID"]] and node["NodeID"] != here]
     if others:
@@ -76,19 +82,38 @@ def _check_nodes(nodes: list[dict[str, Any]], store: CheckpointStore) -> None:
 
     store.write(key, b"probe")
     try:
-        task = ray.remote(num_cpus=0, max_retries=0)(examine)
-        answers = [
-            task.options(
-                scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            ).remote()
-            for node in nodes
-        ]
-        for node, answer in zip(nodes, answers, strict=True):
-            try:
-                problem = ray.get(answer, timeout=_ANSWER_S)
-            except ray.exceptions.RayError as error:
-                problem = f"cannot run a task: {error}", "Mend or remove the node."
-            if problem:
-                raise CellzooError(f"node {node['NodeManagerAddress']} {problem[0]}.", problem[1])
+        _ask(nodes, examine)
     finally:
         store.delete(key)
+
+
+def _make_gpu_check() -> _Check:
+    def examine() -> tuple[str, str] | None:
+        import torch
+
+        # Not `cuda.is_available`: Ray may hide the GPUs from a task that has reserved none.
+        if torch.backends.cuda.is_built():
+            return None
+        return (
+            f"has a GPU, but its torch {torch.__version__} is built for CPUs alone",
+            "Install a CUDA or ROCm build of torch there, or leave out --gpus-per-trial.",
+        )
+
+    return examine
+
+
+def _ask(nodes: list[dict[str, Any]], examine: _Check) -> None:
+    task = ray.remote(num_cpus=0, max_retries=0)(examine)
+    answers = [
+        task.options(
+            scheduling_strategy=NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+        ).remote()
+        for node in nodes
+    ]
+    for node, answer in zip(nodes, answers, strict=True):
+        try:
+            problem = ray.get(answer, timeout=_ANSWER_S)
+        except ray.exceptions.RayError as error:
+            problem = f"cannot run a task: {error}", "Mend or remove the node."
+        if problem:
+            raise CellzooError(f"node {node['NodeManagerAddress']} {problem[0]}.", problem[1])
