@@ -3,6 +3,7 @@
 import pkgutil
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points, packages_distributions
 from typing import Any, Generic, TypeVar
@@ -125,6 +126,7 @@ def _texts(value: Any) -> Iterator[str]:
                 yield from _texts(item)
 
 
+@cache
 def _find_package(module: str) -> str:
     top = module.partition(".")[0]
     for plug_in in entry_points(group=ENTRY_POINT_GROUP):

@@ -9,8 +9,8 @@ __all__ = ["SUPPORTED", "quantise", "refuse_filter", "unsupported"]
 
 SUPPORTED = (
     "C: fusion, ekf, lstm and gru. ONNX: those, and bilstm, bigru, cnn, cnn-lstm, cnn-bilstm, "
-    "cblm, mlp, joint, soh, soh-rnn and the linear regressors. An ekf that gives no SOH is of the "
-    "first design, which has neither: train it again."
+    "cblm, mlp, joint, soh, soh-rnn, the linear regressors and your own modules. An ekf that gives "
+    "no SOH is of the first design, which has neither: train it again."
 )
 
 

@@ -12,6 +12,7 @@ import safetensors.numpy
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.catalogue import ESTIMATORS
+from cellzoo.models.custom.probes import check_probe, make_probe
 from cellzoo.registry import Registry, check_plug_ins, find_plug_ins
 
 #: Finite values by column name: `soc`, `soh` or both, and perhaps `soc_std`.
@@ -134,6 +135,7 @@ def to_checkpoint(estimator: Estimator) -> bytes:
     layout = describe(estimator, "")
     if plug_ins := find_plug_ins(layout):
         layout["plug_ins"] = plug_ins
+        arrays |= make_probe(estimator)
     return safetensors.numpy.save(arrays, metadata={"estimator": json.dumps(layout)})
 
 
@@ -151,7 +153,9 @@ def from_checkpoint(content: bytes, source: str = "the checkpoint") -> Estimator
         header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
         layout = json.loads(header["__metadata__"]["estimator"])
         check_plug_ins(layout.get("plug_ins", {}), source)
-        return build(layout, "")
+        estimator = build(layout, "")
+        check_probe(estimator, arrays, layout.get("plug_ins", {}), source)
+        return estimator
     except (safetensors.SafetensorError, AttributeError, KeyError, TypeError, ValueError) as error:
         raise CellzooError(
             f"{source} is not a cellzoo estimator ({error!r}).", "Pull or train it again."

@@ -6,19 +6,19 @@ import numpy as np
 
 from cellzoo.data.columns import SOC, SOH
 from cellzoo.export.onnx.fusion import fusion_estimates
-from cellzoo.export.onnx.graph import DOUBLE, Value, integers
-from cellzoo.export.onnx.networks import apply_network
+from cellzoo.export.onnx.graph import DOUBLE, FLOAT, Value, integers
 from cellzoo.export.onnx.predictors import apply_predictor
 from cellzoo.export.onnx.soh import soh_estimates
 from cellzoo.models.cblm.estimator import ClusteredEstimator
 from cellzoo.models.cblm.gate import FADED, Gate
+from cellzoo.models.custom.estimator import GraphEstimator
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.features import SOURCES, Features
 from cellzoo.models.joint.estimator import JointEstimator
 from cellzoo.models.legacy.fusion_v1.estimator import FusionEstimator
 from cellzoo.models.regression.estimator import RegressionEstimator
 from cellzoo.models.soh.estimator import SohEstimator
-from cellzoo.models.window.estimator import WindowEstimator
+from cellzoo.models.window.trailing import TrailingEstimator
 
 Columns = dict[str, Value]
 
@@ -36,7 +36,7 @@ build_estimates.register(SohEstimator, soh_estimates)
 
 
 @build_estimates.register
-def _window(estimator: WindowEstimator, signals: Columns) -> Columns:
+def _window(estimator: TrailingEstimator, signals: Columns) -> Columns:
     return {SOC: _windowed(estimator, _table(estimator.features, signals))}
 
 
@@ -72,15 +72,23 @@ def _table(features: Features, signals: Columns) -> Value:
     return (graph.columns(*columns) - features.centre) / features.scale
 
 
-def _windowed(estimator: WindowEstimator, table: Value) -> Value:
+def _windowed(estimator: TrailingEstimator, table: Value) -> Value:
     graph, count = table.graph, table.length()
     offsets = np.arange(_CHUNK)[:, None] + np.arange(1.0 - estimator.window, 1)
 
     def chunk(first: Value) -> list[Value]:
-        return [apply_network(estimator.network, table[(first + offsets).clip(0, count - 1)])]
+        return [_apply_network(estimator, table[(first + offsets).clip(0, count - 1)])]
 
     (soc,) = graph.scan(chunk, [], [graph("Range", 0, count, _CHUNK)])
     return soc.reshape(-1)[graph.range(count)].clip(0, 1)
+
+
+def _apply_network(estimator: TrailingEstimator, windows: Value) -> Value:
+    if isinstance(estimator, GraphEstimator):
+        return windows.graph.include(estimator.network.to_proto(), windows.to(FLOAT)).to(DOUBLE)
+    from cellzoo.export.onnx.networks import apply_network  # It needs torch.
+
+    return apply_network(getattr(estimator, "network", None), windows)  # type: ignore[arg-type]
 
 
 def _gate_weights(gate: Gate, table: Value) -> Value:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from onnx import GraphProto, NodeProto, TensorProto, helper, numpy_helper
+from onnx import GraphProto, ModelProto, NodeProto, TensorProto, compose, helper, numpy_helper
 
 FLOAT, DOUBLE, INT64 = TensorProto.FLOAT, TensorProto.DOUBLE, TensorProto.INT64
 _END = 2**62
@@ -134,6 +134,18 @@ class Graph:
             return item
         array = np.asarray(item) if hasattr(item, "dtype") else np.array(item, float)
         return self("Constant", value=numpy_helper.from_array(array))
+
+    def include(self, model: ModelProto, given: Value) -> Value:
+        """Apply another model of the same opset, which has one input and one output."""
+        other = compose.add_prefix(model, f"{next(self._names)}/").graph
+        (source,), (result,) = other.input, other.output
+        self.nodes.append(helper.make_node("Identity", [given.name], [source.name], source.name))
+        self.nodes += [
+            helper.make_node("Constant", [], [tensor.name], tensor.name, value=tensor)
+            for tensor in other.initializer
+        ]
+        self.nodes += other.node
+        return Value(self, result.name)
 
     def log(self, value: Value) -> Value:
         return self("Log", value)

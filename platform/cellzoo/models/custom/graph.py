@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 from google.protobuf.message import DecodeError, Message
 
 INPUT, OUTPUT = "windows", "soc"
@@ -47,7 +46,9 @@ class GraphNetwork:
         return model
 
     @cached_property
-    def session(self) -> onnxruntime.InferenceSession:
+    def session(self) -> Any:
+        import onnxruntime
+
         model = self.to_proto()
         _check_self_contained(model)
         options = onnxruntime.SessionOptions()
