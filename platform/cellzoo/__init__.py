@@ -11,7 +11,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from cellzoo import forwarding
+from cellzoo import forwarding, skinny
 from cellzoo.errors import CellzooError, CellzooWarning
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ if TYPE_CHECKING:
         retire_model,
         set_default,
         set_remote,
+        tag_models,
         verify_models,
     )
     from cellzoo.data.dataset import Dataset
@@ -69,6 +70,7 @@ if TYPE_CHECKING:
     from cellzoo.workspace import Workspace
 
 forwarding.install()
+skinny.explain_missing_packages()
 
 __version__ = "0.1.0"
 __all__ = [
@@ -126,6 +128,7 @@ __all__ = [
     "set_remote",
     "simulate_dataset",
     "stop_run",
+    "tag_models",
     "verify_models",
     "write_report",
 ]
@@ -166,6 +169,7 @@ _NAMES_BY_MODULE = {
         "push_models",
         "set_remote",
         "set_default",
+        "tag_models",
         "retire_model",
         "rebuild_index",
         "verify_models",

@@ -4,10 +4,12 @@ import os
 import shlex
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 from cellzoo import s3
 from cellzoo.errors import CellzooError
+from cellzoo.skinny import MissingPackage
 
 # DVC uses libgit2, which reads no `safe.directory` from the environment.
 _DVC_IN_ANOTHERS_FOLDER = (
@@ -38,9 +40,10 @@ def trust_command(root: Path) -> str:
     return f"git config --global --add safe.directory {shlex.quote(str(root))}"
 
 
-def run_program(program: str, arguments: tuple[str, ...], folder: Path) -> str:
-    """Run `git` or `dvc` in a folder, and return what it printed."""
+def run_program(program: str, arguments: tuple[str, ...], folder: Path, **extra: str) -> str:
+    """Run `git` or `dvc` in a folder, with `extra` variables, and return what it printed."""
     variables = {**s3.dvc_variables(), **os.environ, "DVC_NO_ANALYTICS": "1", "PYTHONUTF8": "1"}
+    variables |= extra
     if borrowed := find_borrowed_root(folder):
         count = int(variables.get("GIT_CONFIG_COUNT") or 0)
         variables["GIT_CONFIG_COUNT"] = str(count + 1)
@@ -48,6 +51,8 @@ def run_program(program: str, arguments: tuple[str, ...], folder: Path) -> str:
         variables[f"GIT_CONFIG_VALUE_{count}"] = str(borrowed)
     command = [program]
     if program == "dvc":
+        if not find_spec("dvc"):
+            raise MissingPackage.of("dvc")
         start = ["-c", _DVC_IN_ANOTHERS_FOLDER] if borrowed else ["-m", "dvc"]
         # DVC's lock may be held by the user's own command, or by one whose cellzoo was killed.
         command = [sys.executable, "-P", *start, "--wait-for-lock"]

@@ -158,6 +158,7 @@ FUNCTIONS = {
     "zoo remote": "set_remote",
     "zoo retire": "retire_model",
     "zoo show": "describe_model",
+    "zoo tag": "tag_models",
     "zoo verify": "verify_models",
 }
 

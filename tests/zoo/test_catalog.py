@@ -7,6 +7,7 @@ from markdown_it import MarkdownIt
 import cellzoo
 from cellzoo.storage import write_record
 from cellzoo.zoo import cards
+from cellzoo.zoo.describe import describe
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Index
 
@@ -67,6 +68,25 @@ def test_list_and_show_call_simulated_data_simulated(published, cli, entry):
         printed = cli("zoo", *command).out
         assert "simulated data" in printed and f"{entry.rmse('nominal'):.2f}" in printed
     assert "Did you mean flops" in cli("zoo", "list", "--sort", "flop").err
+
+
+def test_the_list_describes_each_cell_and_a_card_its_data(workspace, cli):
+    row = cellzoo.list_models("calce-20r-fusion").iloc[0]
+    facts = ["cell", "chemistry", "capacity_ah", "lowest_degc", "highest_degc"]
+    assert row[facts].tolist() == ["INR 18650-20R", "NMC / graphite", 2, 0, 45]
+    printed = cli("zoo", "list", "calce-20r-fusion").out
+    assert re.search(r"INR 18650-20R, NMC, 2 Ah +0\.\.45", printed)
+    assert all(
+        each.data.notes.licence for each in Zoo.shipped().index().models if not each.data.simulated
+    )
+    assert "The data lacks:   charges" in cli("zoo", "show", "calce-20r-fusion@1").out
+
+
+def test_a_datasets_notes_reach_its_models_card(searched):
+    record = searched.datasets / "tiny/dataset.json"
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"notes": {"lacks": "the cold"}}))
+    entry, _ = describe(cellzoo.open_run("tiny"), None, "m", "", searched)
+    assert "| The data lacks | the cold |" in cards.card(entry)
 
 
 def test_the_leaderboard_ranks_offline_models_apart(index):

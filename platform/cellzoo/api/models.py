@@ -25,6 +25,8 @@ def load(
     *,
     capacity_ah: float | None = None,
     series: int | None = None,
+    repo: str | Path | None = None,
+    endpoint: str | None = None,
 ) -> Model:
     """Load a model, for the cell that trained it or for a pack or another size of that cell.
 
@@ -34,11 +36,15 @@ def load(
         workspace: See `init`.
         capacity_ah: The rated capacity of what is measured: a cell's times the number in parallel.
         series: The number of cells that the measured voltage spans.
+        repo: Fetch the name from another zoo, at each call: a Git URL or ``s3://BUCKET/FOLDER``.
+        endpoint: The address of that bucket's server, if it is not AWS.
 
     Example:
         >>> pack = cellzoo.load("lg-hg2-fusion", capacity_ah=6.0, series=12)
     """
-    if isinstance(model, Model):
+    if repo:
+        loaded = resolve.load_from(str(repo), str(model), endpoint, nearest_workspace(workspace))
+    elif isinstance(model, Model):
         loaded = model
     elif isinstance(model, str | Path):
         loaded = replace(resolve.load(model, nearest_workspace(workspace)), name=str(model))

@@ -179,6 +179,16 @@ def set_default(model: str, workspace: WorkspaceLike = None, *, reason: str = ""
     return versions.set_default(model, find_workspace(workspace), reason=reason)
 
 
+def tag_models(workspace: WorkspaceLike = None) -> list[str]:
+    """Make the Git tags by which ``dvc artifacts get`` finds each default, and return the new ones.
+
+    Call it after a commit that adds a model or changes a default, and push the tags.
+    """
+    from cellzoo.zoo.remote.artifacts import tag_defaults
+
+    return tag_defaults(find_workspace(workspace))
+
+
 def retire_model(
     model: str, *, reason: str = "", undo: bool = False, workspace: WorkspaceLike = None
 ) -> "Entry":

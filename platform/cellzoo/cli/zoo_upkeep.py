@@ -1,4 +1,4 @@
-"""`cellzoo zoo default`, `retire` and `rebuild`."""
+"""`cellzoo zoo default`, `retire`, `tag` and `rebuild`."""
 
 from typing import Annotated
 
@@ -12,6 +12,7 @@ from cellzoo.cli.zoo_sharing import Reference
 def register(zoo_app: typer.Typer) -> None:
     zoo_app.command()(default)
     zoo_app.command()(retire)
+    zoo_app.command()(tag)
     zoo_app.command()(rebuild)
 
 
@@ -47,6 +48,14 @@ def retire(
     print_text(f"{entry.label} is {state}.")
     print_text(f"{entry.name} means version {meant.version}{', retired' * meant.is_retired}.")
     print("To share this: git add -A && git commit")
+
+
+def tag(as_json: Json = False) -> None:
+    """Tag the committed default versions, for `dvc artifacts get`."""
+    tags = cellzoo.tag_models()
+    if as_json:
+        return print_json(tags)
+    print(*tags, "To share: git push --tags" if tags else "Every default is tagged.", sep="\n")
 
 
 def rebuild(as_json: Json = False) -> None:

@@ -77,6 +77,7 @@ def list_facts(entry: Entry) -> dict[str, str]:
         "Dataset": f"{data.name}, SHA-256 {data.content_hash}",
         "Traces": _listed({**data.split}),
         "Credit": data.credit,
+        **data.notes.by_heading(),
         "Family": entry.family,
         "Privacy": "the bundle holds rows of the training data" * entry.holds_measurements,
         "Fine-tuned from": search.fine_tuned_from,

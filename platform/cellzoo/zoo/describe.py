@@ -77,7 +77,7 @@ def describe(
         period_s=estimator.period_s or data.period_s,
         offline=estimator.offline,
         holds_measurements=trial.family in _MADE_OF_TRAINING_ROWS,
-        data=TrainingSet(**data.model_dump(), ranges=data.profile.ranges),
+        data=TrainingSet(**data.model_dump(), ranges=data.profile.ranges, notes=dataset.notes),
         params=trial.params,
         search=Origin(
             run=run.name,

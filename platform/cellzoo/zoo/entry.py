@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_validator
 
+from cellzoo.data.dataset import NO_NOTES, DataNotes
 from cellzoo.errors import CellzooError
 from cellzoo.storage import check_name
 
@@ -70,12 +71,19 @@ class TrainingSet(BaseModel):
     content_hash: str
     simulated: bool
     credit: str
+    notes: DataNotes = NO_NOTES
     #: The number of traces in each split.
     split: dict[str, int]
     #: The nominal temperatures of the training traces.
     temperatures_c: list[float]
     #: The lowest and highest value of each measured signal.
     ranges: dict[str, tuple[float, float]]
+
+    @property
+    def temperature_range_c(self) -> tuple[float, float] | None:
+        """The lowest and highest in training, be they the chamber's or the cell's own."""
+        seen_c = [*self.temperatures_c, *self.ranges.get("temperature", ())]
+        return (min(seen_c), max(seen_c)) if seen_c else None
 
 
 class Origin(BaseModel):

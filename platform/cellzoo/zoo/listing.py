@@ -55,8 +55,7 @@ class Filter:
             (self.cell, f"{entry.cell} {entry.chemistry}"),
             (self.data, entry.data.name),
         ]
-        seen_c = [*entry.data.temperatures_c, *entry.data.ranges.get("temperature", ())]
-        coldest, hottest = min(seen_c, default=math.inf), max(seen_c, default=-math.inf)
+        coldest, hottest = entry.data.temperature_range_c or (math.inf, -math.inf)
         return (
             (self.retired if entry.is_retired else listed.is_default or self.all_versions)
             and all(fnmatchcase(text.lower(), f"*{wanted.lower()}*") for wanted, text in texts)
@@ -119,7 +118,8 @@ def tabulate(found: list[Listed]) -> list[dict[str, Any]]:
     for each in found:
         entry = each.entry
         row = entry.model_dump(include={"name", "version", "task", "family"})
-        row |= {"data": entry.data.name, "cell": entry.cell}
+        row |= {"data": entry.data.name, "cell": entry.cell, "chemistry": entry.chemistry}
+        row["lowest_degc"], row["highest_degc"] = entry.data.temperature_range_c or (None, None)
         row |= {f"rmse_{scenario}": entry.rmse(scenario) for scenario in scenarios}
         row |= {"capacity_ah": entry.capacity_ah, "flops": entry.flops}
         row |= {"size_bytes": entry.size_bytes, "default": each.is_default, "source": each.source}

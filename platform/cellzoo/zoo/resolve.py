@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.models.model import Model
@@ -10,6 +11,9 @@ from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import read_bundle, unpack
 from cellzoo.zoo.entry import MANIFEST_FILE, WEIGHTS_FILE, Entry
 from cellzoo.zoo.folder import Zoo
+
+if TYPE_CHECKING:
+    from cellzoo.zoo.remote.sources import Source
 
 
 def load(model: str | Path, workspace: Workspace | None = None) -> Model:
@@ -53,7 +57,16 @@ def load(model: str | Path, workspace: Workspace | None = None) -> Model:
     raise unknown_name("model", run.partition("@")[0], known, "See `cellzoo zoo list`.")
 
 
-def _load_entry(zoo: Zoo, entry: Entry) -> Model:
+def load_from(repo: str, model: str, endpoint: str | None, workspace: Workspace | None) -> Model:
+    """Load `name` or `name@version` from another zoo, and leave nothing on disk."""
+    from cellzoo.zoo.remote.sources import open_source
+
+    with open_source(repo, endpoint, workspace) as source:
+        entry = source.index().find(model)
+        return replace(_load_entry(source, entry), name=entry.label)
+
+
+def _load_entry(zoo: "Source", entry: Entry) -> Model:
     warn_if_retired(entry)
     model, search = unpack(zoo.files(entry), entry.label), entry.search
     return replace(model, info=model.info.with_source(search.fine_tuned_from, search.created))

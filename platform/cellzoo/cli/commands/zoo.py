@@ -121,15 +121,21 @@ def list_models(
         return print("No model matches. Add one with `cellzoo zoo publish RUN`.")
     table = tabulate(found)
     scenarios = dict.fromkeys(["nominal", "join", "offset", *[sort] * (f"rmse_{sort}" in table[0])])
-    facts, rows = ["task", "family", "data"], []
+    facts, rows = ["cell", "°C", "task", "family", "data"], []
     for each, row in zip(found, table, strict=True):
         entry = each.entry
         state = ["retired"] * entry.is_retired or ["default"] * (all_versions and each.is_default)
+        span, cathode = entry.data.temperature_range_c, entry.chemistry.partition(" /")[0]
+        row["cell"] = ", ".join(filter(None, [entry.cell, cathode, f"{entry.capacity_ah:g} Ah"]))
+        row["°C"] = span and f"{span[0]:.0f}..{span[1]:.0f}"
         figures = [*map(entry.rmse, scenarios), entry.flops, math.ceil(entry.size_bytes / 1000)]
         rows.append([entry.label, *map(row.get, facts), *figures, "; ".join(state + entry.caveats)])
     header = ["model", *facts, *scenarios, "FLOPs", "kB", "notes"]
     sorted_by = {"size": "kB", "flops": "FLOPs"}.get(sort, sort)
-    optional = [n for n in ["kB", "data", "family", "FLOPs", "task", "offset"] if n != sorted_by]
+    least_first = ["kB", "data", "family", "FLOPs", "offset", "task", "join"]
+    if not any(row[-1] for row in rows):
+        header, rows = header[:-1], [row[:-1] for row in rows]
+    optional = [name for name in least_first if name != sorted_by]
     print_table(header, rows, "Test RMSE by scenario, in percentage points", optional=optional)
 
 

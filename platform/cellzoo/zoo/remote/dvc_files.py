@@ -5,22 +5,27 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import yaml
-from configobj import ConfigObj, ConfigObjError
-from dvc.config import Config, ConfigError
 
 from cellzoo.errors import CellzooError
 from cellzoo.storage import write_atomically
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.entry import Checksum, Entry
 
+if TYPE_CHECKING:
+    from configobj import ConfigObj
+    from dvc.config import Config
+
 SHARED, PRIVATE = "config", "config.local"
 
 
 @contextmanager
-def dvc_config(workspace: Workspace) -> Iterator[Config]:
+def dvc_config(workspace: Workspace) -> Iterator["Config"]:
     """The settings as DVC sees them: merged from all its files, with absolute paths."""
+    from dvc.config import Config, ConfigError
+
     try:
         yield Config(str(workspace.root / ".dvc"))
     except ConfigError as error:
@@ -33,8 +38,10 @@ def remote_section(name: str) -> str:
     return f'remote "{name}"'
 
 
-def read_config(workspace: Workspace, file: str) -> ConfigObj:
+def read_config(workspace: Workspace, file: str) -> "ConfigObj":
     """One file of settings, as it is written."""
+    from configobj import ConfigObj, ConfigObjError
+
     path = workspace.root / ".dvc" / file
     lines = path.read_bytes().splitlines() if path.exists() else []
     try:
@@ -44,7 +51,7 @@ def read_config(workspace: Workspace, file: str) -> ConfigObj:
 
 
 @contextmanager
-def edit_config(workspace: Workspace, file: str) -> Iterator[ConfigObj]:
+def edit_config(workspace: Workspace, file: str) -> Iterator["ConfigObj"]:
     """Change one file of settings. DVC's own writer empties it on meeting a letter such as ü."""
     config = read_config(workspace, file)
     before = config.dict()

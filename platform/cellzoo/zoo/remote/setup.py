@@ -7,8 +7,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from dvc.config_schema import REMOTE_COMMON
-
 from cellzoo.errors import CellzooError, CellzooWarning
 from cellzoo.storage import check_local
 from cellzoo.workspace import Workspace
@@ -21,7 +19,6 @@ MODELS, DATASETS = "store", "datasets"
 #: Settings of a DVC remote. An empty text removes one.
 Changes = Mapping[str, str]
 
-_FOR_ANY_REMOTE = {str(key) for key in REMOTE_COMMON} | {"verify"}
 _ENCRYPTIONS = ("AES256", "aws:kms", "aws:kms:dsse")
 
 
@@ -113,12 +110,18 @@ def write_remotes(
                 _update(private, name, {**overrides, "profile": profile or ""}, is_bucket)
 
 
+def _keys_of_any_remote() -> set[str]:
+    from dvc.config_schema import REMOTE_COMMON
+
+    return {*map(str, REMOTE_COMMON), "verify"}
+
+
 def _update(config: Any, name: str, changes: Changes, is_bucket: bool) -> None:
     old = {**config.get(remote_section(MODELS), {}), **config.get(remote_section(name), {})}
     config[remote_section(name)] = {
         key: value
         for key, value in {**old, **changes}.items()
-        if value and (is_bucket or key in _FOR_ANY_REMOTE)
+        if value and (is_bucket or key in _keys_of_any_remote())
     }
 
 
@@ -129,7 +132,9 @@ def _set_keys_aside(workspace: Workspace) -> None:
         for name in (MODELS, DATASETS):
             section, aside = remote_section(name), f"previous-{name}"
             old = {**shared.get(section, {}), **private.get(section, {})}
-            if set(private.get(section, {})) - _FOR_ANY_REMOTE and "://" in old.get("url", ""):
+            if set(private.get(section, {})) - _keys_of_any_remote() and "://" in old.get(
+                "url", ""
+            ):
                 private[remote_section(aside)] = old
                 del private[section]
                 message = f"the keys for {old['url']} are now remote {aside!r} in .dvc/{PRIVATE}."
