@@ -60,6 +60,7 @@ def python(tmp_path_factory):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::cellzoo.errors.CellzooWarning")
 def test_a_gauge_predicts_and_exports(python):
     program = (
         "import sys, cellzoo, cellzoo.cli\n"

@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.signal import savgol_filter
 
 from cellzoo.data.ageing.partial_charge import SHORTEST_PASS_S, SMOOTHING_ORDER, PartialCharge
 from cellzoo.data.columns import SOH
@@ -69,6 +68,8 @@ def _taken_ah(span: PartialCharge, voltage: Value, current: Value, period_s: flo
 
 
 def _curves(span: PartialCharge, taken_ah: Value) -> Value:
+    from scipy.signal import savgol_filter  # A gauge exports without SciPy.
+
     graph, same = taken_ah.graph, np.eye(span.steps)
     grid_v = np.linspace(span.low_v, span.high_v, span.steps + 1)
     smoothing = savgol_filter(same, span.smoothing, SMOOTHING_ORDER) if span.smoothing else same
