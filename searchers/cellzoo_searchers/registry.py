@@ -42,6 +42,7 @@ _SCHEDULERS = {
     "hyperband": "schedulers:Hyperband",
     "median": "schedulers:median",
     "none": "schedulers:none",
+    "pbt": "schedulers:PopulationBased",
     "race": "race:Race",
 }
 _SEED_NAMES = ("seed", "random_state_seed", "random_state", "random_seed")

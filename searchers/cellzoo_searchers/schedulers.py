@@ -1,11 +1,19 @@
 """Schedulers, which stop unpromising trials early."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, MedianStoppingRule, TrialScheduler
+import numpy as np
+from ray.tune.schedulers import (
+    ASHAScheduler,
+    FIFOScheduler,
+    MedianStoppingRule,
+    PopulationBasedTraining,
+    TrialScheduler,
+)
 
-from cellzoo_searchers.checks import check_count, check_number
+from cellzoo_searchers.checks import check_count, check_number, is_number
 
 
 def none(metric: str | None, mode: str | None, max_epochs: int) -> TrialScheduler:
@@ -114,3 +122,43 @@ class Hyperband(FIFOScheduler):
     def on_trial_result(self, tune_controller: Any, trial: Any, result: dict[str, Any]) -> str:
         bracket = self._bracket_by_trial[trial.trial_id]
         return bracket.on_trial_result(tune_controller, trial, result)
+
+
+class PopulationBased(PopulationBasedTraining):
+    """Ray's population-based training (Jaderberg et al. 2017).
+
+    `population` trials take turns of `interval` epochs, by default a fifth of all. One in the worst
+    quarter then takes over the state and parameters of one in the best, with each parameter in
+    `mutate` a fifth lower or a quarter higher. Those must not shape the weights.
+    """
+
+    def __init__(
+        self,
+        metric: str | None,
+        mode: str | None,
+        max_epochs: int,
+        *,
+        population: int = 8,
+        interval: int | None = None,
+        mutate: Sequence[str] | str = "learning_rate",
+    ) -> None:
+        self.population = check_count("population", population, least=2)
+        #: The parameters that it changes.
+        self.mutated = [mutate] if isinstance(mutate, str) else list(mutate)
+        self._rng = np.random.default_rng(0)
+        turn = max(max_epochs // 5, 1) if interval is None else check_count("interval", interval)
+        super().__init__(
+            "training_iteration",
+            metric,
+            mode,
+            turn,
+            custom_explore_fn=self._mutate,
+            log_config=False,
+        )
+
+    def _mutate(self, config: dict[str, Any]) -> dict[str, Any]:
+        for key in self.mutated:
+            if is_number(value := config.get(key)):
+                changed = value * float(self._rng.choice([0.8, 1.25]))
+                config[key] = round(changed) if isinstance(value, int) else changed
+        return config

@@ -44,6 +44,7 @@ class CountingSearcher:
 class FixedScheduler:
     def __init__(self, decision):
         self.on_trial_result = lambda *_: decision
+        self.choose_trial_to_run = lambda _: None
         self.on_trial_add = self.on_trial_complete = lambda *_: None
         self.on_trial_error = self.on_trial_remove = lambda *_: None
 
@@ -77,10 +78,12 @@ def open_ledger(folder, plan):
     return Ledger(Run.read(folder), plan, FolderStore(folder.with_suffix(".checkpoints")))
 
 
-def report_epoch(ledger, number, scores, epoch):
+def report_epoch(ledger, number, scores, epoch, saves=False):
     """Do as a worker does after an epoch. Returns whether it is told to go on."""
     lowest, key = min(scores[:epoch]), f"checkpoint-{number}"
     ledger.store.write(key, f"{number}:{lowest}".encode())
+    if state_key := f"state-{number}-{epoch}" * saves:
+        ledger.store.write(state_key, state_key.encode())
     costs = {"parameters": 1, "flops": 1, "size_bytes": 1}
     report = Report(
         cpu_s=epoch,
@@ -90,13 +93,15 @@ def report_epoch(ledger, number, scores, epoch):
         is_last=epoch == len(scores),
         best=Checkpoint(epoch=scores.index(lowest) + 1, score=lowest, scores={}, **costs),
         key=key,
+        state_key=state_key,
     )
     return ledger.record_epoch(number, report)
 
 
 def train(ledger, number, scores):
-    epoch = 1
-    while report_epoch(ledger, number, scores, epoch):
+    handover = ledger.hand_over(number)
+    epoch = handover.epochs + 1
+    while report_epoch(ledger, number, scores, epoch, handover.saves_every_epoch):
         epoch += 1
     ledger.finish(number)
 

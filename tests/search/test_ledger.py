@@ -10,6 +10,7 @@ from search.books import make_plan, open_ledger, report_epoch, run_to_end, train
 
 from cellzoo.errors import CellzooError
 from cellzoo.runs.record import Run
+from cellzoo.search.compute import count_trainings
 from cellzoo.search.reports import Report
 
 
@@ -65,19 +66,33 @@ def test_a_crash_before_any_one_write_loses_and_repeats_nothing(tmp_path, monkey
     assert writes > 12
 
 
-def test_a_trial_whose_worker_dies_starts_again_and_fails_the_third_time(folder):
-    ledger = open_ledger(folder, make_plan(trials=2))
+def test_a_trial_whose_worker_dies_goes_on_from_its_saved_state_and_pays_for_the_loss(folder):
+    ledger, scores = open_ledger(folder, make_plan(trials=1)), [3.0, 2.0, 1.0]
     first = ledger.next_trial()
-    report_epoch(ledger, 0, [9.0, 9.0], 1)
-    ledger.lose_worker(0, "a node left")
+    report_epoch(ledger, 0, scores, 1, saves=True)
+    report_epoch(ledger, 0, scores, 2)
+    ledger.open[0].heard_s -= 60
+    ledger.lose_worker(0, "a crash")
     assert ledger.next_trial() == first
-    train(ledger, 0, [3.0, 2.0])
-    for _ in range(3):
-        ledger.lose_worker(ledger.next_trial().number, "out of memory")
-    rerun, lost = ledger.run.trials
-    assert [point.score for point in rerun.curve] == [3.0, 2.0]
-    assert lost.status == "failed" and "3 times" in lost.error and "out of memory" in lost.error
-    assert ledger.is_over
+    handover = ledger.hand_over(0)
+    assert (handover.state_key, handover.epochs, handover.cpu_s) == ("state-0-1", 2, 3)
+    train(ledger, 0, scores)
+    (trial,) = ledger.run.trials
+    assert [point.score for point in trial.curve] == scores and trial.lost_epochs == 2
+    assert count_trainings(trial) == 5 / 3
+    assert not list(ledger.store.folder.iterdir())
+
+
+@pytest.mark.parametrize(("cause", "times"), [("out of memory", 3), ("its node has died", 10)])
+def test_a_trial_is_blamed_only_for_losses_in_one_epoch(folder, cause, times):
+    ledger = open_ledger(folder, make_plan(trials=2))
+    train(ledger, ledger.next_trial().number, [1.0])
+    for epoch in range(1, 12):
+        report_epoch(ledger, ledger.next_trial().number, [2.0] * 20, epoch)
+        ledger.lose_worker(1, cause)
+    for _ in range(times - 1):
+        ledger.lose_worker(ledger.next_trial().number, cause)
+    assert f"{times} times, last with: {cause}" in ledger.run.trial(1).error and ledger.is_over
 
 
 @pytest.mark.parametrize("one_succeeds", [False, True])
@@ -130,9 +145,21 @@ def test_a_budget_of_compute_counts_epochs_and_outlasts_a_driver(folder):
     assert len(run_to_end(open_ledger(folder, make_plan("STOP", compute=2))).trials) == 4
 
 
-def test_a_scheduler_that_pauses_trials_is_refused(folder):
-    with pytest.raises(CellzooError, match="pauses trials"):
-        run_to_end(open_ledger(folder, make_plan("PAUSE", trials=1)))
+def test_paused_trials_that_are_never_chosen_again_count_as_stopped(folder):
+    ledger = open_ledger(folder, plan := make_plan("PAUSE", trials=3))
+    plan.scheduler.choose_trial_to_run = lambda tune: next(
+        (t for t in tune.get_trials() if t.trial_id == "1" and t.status == "PAUSED"), None
+    )
+    outcomes = [(t.number, t.status, len(t.curve)) for t in run_to_end(ledger).trials]
+    assert outcomes == [(1, "completed", 3), (0, "stopped", 1), (2, "stopped", 1)]
+
+
+def test_paused_trials_are_filed_when_the_time_is_up(folder):
+    ledger = open_ledger(folder, make_plan("PAUSE", time_budget=1000))
+    train(ledger, ledger.next_trial().number, [3.0, 2.0])
+    assert not ledger.run.trials
+    ledger.plan.spec.time_budget = 1e-6
+    assert run_to_end(ledger).best.score == 3
 
 
 def test_a_snapshot_counts_trials_and_estimates_the_time_left(folder):

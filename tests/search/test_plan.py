@@ -132,7 +132,12 @@ def test_a_renamed_parameter_answers_to_its_old_name(plan, workspace, monkeypatc
 
 def trial(epochs, status="stopped", cpu_s=1.0):
     return SimpleNamespace(
-        curve=[0] * epochs, status=status, params={"epochs": 4}, cpu_s=cpu_s, searcher_s=0
+        curve=[0] * epochs,
+        status=status,
+        params={"epochs": 4},
+        cpu_s=cpu_s,
+        searcher_s=0,
+        lost_epochs=0,
     )
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
-from search.books import RELEASED_RUN, open_ledger, report_epoch, run_to_end, train
+from search.books import RELEASED_RUN, make_plan, open_ledger, report_epoch, run_to_end, train
 
 import cellzoo_searchers
 from cellzoo.errors import CellzooError
@@ -25,7 +25,9 @@ def learning_curve(proposal):
     return (rng.uniform(1, 9) + rng.uniform(0, 3, 9) / np.arange(1, 10)).tolist()
 
 
-@pytest.mark.parametrize("scheduler", sorted({*cellzoo_searchers.scheduler_names()} - {"none"}))
+@pytest.mark.parametrize(
+    "scheduler", sorted({*cellzoo_searchers.scheduler_names()} - {"none", "pbt"})
+)
 def test_a_resumed_scheduler_stops_the_trials_that_an_unbroken_one_does(workspace, scheduler):
     spec = SearchSpec.of(SPEC, scheduler=scheduler, trials=20, space={"epochs": 9})
     plan = Plan.of(spec, workspace)
@@ -126,3 +128,38 @@ def test_a_released_run_keeps_its_own_defaults(workspace, monkeypatch):
     assert [trial.status for trial in run.trials[5:6]] == ["stopped"] and len(run.trials) == 8
     for trial in run.trials[5:]:
         assert 0.001 <= trial.params["learning_rate"] <= 0.03 and trial.params["batch_size"] == 64
+
+
+@pytest.mark.parametrize("crashes_after", [None, 9])
+def test_rays_hyperband_pauses_trials_and_goes_on_with_the_best(workspace, crashes_after):
+    from ray.tune.schedulers import HyperBandScheduler
+
+    plan = make_plan(trials=9)
+    plan.new_scheduler = lambda: HyperBandScheduler(metric="objective", mode="min", max_t=9)
+    ledger = open_ledger(workspace.runs / "run", plan)
+    for _ in range(crashes_after or 0):
+        proposal = ledger.next_trial()
+        train(ledger, proposal.number, learning_curve(proposal))
+    run = run_to_end(open_ledger(workspace.runs / "run", plan), learning_curve)
+    assert len(run.trials) == 9 and len({len(trial.curve) for trial in run.trials}) > 1
+    assert len(run.best.curve) == 9
+
+
+def test_in_population_based_training_the_worst_go_on_from_the_best(workspace):
+    scheduler = {"name": "pbt", "population": 4, "interval": 3}
+    plan = Plan.of(
+        SearchSpec.of(SPEC, scheduler=scheduler, trials=4, space={"epochs": 9}), workspace
+    )
+    ledger, first = open_ledger(workspace.runs / "run", plan), {}
+    while proposal := ledger.next_trial():
+        first.setdefault(proposal.number, proposal.params)
+        if parents := ledger.open[proposal.number].parents:
+            state = ledger.store.read(ledger.hand_over(proposal.number).state_key).decode()
+            assert parents == [0] * len(parents) and state.startswith("state-0-")
+        train(ledger, proposal.number, [1.0 + proposal.number] * 9)
+    best, worst = ledger.run.trial(0), ledger.run.trial(3)
+    assert worst.parents and not best.parents and best.params == first[0]
+    assert worst.params["hidden_size"] == best.params["hidden_size"] != first[3]["hidden_size"]
+    ratio = worst.params["learning_rate"] / best.params["learning_rate"]
+    assert round(ratio, 6) in (0.8, 1.25)
+    assert not list(ledger.store.folder.iterdir())

@@ -22,6 +22,7 @@ from cellzoo.models.family import families
 from cellzoo.models.space import Choice
 from cellzoo.runs.record import Run, pareto_front
 from cellzoo.search.backend.cluster import ray_session
+from cellzoo.training.trial import train
 from cellzoo.training.validation import Validation
 
 pytestmark = pytest.mark.ray
@@ -110,6 +111,42 @@ def test_a_winner_that_has_learned_nothing_is_not_offered_for_publishing(workspa
     assert "no better than" in done.err and "zoo publish" not in done.out
     assert "Likely causes" in cli("runs", "idle").out
     assert "no better than" in cli("report", "idle", "--scenario=nominal").err
+
+
+def test_a_worker_killed_after_epoch_8_of_10_costs_one_epoch_and_changes_no_weight(
+    workspace, faulty, monkeypatch, tmp_path
+):
+    class Mortal(families.get("faulty")):
+        def on_train_epoch_start(self):
+            with (tmp_path / "epochs").open("a") as file:
+                file.write(str(self.current_epoch))
+            if (tmp_path / "epochs").read_text() == "012345678":
+                os.kill(os.getpid(), 9)
+            # So that the eighth epoch is long enough to be saved.
+            until_s = time.process_time() + (self.current_epoch == 7)
+            while time.process_time() < until_s:
+                pass
+            super().on_train_epoch_start()
+
+    params = {**QUICK, "epochs": 10, "dropout": 0.2, "learning_rate": 0.001}
+    unbroken = train("faulty", open_dataset("sample", None), params)
+    monkeypatch.setitem(families._items, "faulty", Mortal)
+    run = cellzoo.search(faulty, trials=1, scheduler="none", space=params)
+    assert (tmp_path / "epochs").read_text() == "01234567889"
+    assert run.best.lost_epochs == 1 and run.best.best.epoch > 8
+    weights = run.model().estimator.network.state_dict()
+    torch.testing.assert_close(weights, unbroken.estimator.network.state_dict(), rtol=0, atol=0)
+
+
+def test_population_based_training_hands_weights_on(workspace):
+    scheduler = {"name": "pbt", "population": 3, "interval": 1}
+    start = [{"learning_rate": rate} for rate in (0.03, 0.01, 1e-7)]
+    space = {**QUICK, "epochs": 4, "learning_rate": {"loguniform": [1e-7, 0.03]}}
+    spec = {**TINY_SPEC, "scheduler": scheduler, "start": start, "trials": 3, "workers": 1}
+    run = cellzoo.search(spec, space=space)
+    heir = run.trial(2)
+    assert {trial.status for trial in run.trials} == {"completed"}
+    assert heir.parents and heir.params["learning_rate"] > 1e-3 and heir.score < heir.curve[0].score
 
 
 def test_commands_show_a_run(cli, finished_run):

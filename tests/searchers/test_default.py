@@ -76,7 +76,7 @@ def test_race_screens_first_unless_a_good_trial_would_be_lost():
         assert set(epochs_run("race", curves, **plans)) == {30}
 
 
-@pytest.mark.parametrize("name", scheduler_names())
+@pytest.mark.parametrize("name", sorted({*scheduler_names()} - {"pbt"}))
 def test_schedulers_repeat_and_mirror(name):
     rng = np.random.default_rng(0)
     curves = [power_law(*rng.uniform(1, 5, 2)) for _ in range(40)]

@@ -58,6 +58,10 @@ class TrialRecord(BaseModel):
     #: CPU-seconds that the searcher took to propose this trial and learn from it.
     searcher_s: float
     worker: str = ""
+    #: The epochs that it paid for, less those of its curve. `cpu_s` includes work that was lost.
+    lost_epochs: int = 0
+    #: In population-based training, the trials whose weights and curve it took over, in order.
+    parents: list[int] = []
 
     @property
     def score(self) -> float | None:

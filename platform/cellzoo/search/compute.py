@@ -7,7 +7,8 @@ from cellzoo.runs.spec import SearchSpec
 def count_trainings(trial: TrialRecord) -> float:
     """The share of its epochs that a trial ran. One that failed is charged for that epoch too."""
     epochs = len(trial.curve) + (trial.status == "failed")
-    return min(epochs / trial.params.get("epochs", 1), 1.0)
+    planned = trial.params.get("epochs", 1)
+    return (min(epochs, planned) + trial.lost_epochs) / planned
 
 
 class ComputeBudget:

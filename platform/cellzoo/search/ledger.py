@@ -6,8 +6,10 @@ that have a file are told to the searcher, and the others run again.
 """
 
 import os
+import re
 import socket
 import time
+import uuid
 from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -20,8 +22,8 @@ from cellzoo.runs.record import RECORD_FILE, Run, TrialRecord
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.compute import ComputeBudget
 from cellzoo.search.filing import TrialFiler
-from cellzoo.search.open_trial import OpenTrial, Proposal
-from cellzoo.search.reports import Report, build_result, replay_results
+from cellzoo.search.open_trial import Inheritance, OpenTrial, Proposal
+from cellzoo.search.reports import Handover, Report, build_result, replay_results
 from cellzoo.search.scheduling import EarlyStopping
 from cellzoo.storage import read_record, write_record
 
@@ -32,8 +34,9 @@ OnUpdate = Callable[["Ledger"], None]
 
 # So many failures, with no success before them, mean that something is wrong with every trial.
 _HOPELESS_FAILURES = 5
-# How often a trial is started before the death of its worker is blamed on it.
-_ATTEMPTS = 3
+# How often one epoch is begun before its trial is blamed for the death of a worker, or of a node.
+_ATTEMPTS, _ATTEMPTS_ON_LOST_NODES = 3, 10
+_LOST_NODE = re.compile("node has died|node was terminated")
 
 
 class _Progress(BaseModel):
@@ -53,8 +56,10 @@ class Ledger:
         #: Set by the back end while trials wait for workers that may never come.
         self.notice = ""
         self._waiting: deque[int] = deque()
+        self._paused: set[int] = set()
         self._searcher = plan.new_searcher()
-        self._stopping = EarlyStopping(plan.new_scheduler())
+        self._stopping = EarlyStopping(plan.new_scheduler(), self._bequeath)
+        self._pauses = self._stopping.population > 0
         self._filer = TrialFiler(run, plan.spec, store)
         self._compute = ComputeBudget(plan.spec)
         self._proposed = 0
@@ -104,14 +109,71 @@ class Ledger:
         return snapshot
 
     def next_trial(self) -> Proposal | None:
-        """The next trial to start, if there is one now."""
-        if not self._waiting and self._may_propose():
+        """The next trial to start or go on with, if there is one now."""
+        self._close_paused()
+        while self._wants_proposal():
+            before = self._proposed
             self._propose()
-        if not self._waiting or (self._is_spent and self.run.trials):
+            if self._proposed == before:
+                break
+        if (self._is_spent and self.run.trials) or (number := self._choose()) is None:
             return None
-        trial = self.open[self._waiting.popleft()]
+        trial = self.open[number]
+        if number in self._paused:
+            self._paused.remove(number)
+            self._inherit(trial)
+        else:
+            self._waiting.remove(number)
         trial.attempts += 1
+        trial.lost_epochs += len(trial.curve) - trial.state_epoch
+        self._stopping.set_status(number, "RUNNING")
         return trial.proposal
+
+    def hand_over(self, number: int) -> Handover:
+        """What the worker of a trial from `next_trial` has to know."""
+        return self.open[number].hand_over(self._pauses)
+
+    def _wants_proposal(self) -> bool:
+        population = self._stopping.population
+        has_candidate = self._waiting or (self._stopping.caps_population and self._paused)
+        return (len(self.open) < population or not has_candidate) and self._may_propose()
+
+    def _choose(self) -> int | None:
+        """The scheduler has a say once it has paused a trial. It cannot leave all workers idle."""
+        if self._paused:
+            chosen = self._stopping.choose()
+            if chosen in self._paused or chosen in self._waiting:
+                return chosen
+            if len(self.open) > len(self._paused) + len(self._waiting):
+                return None
+            if not self._waiting:
+                self._file(min(self._paused))
+                return self._choose()
+        return self._waiting[0] if self._waiting else None
+
+    def _close_paused(self) -> None:
+        """File those that the scheduler has given up, or all of them once the budget is spent."""
+        for number in sorted(self._paused):
+            if self._is_spent or self._stopping.read_status(number) == "TERMINATED":
+                self._file(number)
+
+    def _bequeath(self, number: int) -> Inheritance | None:
+        trial = self.open.get(number)
+        if not (trial and trial.state_key):
+            return None
+        state = self.store.read(trial.state_key)
+        return Inheritance(trial.proposal, trial.curve[: trial.state_epoch], state)
+
+    def _inherit(self, trial: OpenTrial) -> None:
+        if given := self._stopping.take_inheritance(trial.proposal.number):
+            key = f"{trial.proposal.number:05d}-{uuid.uuid4().hex[:8]}.state"
+            self.store.write(key, given[0].state)
+            self._delete_saved(trial)
+            trial.inherit(*given, key)
+
+    def _delete_saved(self, trial: OpenTrial) -> None:
+        for key in filter(None, [trial.report.key, trial.state_key]):
+            self.store.delete(key)
 
     def _propose(self) -> None:
         number, started = self._proposed, time.thread_time()
@@ -153,7 +215,7 @@ class Ledger:
                 self._tell_searcher(trial)
 
     def record_start(self, number: int) -> None:
-        self.open[number].started = True
+        self.open[number].started, self.open[number].heard_s = True, time.monotonic()
 
     def record_epoch(self, number: int, report: Report) -> bool:
         """Take a worker's report, and return whether its trial should go on."""
@@ -161,38 +223,55 @@ class Ledger:
             raise CellzooError(
                 f"a worker cannot write to {self.store}: {report.error}", "Make room, or mend it."
             )
-        trial = self.open[number]
-        trial.latest, trial.started = report, True
+        for key in self.open[number].take_report(report):
+            self.store.delete(key)
         if not (report.point and report.best):
             return False
-        trial.curve.append(report.point)
         result = build_result(report.best, self.plan.spec, report.point.epoch, report.cpu_s)
         self._searcher.on_trial_result(str(number), result)
         stop = self._stopping.should_stop(number, result, is_last=report.is_last)
-        return not (stop or report.is_last or self._is_spent)
+        if stop or report.is_last or self._is_spent:
+            if self._stopping.read_status(number) == "PAUSED":
+                self._stopping.set_status(number, "RUNNING")
+            return False
+        return self._stopping.read_status(number) != "PAUSED"
 
     def lose_worker(self, number: int, cause: str) -> None:
+        """The trial goes on from its last saved state, and pays for the work that was lost."""
         trial = self.open[number]
-        if trial.attempts >= _ATTEMPTS:
-            self.finish(number, f"its worker died {_ATTEMPTS} times, last with: {cause}")
+        trial.charge_lost_epoch(self.plan.spec.cpus_per_trial)
+        if trial.attempts >= (_ATTEMPTS_ON_LOST_NODES if _LOST_NODE.search(cause) else _ATTEMPTS):
+            self.finish(number, f"its worker died {trial.attempts} times, last with: {cause}")
         else:
-            self.open[number] = OpenTrial(trial.proposal, trial.attempts)
+            trial.started = False
+            self._stopping.set_status(number, "PENDING")
             self._waiting.append(number)
 
     def finish(self, number: int, error: str = "", *, ran_s: float | None = None) -> None:
-        """Close a trial. `ran_s` is for one that ended without a report of its own time."""
+        """A trial has left its worker. It is closed, unless the scheduler has only paused it.
+
+        `ran_s` is for one that ended without a report of its own time.
+        """
+        trial = self.open[number]
+        if self._stopping.read_status(number) == "PAUSED" and not (error or trial.report.error):
+            trial.started, trial.attempts, self._pauses = False, 0, True
+            self._paused.add(number)
+        else:
+            self._file(number, error, ran_s)
+        self._close_paused()
+
+    def _file(self, number: int, error: str = "", ran_s: float | None = None) -> None:
         trial = self.open[number]
         record = trial.to_record(self.clock_s, error, ran_s)
-        key = trial.latest.key if trial.latest else ""
         started = time.thread_time()
         self._tell_searcher(record)
         record.searcher_s += time.thread_time() - started
         self._stopping.close(number, failed=record.best is None)
-        self._filer.file(record, key)
+        self._filer.file(record, trial.report.key)
         self._compute.add(record)
         del self.open[number]
-        if key:
-            self.store.delete(key)
+        self._paused.discard(number)
+        self._delete_saved(trial)
         self._abort_if_all_failed()
 
     def _tell_searcher(self, trial: TrialRecord) -> None:

@@ -28,6 +28,23 @@ class Report:
     error: str = ""
     #: The error is the storage's, not the trial's: the search must stop and keep the trial open.
     storage_failed: bool = False
+    #: The key of the training's whole state, if that was saved at this epoch.
+    state_key: str = ""
+
+
+@dataclass(frozen=True)
+class Handover:
+    """The driver's word to a worker: how far its trial has got."""
+
+    #: The latest saved state, if any. Epochs between it and `epochs` are trained again.
+    state_key: str = ""
+    epochs: int = 0
+    best: Checkpoint | None = None
+    key: str = ""
+    cpu_s: float = 0.0
+    wall_s: float = 0.0
+    #: The scheduler pauses trials, so even short epochs are worth saving.
+    saves_every_epoch: bool = False
 
 
 def build_result(best: Checkpoint, spec: SearchSpec, epoch: int, cpu_s: float) -> Result:

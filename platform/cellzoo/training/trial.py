@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import Any
 
 import torch
 from lightning.pytorch import LightningModule, Trainer
@@ -18,6 +19,7 @@ from cellzoo.models.model import Model
 from cellzoo.models.space import Params, middle
 from cellzoo.training.failures import noting_warnings
 from cellzoo.training.parameters import rename_keys, resolve_space
+from cellzoo.training.resuming import Resumer
 from cellzoo.training.trainer import fit_family, read_logged
 from cellzoo.training.validation import Validation
 
@@ -33,6 +35,8 @@ class EpochResult:
     scores: dict[str, float]
     #: What the module has passed to `self.log`.
     logged: dict[str, float] = field(default_factory=dict)
+    #: Until `on_epoch` returns, this gives the training's whole state, for `resume_from`.
+    save_state: Callable[[], bytes] = bytes
 
     @property
     def score(self) -> float:
@@ -44,8 +48,13 @@ class _ScoreEachEpoch(Checkpoint):
     """Lightning calls a checkpoint callback last, after the module's own hooks and callbacks."""
 
     def __init__(
-        self, family: Family, validation: Validation, on_epoch: Callable[[EpochResult], bool]
+        self,
+        family: Family,
+        validation: Validation,
+        on_epoch: Callable[[EpochResult], bool],
+        resumer: Resumer,
     ) -> None:
+        self._save = resumer.save
         self._family = family
         self._validation = validation
         self._on_epoch = on_epoch
@@ -55,7 +64,7 @@ class _ScoreEachEpoch(Checkpoint):
         estimator = with_filter(family.estimator(), family.params, family.data.period_s)
         scores = self._validation.scores(estimator)
         is_last = epoch == family.epochs or trainer.should_stop
-        result = EpochResult(epoch, is_last, estimator, scores, read_logged(trainer))
+        result = EpochResult(epoch, is_last, estimator, scores, read_logged(trainer), self._save)
         if not math.isfinite(result.score):
             raise FloatingPointError("training diverged: the estimates are not finite")
         trainer.should_stop = not self._on_epoch(result) or is_last
@@ -72,8 +81,13 @@ def run_trial(
     start_from: Estimator | None = None,
     use_gpu: bool = False,
     precision: str = "32-true",
+    resume_from: dict[str, Any] | None = None,
 ) -> None:
-    """Train, and hand each epoch's result to `on_epoch`, which returns whether to go on."""
+    """Train, and hand each epoch's result to `on_epoch`, which returns whether to go on.
+
+    `resume_from` is an epoch's saved state, as `resuming.read_state` returns it.
+    """
+    resumer = Resumer(resume_from)
     torch.manual_seed(seed)
     try:
         with noting_warnings():
@@ -84,7 +98,7 @@ def run_trial(
             torch.set_flush_denormal(True)
             fit_family(
                 module,
-                [_ScoreEachEpoch(module, validation, on_epoch)],
+                [resumer, _ScoreEachEpoch(module, validation, on_epoch, resumer)],
                 validation_batches=module.validation_batches(validation.traces),
                 use_gpu=use_gpu and family.can_use_gpu(),
                 precision=precision,

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from ray.tune.schedulers import TrialScheduler
+from ray.tune.schedulers import PopulationBasedTraining, TrialScheduler
 from ray.tune.search import Searcher
 
 from cellzoo_searchers.benchmark.problem import Problem, Training
@@ -71,6 +71,8 @@ def replay(
 
     A trial starts only if `reserve_s` is left for it, and for each trial that is running.
     """
+    if isinstance(scheduler, PopulationBasedTraining):
+        raise ValueError("recorded curves have no weights to hand on.\nUse another scheduler.")
     began = time.process_time()
     searcher.set_search_properties(METRIC, "min", problem.space)
     outcome = Replay()
@@ -138,7 +140,9 @@ def _report(trial: _Trial, searcher: Searcher, scheduler: Any, controller: _Cont
     trial.epochs += 1
     decision = scheduler.on_trial_result(controller, trial, result)
     if decision not in (TrialScheduler.CONTINUE, TrialScheduler.STOP):
-        raise ValueError(f"a trial can only go on or stop, not {decision}.\nUse another scheduler.")
+        raise ValueError(
+            f"a simulated trial can only go on or stop, not {decision}.\nUse another scheduler."
+        )
     searcher.on_trial_result(trial.trial_id, result)
     if decision == TrialScheduler.CONTINUE and trial.epochs < len(training.cpu_s):
         return True

@@ -10,7 +10,7 @@ from ray.tune.search import Searcher
 
 from cellzoo.errors import CellzooError
 from cellzoo.search.backend.session import Session
-from cellzoo.search.backend.worker import REPORT, TrialOverran
+from cellzoo.search.backend.worker import HANDOVER, REPORT, TrialOverran
 
 
 class _Hook:
@@ -31,7 +31,7 @@ class Proposer(_Hook, Searcher):
     def suggest(self, trial_id: str) -> Any:
         ledger = self._session.ledger
         if proposal := self._session.do(ledger.next_trial):
-            return proposal.model_dump()
+            return {**proposal.model_dump(), HANDOVER: ledger.hand_over(proposal.number)}
         return Searcher.FINISHED if ledger.is_over or self._session.is_stopping else None
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:

@@ -2,11 +2,13 @@
 
 import gc
 import os
+import pickle
 import queue
 import threading
 import time
 import traceback
 import uuid
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -23,16 +25,20 @@ from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.backend.scratch import HOME_VARIABLE
 from cellzoo.search.checkpoints import CheckpointStore
-from cellzoo.search.reports import Report
+from cellzoo.search.reports import Handover, Report
 from cellzoo.training.clock import WorkClock
 from cellzoo.training.parameters import upgrade_params
+from cellzoo.training.resuming import read_state
 from cellzoo.training.trial import EpochResult, run_trial
 from cellzoo.training.validation import Validation
 
 if TYPE_CHECKING:
     from cellzoo.search.plan import Plan
 
-REPORT = "report"
+REPORT, HANDOVER = "report", "handover"
+
+# Saving takes milliseconds, so a trial's state is saved once it holds so much new work.
+_WORTH_SAVING_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -76,6 +82,16 @@ class _Training:
     clock: WorkClock = field(default_factory=WorkClock)
     started_s: float = field(default_factory=time.monotonic)
 
+    def __post_init__(self) -> None:
+        self.before: Handover = self.config[HANDOVER]
+        self.best, self.key = self.before.best, self.before.key
+        self.started_s -= self.before.wall_s
+        self._saved_cpu_s = self.before.cpu_s
+
+    @property
+    def cpu_s(self) -> float:
+        return self.before.cpu_s + self.clock.read()
+
     def run(self) -> None:
         with self.clock.running():
             self._train()
@@ -94,42 +110,66 @@ class _Training:
                 seed=spec.seed,
                 start_from=from_checkpoint(job.start_from) if job.start_from else None,
                 use_gpu=spec.gpus_per_trial > 0,
+                resume_from=self._read_state(),
             )
         except (CellzooError, FloatingPointError) as error:
             self._report(error=str(error))
         except Exception as error:
             self._report(error="".join(traceback.format_exception(error, limit=-3)).strip())
 
+    def _read_state(self) -> dict[str, Any] | None:
+        """Without a state that can be read, the trial trains its earlier epochs again."""
+        with suppress(OSError, CellzooError, pickle.UnpicklingError):
+            if self.before.state_key:
+                return read_state(self.job.store.read(self.before.state_key))
+        return None
+
     def _on_epoch(self, result: EpochResult) -> bool:
-        if self.best is None or result.score < self.best.score:
-            content, estimator = to_checkpoint(result.estimator), result.estimator
-            key = f"{self.config['number']:05d}-{uuid.uuid4().hex[:8]}.safetensors"
-            try:
-                self.job.store.write(key, content)
-                if self.key:
-                    self.job.store.delete(self.key)
-            except (OSError, CellzooError) as error:
-                self._report(error=str(error), storage_failed=True)
-                return False
-            self.key = key
-            self.best = Checkpoint(
-                epoch=result.epoch,
-                score=result.score,
-                scores=result.scores,
-                parameters=estimator.parameter_count,
-                flops=estimator.flops,
-                size_bytes=len(content),
-                offline=estimator.offline,
-            )
-        cpu_s = self.clock.read()
-        point = CurvePoint(epoch=result.epoch, score=result.score, cpu_s=cpu_s)
-        self._report(point=point, is_last=result.is_last, best=self.best)
+        if result.epoch <= self.before.epochs and not result.is_last:
+            return True
+        try:
+            if self.best is None or result.score < self.best.score:
+                self._save_best(result)
+            state_key = self._save_state(result)
+        except (OSError, CellzooError) as error:
+            self._report(error=str(error), storage_failed=True)
+            return False
+        point = CurvePoint(epoch=result.epoch, score=result.score, cpu_s=self.cpu_s)
+        self._report(point=point, is_last=result.is_last, best=self.best, state_key=state_key)
         return not result.is_last and self.go_on.get()
+
+    def _save_best(self, result: EpochResult) -> None:
+        content, estimator = to_checkpoint(result.estimator), result.estimator
+        self.key = self._store(content, "safetensors")
+        self.best = Checkpoint(
+            epoch=result.epoch,
+            score=result.score,
+            scores=result.scores,
+            parameters=estimator.parameter_count,
+            flops=estimator.flops,
+            size_bytes=len(content),
+            offline=estimator.offline,
+        )
+
+    def _save_state(self, result: EpochResult) -> str:
+        is_due = self.before.saves_every_epoch or self.cpu_s - self._saved_cpu_s >= _WORTH_SAVING_S
+        if is_due and not result.is_last:
+            self._saved_cpu_s = self.cpu_s
+            # A user's module may hold what cannot be saved. That must not fail its trial.
+            with suppress(pickle.PicklingError, AttributeError, TypeError):
+                return self._store(result.save_state(), "state")
+        return ""
+
+    def _store(self, content: bytes, kind: str) -> str:
+        """The driver deletes what this replaces, once it has heard of it."""
+        key = f"{self.config['number']:05d}-{uuid.uuid4().hex[:8]}.{kind}"
+        self.job.store.write(key, content)
+        return key
 
     def _report(self, **fields: Any) -> None:
         self.reports.put(
             Report(
-                cpu_s=self.clock.read(),
+                cpu_s=self.cpu_s,
                 wall_s=time.monotonic() - self.started_s,
                 worker=f"{ray.util.get_node_ip_address()}/{os.getpid()}",
                 key=self.key,
