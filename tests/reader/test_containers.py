@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import cellzoo
 from cellzoo.data.columns import TIME, UNIX_TIME
-from cellzoo.data.reader import formats, read_log
+from cellzoo.data.reader import read_log, table
 from cellzoo.errors import CellzooError
 
 T = truth()
@@ -96,7 +96,7 @@ def test_several_structs_are_named(tmp_path):
 def test_gzip(tmp_path, monkeypatch):
     for content in (as_text(named(T)).encode(), pd.DataFrame(named(T)).to_parquet()):
         assert_true(load(tmp_path, gzip.compress(content)), "tvic")
-    monkeypatch.setattr(formats, "_RATIO_FROM_BYTES", 1000)
+    monkeypatch.setattr(table, "_RATIO_FROM_BYTES", 1000)
     with pytest.raises(CellzooError, match="the limit"):
         load(tmp_path, gzip.compress(bytes(10**6)))
 

@@ -30,7 +30,7 @@ _FLAGS: dict[str, tuple[type, str | None, str]] = {
     "temperature_column": (str, "NAME", "The column of temperature."),
     "capacity_column": (str, "NAME", "The column of the charge counter."),
     "soc_column": (str, "NAME", "The column of the log's own SOC."),
-    "time_unit": (str, "s|ms|min|h|d", "The unit of time, whatever the header says."),
+    "time_unit": (str, "s|ms|us|min|h|d", "The unit of time, whatever the header says."),
     "voltage_unit": (str, "V|mV", "The unit of voltage."),
     "current_unit": (str, "A|mA|uA", "The unit of current."),
     "temperature_unit": (str, "C|K|F", "The unit of temperature."),

@@ -1,6 +1,6 @@
 """Read a cycler's log, whatever its format, and say what was wrong with it.
 
-file -> Table (formats, text, workbook; columns chosen by `headers`)
+file -> Table (formats, text, workbook; columns found by `headers` and chosen by `rivals`)
      -> Draft (measurements, clock) -> checks (order, sign, counter) -> frame
 """
 
@@ -17,6 +17,7 @@ from cellzoo.data.reader.channels import check_one_channel, choose_channel
 from cellzoo.data.reader.dataframe import read_dataframe
 from cellzoo.data.reader.draft import Draft
 from cellzoo.data.reader.formats import read_table
+from cellzoo.data.reader.long_tables import widen
 from cellzoo.data.reader.order import put_in_order
 from cellzoo.data.reader.records import (
     Finding,
@@ -28,6 +29,7 @@ from cellzoo.data.reader.records import (
     SeveralLogs,
     with_cause,
 )
+from cellzoo.data.reader.rivals import settle_rivals
 from cellzoo.data.reader.sign import settle_sign
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.data.reader.temperature import settle_temperature
@@ -52,7 +54,10 @@ def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
         raise CellzooError("it has a header but no rows of data.", "Export it again.")
     for role, column in table.columns.items():
         table.columns[role] = cells.split_off_unit(Column(column.name, cells.tidy(column.cells)))
+    if "reading" in table.columns:
+        table = widen(table, options, findings)
     choose_channel(table, options, findings)
+    settle_rivals(table, options, findings)
     names = {role: column.name for role, column in table.columns.items()}
     draft = Draft(options, findings, table.numbers, table.noun, names, headers=table.names)
     decimal = table.decimal or cells.decimal_mark(each.cells for each in table.columns.values())
@@ -108,10 +113,13 @@ def read_log(
     source = path if isinstance(path, pd.DataFrame) else Path(path)
     shown = _FRAME if isinstance(path, pd.DataFrame) else path
     try:
-        with np.errstate(invalid="ignore", over="ignore"):
+        with np.errstate(all="ignore"):
             return _read(source, options or ReadOptions())
     except CellzooError as error:
         raise with_cause(error, f"{shown}: {error.cause}") from error.__cause__
+    except MemoryError:
+        cause = f"{shown}: there is not enough memory to read it."
+        raise CellzooError(cause, "Export it in several parts.") from None
     except OSError as error:
         raise CellzooError(f"{shown}: {error.strerror or error}.", "Check the file.") from error
 
@@ -123,8 +131,8 @@ def read(path: str | os.PathLike[str] | pd.DataFrame, **options: object) -> pd.D
     as a `CellzooWarning`; `read_log` returns them instead, with the notes.
 
     Args:
-        path: A cycler's export (text, workbook, MATLAB, Parquet or Neware; gzipped or not), or a
-            DataFrame with any headers. Its time may be dates, in a column or in the index.
+        path: A cycler's export (text, JSON Lines, workbook, MATLAB, Parquet or Neware; gzipped or
+            not), or a DataFrame with any headers. Its time may be dates, in a column or the index.
         **options: What detection cannot know, such as `temperature_c=25`,
             `discharge_positive=True`, `current_column="Shunt"` or `time_unit="min"`: the fields
             of `ReadOptions`.

@@ -159,6 +159,18 @@ def has_dates(cells: pa.ChunkedArray) -> bool:
     return pa.types.is_timestamp(cells.type) or _mostly(cells, _DATE)
 
 
+def rough_seconds(column: Column, decimal: str | None) -> Floats:
+    """A time in any form, well enough to put rows in order. Numbers keep their unit."""
+    if has_dates(column.cells):
+        readings = date_readings(column.cells, None)
+        return min(readings, key=lambda dates: np.fmax.reduce(dates) - np.fmin.reduce(dates))
+    if has_durations(column.cells):
+        return durations(column.cells)
+    if has_two_part_durations(column.cells):
+        return durations(pc.binary_join_element_wise("0", column.cells, ":"))
+    return numbers(column, decimal_mark([column.cells]) or decimal or ".")
+
+
 def _epoch_seconds(stamps: pa.ChunkedArray) -> Floats:
     return np.asarray((stamps.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s"))
 

@@ -42,13 +42,7 @@ def choose_channel(table: Table, options: ReadOptions, findings: Findings) -> No
 
 def _runs_on(table: Table) -> bool:
     column = next(table.columns[role] for role in CLOCKS if role in table.columns)
-    if cells.has_dates(column.cells):
-        readings = cells.date_readings(column.cells, None)
-    elif cells.has_durations(column.cells):
-        readings = [cells.durations(column.cells)]
-    else:
-        readings = [cells.numbers(column, table.decimal or ".")]
-    return any(not np.any(np.diff(time) < 0) for time in readings)
+    return not np.any(np.diff(cells.rough_seconds(column, table.decimal)) < 0)
 
 
 def check_one_channel(draft: Draft) -> None:

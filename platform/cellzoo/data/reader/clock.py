@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 from cellzoo.data.reader import cells, packed_digits, units
 from cellzoo.data.reader.draft import Draft, typical
 from cellzoo.data.reader.measurements import stated_unit
+from cellzoo.data.reader.roles import parse
 from cellzoo.data.reader.table import Column, Table
 from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
@@ -19,10 +20,10 @@ _DATE_NUMBERS = (
 )
 
 
-def _numbers_as_dates(column: Column, decimal: str | None) -> list[Floats]:
+def _numbers_as_dates(column: Column, decimal: str | None, given_unit: str | None) -> list[Floats]:
     head = cells.numbers(Column(column.name, column.cells[:10_000]), decimal)
     usual = typical(head)
-    unit = units.find("time", column.unit or "")
+    unit = units.find("time", given_unit or column.unit or "")
     for least, most, seconds, origin in _DATE_NUMBERS:
         # A test's own clock passes these sizes too, but does not stay there.
         if not (least < usual < most and np.nanmin(head) > usual / 2):
@@ -65,11 +66,13 @@ def _dates(column: Column, decimal: str | None, draft: Draft) -> list[Floats]:
         return []
     if draft.options.time_unit and column.name != draft.names.get("clock"):
         return []
-    if packed := packed_digits.unpack(column, decimal):
+    # The option is for the column that gives the time, not for the dates beside it.
+    given_unit = None if "time" in draft.names else draft.options.time_unit
+    if not given_unit and (packed := packed_digits.unpack(column, decimal)):
         message = f"{column.name!r} holds the digits of {packed.layout}. Read it so."
         draft.findings.add("repair", "time-digits", message)
         return [packed.seconds]
-    return _numbers_as_dates(column, decimal)
+    return _numbers_as_dates(column, decimal, given_unit)
 
 
 def _settle_day_and_month(readings: list[Floats], name: str, draft: Draft) -> Floats | None:
@@ -102,7 +105,7 @@ def parse_clocks(table: Table, decimal: str | None, draft: Draft) -> str:
     role = next(role for role in ("time", "clock", "step_time") if role in columns)
     column = columns[role]
     if options.row_period_s:
-        draft.values["time"] = np.arange(len(table.numbers)) * options.row_period_s
+        draft.values["time"] = np.arange(len(table.numbers), dtype=float) * options.row_period_s
         draft.names["time"] = column.name
         return role
     decimal = options.decimal or cells.decimal_mark([column.cells]) or decimal
@@ -184,12 +187,14 @@ def check_pace(draft: Draft) -> None:
     rows = np.arange(1, len(time), len(time) // 20_000 | 1)
     rows = rows[draft.values["current"][rows] != 0]
     step = typical(time[rows] - time[rows - 1])
-    if span > 365 * _DAY_S and step > 7200:
+    other_units = "" if parse(name).unit else _other_units(step, span)
+    if (span > 365 * _DAY_S and step > 7200) or (other_units and step > 1.1 * _DAY_S):
         raise CellzooError(
             f"its time is faulty: by {name!r} the test lasts {span / 365.25 / _DAY_S:.1f} years, "
             f"with {step / 3600:.3g} h between rows while current flows.",
-            f"If seconds were taken for hours and converted again, pass --time-divisor 3600 "
-            f"(rows {step / 3600:.3g} s apart). If the time is true, pass --time-unit s.",
+            f"{other_units}If seconds were taken for hours and converted again, "
+            f"pass --time-divisor 3600 (rows {step / 3600:.3g} s apart). "
+            "If the time is true, pass --time-unit s.",
         )
     if "time" in draft.assumed and draft.dates is None:
         voltage = draft.values["voltage"]
@@ -197,8 +202,19 @@ def check_pace(draft: Draft) -> None:
             span < 30 and len(time) > 50 and abs(voltage[-1] - voltage[0]) > 0.15 * voltage.max()
         )
         if hasty or step >= 500:
+            fix = other_units.strip() or "If that is wrong, pass --time-unit."
             message = (
                 f"{name!r} has no unit. Read as seconds, the test lasts {span:,.4g} s, with rows "
-                f"{step:.3g} s apart. If that is wrong, pass --time-unit."
+                f"{step:.3g} s apart. {fix}"
             )
             draft.findings.add("warning", "time-unit", message)
+
+
+def _other_units(step: float, span: float) -> str:
+    """Offer the units below a second in which rows would be between 1 ms and an hour apart."""
+    offers = [
+        f"--time-unit {unit} ({span * seconds:,.1f} s in all)"
+        for unit, seconds in units.SCALES["time"].items()
+        if seconds < 1 and 1e-3 <= step * seconds <= 3600
+    ]
+    return f"If it counts in a smaller unit, pass {' or '.join(offers)}. " if offers else ""

@@ -1,7 +1,8 @@
 """Columns that have no role of their own, but check or stand in for one that has.
 
 Their keys are "voltage:3" for a pack's third cell, "voltage:min", "temperature:2" for a spare
-sensor, "temperature:max", "voltage:counter_electrode", "frequency" and "channel".
+sensor, "temperature:max", "voltage:counter_electrode", "frequency" and "channel". A long table,
+with a row for each reading, has "reading", and "signal:3" for each column that says of what.
 """
 
 import re
@@ -22,6 +23,11 @@ _EXTREMES = {"min": "min|minimum|lowest|最低", "max": "max|maximum|highest|最
 _IDENTITY = re.compile(
     r"(test|channel|chan|ch|cell|battery|batt?|device|pack|vehicle) (id|no|nr|number|name)"
     r"|channel( index)?|kanal|barcode|serial( number| no)?|vin|通道号?"
+)
+_READING = re.compile(r"(?i)_?(value|val|state|reading|wert)")
+_SIGNAL = re.compile(
+    r"(?i)_?(entity|field|measurement|sensor|signal|metric|variable|param(eter)?|key|tag|topic|pid"
+    r"|series|name|channel|host|device|units?(.of.measurement)?)([ _]?(id|name))?"
 )
 _IMPEDANCE = re.compile(
     r"(?i)^-?\|?z(['\"|]|\s*[(/\[]|_?(re|im|mod|ph)|$)|(re|im|phase)\(z\)|imped"
@@ -80,6 +86,13 @@ def cell_voltages(names: Sequence[str], taken: Collection[int]) -> dict[str, int
         f"voltage:{numbers[0] if own_numbers else place}": cells[numbers]
         for place, numbers in enumerate(sorted(cells), start=1)
     }
+
+
+def long_layout(names: Sequence[str]) -> dict[str, int]:
+    """The columns of a table that has a row for each reading, as Home Assistant exports it."""
+    readings = [at for at, name in enumerate(names) if _READING.fullmatch(name)]
+    signals = {f"signal:{at}": at for at, name in enumerate(names) if _SIGNAL.fullmatch(name)}
+    return {"reading": readings[0], **signals} if len(readings) == 1 and signals else {}
 
 
 def frequency(names: Sequence[str]) -> dict[str, int]:

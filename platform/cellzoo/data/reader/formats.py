@@ -9,6 +9,7 @@ import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from cellzoo.data.reader.json_lines import is_json, read_json_lines
 from cellzoo.data.reader.matlab import read_matlab
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
 from cellzoo.data.reader.table import (
@@ -20,13 +21,13 @@ from cellzoo.data.reader.table import (
     check_limit,
     damage_reported,
     from_named_columns,
+    open_for_arrow,
+    unpacked_limit,
 )
 from cellzoo.data.reader.text import read_text
 from cellzoo.errors import CellzooError
 
 _GZIP = b"\x1f\x8b"
-# Logs shrink 3 to 20 times. Only a file made to fill a disk does this well at this size.
-_MAX_RATIO, _RATIO_FROM_BYTES = 200, 100 * 10**6
 _EXPORT = "Export it as text from the cycler's software."
 _UNREAD_LOGS = {
     b"BIO-LOGIC MODULAR FILE": ("a BioLogic binary (.mpr) file", _EXPORT),
@@ -39,14 +40,15 @@ _NOT_LOGS = {b"%PDF": "a PDF document", b"\x89PNG": "a picture", b"\xff\xd8\xff"
 def _read_parquet(path: Path, options: ReadOptions, findings: Findings) -> Table:
     import pyarrow.parquet
 
-    with damage_reported("Parquet"), pyarrow.parquet.ParquetFile(path) as file:
+    with open_for_arrow(path) as source, damage_reported("Parquet"):
+        file = pyarrow.parquet.ParquetFile(source)
         check_limit("rows", file.metadata.num_rows, MAX_ROWS)
         names = file.schema_arrow.names
         return from_named_columns("Parquet", names, lambda n: file.read([n])[0], options, findings)
 
 
 def _read_gzip(path: Path, options: ReadOptions, findings: Findings) -> Table:
-    limit = min(MAX_UNPACKED_BYTES, max(_RATIO_FROM_BYTES, _MAX_RATIO * path.stat().st_size))
+    limit = unpacked_limit(path.stat().st_size)
     with TemporaryDirectory(prefix="cellzoo-") as folder:
         plain = Path(folder, "log")
         with gzip.open(path) as packed, plain.open("wb") as unpacked:
@@ -128,6 +130,8 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
                 "this is a zip archive or a document, not a log.",
                 "Unpack it, or give a zip of logs to `cellzoo data add`.",
             )
+    elif is_json(start):
+        return read_json_lines(path, options, findings)
     elif not start.startswith(b"\xd0\xcf\x11\xe0"):
         return read_text(path, options, findings)
     from cellzoo.data.reader.workbook import read_workbook

@@ -7,7 +7,9 @@ from cellzoo.data import columns
 from cellzoo.data.reader.behaviour import check_soc_direction
 from cellzoo.data.reader.counter import net_capacity
 from cellzoo.data.reader.draft import Draft, last_known, typical
+from cellzoo.data.reader.order import clock_changes
 from cellzoo.data.reader.packs import cell_columns
+from cellzoo.data.reader.placeholders import usual_reading
 from cellzoo.data.reader.temperature import settle_temperature
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
@@ -61,6 +63,8 @@ def _report_spacing(draft: Draft) -> None:
         loaded = flows.all(axis=0).any()
         message = f"A gap of up to {steps[gaps].max():,.0f} s comes before {draft.count(gaps)}"
         message += ", while current flows." if loaded else "."
+        if (changed := gaps & clock_changes(draft, forward=True)).any():
+            message += f" At {draft.place(changed.argmax())}, the clocks may have gone forward."
         uncounted = loaded and "net" not in draft.values
         draft.findings.add("warning" if uncounted else "note", "gap", message)
     if "clock" in draft.values:
@@ -79,16 +83,20 @@ def _report_spacing(draft: Draft) -> None:
 def _report_labels(draft: Draft) -> None:
     for role, most in (("soc", 1.0), ("soh", 1.2)):
         if role in draft.values:
-            label = draft.values[role]
+            label, name = draft.values[role], draft.names[role]
+            usual = usual_reading(label)
+            if abs(usual) > 3 or (role == "soh" and not usual):
+                fault = "is neither a fraction nor a percentage" if usual else "is 0 in every row"
+                draft.findings.add("warning", "label-unit", f"{name!r} {fault}. Did not use it.")
+                del draft.values[role]
+                continue
             # 254 and 255 %, and larger, are what a BMS sends when it has no estimate.
             label[np.abs(label) > 2] = np.nan
             if (outside := (label < -0.005) | (label > most + 0.005)).any():
-                message = (
-                    f"{draft.names[role]!r} is outside 0 to {most:g} in {draft.count(outside)}."
-                )
+                message = f"{name!r} is outside 0 to {most:g} in {draft.count(outside)}."
                 draft.findings.add("warning", "label-range", message)
             if (absent := np.isnan(label)).any():
-                message = f"{draft.names[role]!r} has no value in {draft.count(absent)}."
+                message = f"{name!r} has no value in {draft.count(absent)}."
                 draft.findings.add("note", "label-missing", message)
 
 

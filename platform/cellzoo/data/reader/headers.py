@@ -1,4 +1,8 @@
-"""Choose, among a table's headers, the column for each role."""
+"""Find, among a table's headers, the columns that could have each role.
+
+The best-named one gets the role's key. For time, voltage and current the others are loaded too,
+under keys such as "rival:voltage:1", and `rivals` chooses by what they hold.
+"""
 
 import re
 from collections.abc import Sequence
@@ -30,6 +34,10 @@ __all__ = [
     "parse",
 ]
 
+RIVAL = "rival:"
+_CONTESTED = ("time", "clock", "voltage", "current")
+_MOST_RIVALS = 32
+
 
 def _named(names: Sequence[str], wanted: str) -> int | None:
     """Find a header as it is typed, else in any case, else without its unit, else by position."""
@@ -59,11 +67,10 @@ def candidates(names: Sequence[str], options: ReadOptions) -> dict[str, list[int
     names = _in_context(names)
     cells = companions.cell_voltages(names, taken)
     taken |= set(cells.values())
+    fits = {index: fit for index, name in enumerate(names) if (fit := match_roles(name))}
     for role in ROLES:
         ranks = {
-            index: match_roles(name)[role]
-            for index, name in enumerate(names)
-            if index not in taken and role in match_roles(name)
+            index: fit[role] for index, fit in fits.items() if role in fit and index not in taken
         }
         if ranks and role not in found:
             found[role] = [index for index, rank in ranks.items() if rank == max(ranks.values())]
@@ -71,6 +78,9 @@ def candidates(names: Sequence[str], options: ReadOptions) -> dict[str, list[int
     if cells and "voltage" not in found:
         # It stands in for their sum.
         found["voltage"] = [next(iter(cells.values()))]
+    if missing_roles(found) and (long := companions.long_layout(names)):
+        found = {role: at for role, at in found.items() if role in CLOCKS}
+        found |= {key: [at] for key, at in long.items()}
     return found
 
 
@@ -93,15 +103,17 @@ def _in_context(names: Sequence[str]) -> list[str]:
 
 def missing_roles(found: dict[str, list[int]]) -> list[str]:
     present = {"time" if role in CLOCKS else role for role in found}
-    return [role for role in REQUIRED if role not in present]
+    needed = ("time",) if "reading" in found else REQUIRED
+    return [role for role in needed if role not in present]
 
 
 def choose(names: Sequence[str], options: ReadOptions, findings: Findings) -> dict[str, int]:
     """The position of each role's column and of its companions. Raises if one is in doubt."""
-    for role, wanted in _given(options).items():
-        if _named(names, wanted) is None:
-            raise unknown_name(f"{role} column", wanted, filter(None, names))
     found = candidates(names, options)
+    for role, wanted in _given(options).items():
+        # In a long table, the name of a signal is in its rows.
+        if _named(names, wanted) is None and (role == "time" or "reading" not in found):
+            raise unknown_name(f"{role} column", wanted, filter(None, names))
     if missing := missing_roles(found):
         if companions.frequency(names):
             raise NotALog(*companions.IMPEDANCE_SWEEP)
@@ -116,17 +128,31 @@ def choose(names: Sequence[str], options: ReadOptions, findings: Findings) -> di
     if options.capacity_column:
         found = {role: at for role, at in found.items() if role not in ("charged", "discharged")}
     for role, indexes in found.items():
-        if len(indexes) > 1 and role in (*REQUIRED, "soc"):
+        # "Hours", "Minutes" and "Seconds" may be the parts of one time.
+        in_parts = role == "time" and "onlyunit" in parse(names[indexes[0]]).words
+        if len(indexes) > 1 and (in_parts or role == "soc"):
             rivals = " and ".join(repr(names[index]) for index in indexes[:4])
             doubt = f"{rivals} could each be the {role}."
             fix = f"Choose with --{role}-column NAME (or the column's position, from 1)."
-            # "Hours", "Minutes" and "Seconds" may be the parts of one time.
-            if role in ("voltage", "current") or "onlyunit" in parse(names[indexes[0]]).words:
+            if in_parts:
                 raise CellzooError(doubt, fix)
             findings.add("note", "several-columns", f"{doubt} Took the first. {fix}")
     chosen = {role: indexes[0] for role, indexes in found.items()}
-    chosen |= companions.find_companions(_in_context(names), chosen, options)
-    return chosen | _kept(names, options)
+    if "reading" in chosen:
+        return chosen
+    spelt_out = _in_context(names)
+    chosen |= companions.find_companions(spelt_out, chosen, options)
+    return chosen | _rivals(spelt_out, chosen, options) | _kept(names, options)
+
+
+def _rivals(names: Sequence[str], chosen: dict[str, int], options: ReadOptions) -> dict[str, int]:
+    taken = set(chosen.values())
+    found: dict[str, int] = {}
+    for role in (role for role in _CONTESTED if role in chosen and role not in _given(options)):
+        fits = ((match_roles(name).get(role), at) for at, name in enumerate(names))
+        ranked = sorted((-rank, at) for rank, at in fits if rank is not None and at not in taken)
+        found |= {f"{RIVAL}{role}:{n}": at for n, (_, at) in enumerate(ranked[:_MOST_RIVALS])}
+    return found
 
 
 def _kept(names: Sequence[str], options: ReadOptions) -> dict[str, int]:

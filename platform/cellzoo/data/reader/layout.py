@@ -8,11 +8,16 @@ from statistics import median_low
 from cellzoo.data.reader import headers, units
 from cellzoo.data.reader.lines import filled_width
 from cellzoo.data.reader.records import ReadOptions
+from cellzoo.data.reader.table import MAX_COLUMNS, check_limit
 
 #: How many rows are searched for a header.
 HEAD_ROWS = 1000
+# And how many of their cells: working out what one means is slow.
+_HEAD_CELLS = 4 * MAX_COLUMNS
 
-_VALUE = re.compile(r"[-+−]?[.,]?\d[-+\d.,:/'’\s]*([eE][-+]?\d+)?(\s*m?[VAs])?")
+_VALUE = re.compile(
+    r"[-+−]?[.,]?\d[-+\d.,:/'’\s]*+([eE][-+]?\d+|T\d\d:[-+\d:.]++Z?)?(\s*+m?[VAs])?"
+)
 
 # Words that only one maker's exports have. They name the format; nothing is read by them.
 _MAKERS = {
@@ -70,7 +75,11 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
     """The best header, even one that lacks columns, or None if the rows hold no table."""
     filled = [index for index, row in enumerate(rows) if "".join(row).strip(" \t-=")]
     data = {index for index in filled if is_data(rows[index])}
+    # A line of the preamble, such as "Time 09:00:00", is too short to head the data.
+    width = median_low([filled_width(rows[index]) for index in sorted(data)[:50]] or [0])
+    check_limit("columns", width, MAX_COLUMNS)
     layouts: list[Layout] = []
+    budget = _HEAD_CELLS
     for position, index in enumerate(filled):
         if index in data:
             if layouts:
@@ -78,6 +87,8 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
             continue
         names = [" ".join(cell.split()) for cell in rows[index]]
         if sum(map(bool, names)) < 2 or (layouts and index < layouts[-1].first_row):
+            continue
+        if (budget := budget - sum(map(bool, names))) < 0:
             continue
         following = filled[position + 1 : position + 2]
         first_row = index + 1
@@ -89,10 +100,7 @@ def find_layout(rows: Sequence[Sequence[str]], options: ReadOptions) -> Layout |
         # Once a whole header is found, only a different whole one can take its rows away.
         if not layouts or layouts[-1].missing or (not missing and names != layouts[-1].names):
             layouts.append(Layout(names, index, first_row, missing, 0))
-    if data:
-        # A line of the preamble, such as "Time 09:00:00", is too short to head the data.
-        width = median_low(filled_width(rows[index]) for index in sorted(data)[:50])
-        layouts = [each for each in layouts if not each.missing or len(each.names) >= width]
+    layouts = [each for each in layouts if not each.missing or len(each.names) >= width]
     if data and not any(layout.header_row < min(data) for layout in layouts):
         names = [str(number + 1) for number in range(len(rows[min(data)]))]
         layouts.append(Layout(names, min(data), min(data), _missing(names, options), len(data)))

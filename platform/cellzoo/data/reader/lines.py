@@ -6,8 +6,12 @@ import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from typing import TextIO
 
+from cellzoo.data.reader.records import Findings, ReadOptions
 from cellzoo.data.reader.roles import VOLTAGE_IN_SCRIPTS
+from cellzoo.data.reader.table import MAX_LINE_CHARACTERS
+from cellzoo.errors import CellzooError
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -45,7 +49,7 @@ def detect_encoding(head: bytes, given: str | None) -> str:
 def split(line: str, delimiter: str) -> list[str]:
     line = line.strip(PADDING)
     if delimiter == " ":
-        return re.split(r"\s+(?![\s(\[])", line.strip().removeprefix("#").lstrip())
+        return re.split(r"(?<!\s)\s++(?![(\[])", line.strip().removeprefix("#").lstrip())
     if '"' not in line:
         return line.split(delimiter)
     try:
@@ -55,6 +59,23 @@ def split(line: str, delimiter: str) -> list[str]:
     # A spreadsheet that took a whole line for one cell saves it in quotes.
     whole = delimiter in cells[0] and not any(cells[1:]) and line.startswith('"')
     return split(cells[0], delimiter) if whole else cells
+
+
+def bounded_lines(file: TextIO) -> Iterator[str]:
+    """A file's lines, without ever holding one that is over the limit."""
+    number = 0
+    while line := file.readline(MAX_LINE_CHARACTERS + 1):
+        number += 1
+        # A logger that loses power leaves its file padded with any number of NULs.
+        while len(line) > MAX_LINE_CHARACTERS and not line.endswith("\n"):
+            if not line.endswith("\0"):
+                raise CellzooError(
+                    f"line {number} is over the limit of {MAX_LINE_CHARACTERS:,} characters.",
+                    "Export it again, with one row on each line.",
+                )
+            line = line.rstrip("\0")
+            line += file.readline(MAX_LINE_CHARACTERS + 1 - len(line))
+        yield line
 
 
 def records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -73,6 +94,25 @@ def records(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
                 break
             line = "".join([line, *(ahead.popleft()[1] for _ in range(closing + 1))])
         yield number, line
+
+
+def report_broken_lines(broken: list[int], rows: int, fault: str, findings: Findings) -> None:
+    """A few lines that are no rows are left out. Many are refused."""
+    if broken:
+        lines_have = "1 line has" if len(broken) == 1 else f"{len(broken):,} lines have"
+        cause = f"{lines_have} {fault}, first line {broken[0]}."
+        if len(broken) > max(10, rows / 10):
+            raise CellzooError(cause, "Export it again, with one whole row on each line.")
+        findings.add("excluded", "broken-lines", f"{cause} Left them out.")
+
+
+def report_cut_off(options: ReadOptions, findings: Findings) -> None:
+    if not options.allow_cut_off:
+        raise CellzooError(
+            "the file is cut off: it ends in the middle of a row.",
+            "Copy or export it again, or pass --allow-cut-off to read the rows before that one.",
+        )
+    findings.add("excluded", "cut-off", "The file ends in the middle of a row. Left it out.")
 
 
 def filled_width(row: Sequence[str]) -> int:

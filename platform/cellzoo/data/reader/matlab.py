@@ -12,12 +12,11 @@ import numpy as np
 import pyarrow as pa
 
 from cellzoo.data.reader import cells, headers
+from cellzoo.data.reader.mat_limits import check_hdf5, unpack_version_5
 from cellzoo.data.reader.records import Findings, MissingColumns, ReadOptions, SeveralLogs
 from cellzoo.data.reader.table import (
-    MAX_UNPACKED_BYTES,
     Column,
     Table,
-    check_limit,
     damage_reported,
     from_named_columns,
 )
@@ -69,18 +68,14 @@ def read_matlab(path: Path, options: ReadOptions, findings: Findings) -> Table:
 def _load(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         is_hdf5 = file.read(10) == b"MATLAB 7.3"
-        file.seek(0)
-        if not is_hdf5:
-            from scipy.io import loadmat
+    if not is_hdf5:
+        from scipy.io import loadmat
 
-            return dict(loadmat(file, simplify_cells=True))
-    import h5py
+        with warnings.catch_warnings(action="ignore"):
+            return dict(loadmat(unpack_version_5(path), simplify_cells=True))
     from pymatreader import read_mat
 
-    sizes: list[int] = []
-    with h5py.File(path) as hdf5:
-        hdf5.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
-    check_limit("bytes when unpacked", sum(sizes), MAX_UNPACKED_BYTES)
+    check_hdf5(path)
     # It warns of each MATLAB object that it cannot decode, whether or not a log needs it.
     with warnings.catch_warnings(action="ignore"):
         return {name: _as_scipy(value) for name, value in sorted(read_mat(path).items())}
@@ -193,6 +188,8 @@ def _join_steps(steps: list[_Struct], options: ReadOptions, findings: Findings) 
     columns = {}
     for role, column in tables[0].columns.items():
         parts = [table.columns.get(role) for table in tables]
+        if role.startswith(headers.RIVAL) and not all(p and p.name == column.name for p in parts):
+            continue
         if all(p and (p.unit, p.cells.type) == (column.unit, column.cells.type) for p in parts):
             chunks = [chunk for part in parts if part for chunk in part.cells.chunks]
             columns[role] = Column(column.name, pa.chunked_array(chunks))
@@ -201,7 +198,7 @@ def _join_steps(steps: list[_Struct], options: ReadOptions, findings: Findings) 
                 f"the elements of {first.array} do not all hold {column.name!r} alike.",
                 f"Read one of them, as with --sheet '{first.path}'.",
             )
-        else:
+        elif not role.startswith(headers.RIVAL):
             message = f"Not every element of {first.array} has {column.name!r}. Did not use it."
             findings.add("warning", "empty-column", message)
     lengths = [len(table.numbers) for table in tables]

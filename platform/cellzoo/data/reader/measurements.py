@@ -41,11 +41,20 @@ def stated_unit(role: str, column: Column, draft: Draft) -> str | None:
     return unit
 
 
+def _has_many_cells(draft: Draft) -> bool:
+    """Whether the log lists enough cells for a pack of 1,500 V."""
+    return sum(key.startswith("voltage:") for key in draft.names) > 300
+
+
 def _guessed_unit(role: str, values: Floats, draft: Draft) -> str:
     quantity, usual = str(_quantity(role)), usual_reading(values)
     if quantity == "share":
         return "%" if np.nanmax(np.where(values < 200, values, 0)) > 1.5 else "1"
-    if quantity == "voltage" and 1500 < usual < 5500:
+    if (
+        quantity == "voltage"
+        and 1500 < usual < 5500
+        and (":" in role or usual > 2400 or not _has_many_cells(draft))
+    ):
         unit = "mV"
         draft.guessed_millivolts |= role == "voltage"
     elif quantity == "temperature" and 200 < usual < 400:
@@ -154,7 +163,9 @@ def check_magnitudes(draft: Draft) -> None:
     options, names = draft.options, draft.names
     voltage = float(np.abs(draft.values["voltage"][:: len(draft.numbers) // 20_000 | 1]).max())
     current = float(max(draft.values["current"].max(), -draft.values["current"].min()))
-    if not options.voltage_unit and not 0.006 < voltage < 1500:
+    # Above the larger limit, even a header that says volts is likelier to be over a cell's mV.
+    highest = 1500 if "voltage" in draft.assumed and not _has_many_cells(draft) else 2400
+    if not options.voltage_unit and not 0.006 < voltage < highest:
         raise CellzooError(
             f"{names['voltage']!r} reaches {voltage:.4g} V, which is no battery's voltage.",
             "Pass --voltage-unit V or mV, or another --voltage-column.",

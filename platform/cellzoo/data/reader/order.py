@@ -7,6 +7,8 @@ import numpy as np
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
 from cellzoo.errors import CellzooError
 
+_HOUR_S = 3600
+
 
 def _falls(draft: Draft) -> Mask:
     time = draft.values["time"]
@@ -42,7 +44,9 @@ def _sort(draft: Draft, falls: Mask) -> None:
 
 
 def _reverse(draft: Draft, falls: Mask) -> None:
-    if falls.sum() > 1 and not np.any(np.diff(draft.values["time"]) > 0):
+    # A change of clocks makes one rise in a year.
+    rises = np.count_nonzero(np.diff(draft.values["time"]) > 0)
+    if falls.sum() > 1 + 10 * rises and rises <= 1:
         draft.findings.add("repair", "time-reversed", "The newest row is first. Reversed the rows.")
         draft.keep(np.arange(len(falls))[::-1])
 
@@ -55,6 +59,27 @@ def _pass_midnight(draft: Draft, falls: Mask) -> None:
         draft.values["time"] = time + 86400 * np.cumsum(falls)
         message = f"The time of day passes midnight in {draft.count(falls)}. Counted on."
         draft.findings.add("repair", "midnight", message)
+
+
+def clock_changes(draft: Draft, *, forward: bool) -> Mask:
+    """The rows before which local dates leap by just an hour at night, as for summer time."""
+    time, dates = draft.values["time"], draft.dates
+    if dates is None:
+        return np.zeros(len(time), bool)
+    step, steps = _step_s(draft), np.diff(time, prepend=np.nan)
+    true = steps - _HOUR_S if forward else steps + _HOUR_S
+    at_night = (dates + _HOUR_S) % 86400 < 5 * _HOUR_S + step
+    from_dates = np.abs(np.diff(dates, prepend=np.nan) - steps) < 1
+    return (true > 0) & (true <= min(3 * step, _HOUR_S / 2)) & at_night & from_dates
+
+
+def _undo_clock_change(draft: Draft, falls: Mask) -> None:
+    if np.array_equal(clock_changes(draft, forward=False), falls):
+        for role in draft.values.keys() & {"time", "clock", "vague_clock"}:
+            draft.values[role] = draft.values[role] + _HOUR_S * np.cumsum(falls)
+        message = f"{draft.names['time']!r} goes back an hour in {draft.count(falls)}: "
+        message += "a change of clocks, as when summer time ends. Counted on."
+        draft.findings.add("repair", "clock-change", message)
 
 
 def _drop_copies(draft: Draft, falls: Mask) -> None:
@@ -129,7 +154,15 @@ def put_in_order(draft: Draft) -> None:
     repairs: dict[str | None, list[Callable[[Draft, Mask], None]]] = {
         "sort": [_drop_copies, _sort],
         "join": [_join],
-        None: [_reverse, _pass_midnight, _drop_copies, _join_steps, _mend_strays, _use_dates],
+        None: [
+            _reverse,
+            _pass_midnight,
+            _drop_copies,
+            _undo_clock_change,
+            _join_steps,
+            _mend_strays,
+            _use_dates,
+        ],
     }
     for repair in repairs[draft.options.time_order]:
         if not (falls := _falls(draft)).any():
@@ -138,9 +171,11 @@ def put_in_order(draft: Draft) -> None:
     if (falls := _falls(draft)).any():
         time, first = draft.values["time"], falls.argmax()
         sheets = " If each sheet is a test, pass --sheet NAME." if "sheets" in draft.noun else ""
+        an_hour = 0 <= time[first] + _HOUR_S - time[first - 1] <= min(3 * _step_s(draft), 900)
         raise CellzooError(
             f"time falls in {draft.count(falls)}: {draft.names['time']!r} goes from "
-            f"{time[first - 1]:.10g} s to {time[first]:.10g} s.",
-            "If it restarts, as step time does, pass --time-order join or another --time-column. "
+            f"{time[first - 1]:.10g} s to {time[first]:.10g} s"
+            f"{', as at a change of clocks' * bool(an_hour)}.",
+            "If it restarts or was set back, pass --time-order join or another --time-column. "
             f"If the rows are shuffled, pass --time-order sort.{sheets}",
         )

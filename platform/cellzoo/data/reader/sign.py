@@ -44,6 +44,25 @@ def _response_to_steps(voltage: Floats, current: Floats, lag: int) -> float:
     return float(moves.sum() / total)
 
 
+def _stepped(voltage: Floats, current: Floats) -> float:
+    """How far voltage moves at all the large steps of current together."""
+    large = np.abs(np.diff(current)) > 0.2 * np.abs(current).max()
+    return float(np.abs(np.diff(voltage)[large]).sum())
+
+
+def _against_counter(draft: Draft) -> str:
+    """Says so if a log's only counter, which is named for one direction, grows in the other."""
+    named = draft.values.keys() & {"charged", "discharged"}
+    if len(named) != 1:
+        return ""
+    role = named.pop()
+    growth = np.fmax(np.diff(np.abs(draft.values[role])), 0)
+    flow = np.sign(draft.values["current"][1:]) * (1 if role == "charged" else -1)
+    if np.count_nonzero(growth) < 3 or not growth @ flow < -0.9 * growth.sum():
+        return ""
+    return f"{draft.names[role]!r} runs against it"
+
+
 def _steady_runs(current: Floats) -> list[slice]:
     """The longest stretches of large, constant current."""
     size = np.abs(current)
@@ -106,14 +125,16 @@ def settle_sign(draft: Draft) -> None:
         fix = "Export it with signed current, or with a column that says charge or discharge."
         fix += " If the sign is right, pass --charge-positive."
     else:
-        if abs(response) < 0.5:
-            drift = along - against
-            if one_sided and abs(drift) < 0.01 * level:
-                drift = _overall_drift(voltage, current)
+        drift = along - against
+        if one_sided and abs(drift) < 0.01 * level:
+            drift = _overall_drift(voltage, current)
+        # A slow discharge has few steps, and they are small beside the fall that it causes.
+        if abs(response) < 0.5 or abs(drift) > max(0.1 * level, 5 * _stepped(voltage, current)):
             response = np.sign(drift) if abs(drift) > 0.01 * level else 0.0
-        if response >= 0:
+        evidence = "charge lowers voltage, discharge raises it" if response < 0 else ""
+        if not (evidence := evidence or ("" if response else _against_counter(draft))):
             return
-        cause = f"the sign of {name!r} looks reversed: charge lowers voltage, discharge raises it."
+        cause = f"the sign of {name!r} looks reversed: {evidence}."
         fix = SIGN_FIX
     if given is None:
         raise CellzooError(cause, fix)

@@ -1,8 +1,12 @@
 """What every file format is turned into: the columns that have a role, still as they were saved."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +20,10 @@ MAX_FILE_BYTES = 4 * 10**9
 MAX_UNPACKED_BYTES = 4 * 10**9
 MAX_ROWS = 100_000_000
 MAX_SHEET_CELLS = 100_000_000
+MAX_COLUMNS = 5_000
+MAX_LINE_CHARACTERS = 250_000
+# Logs shrink 3 to 20 times. Only a file made to fill a disk does this well at this size.
+_MAX_RATIO, _RATIO_FROM_BYTES = 200, 100 * 10**6
 
 
 @dataclass
@@ -54,6 +62,7 @@ def from_named_columns(
     findings: Findings,
 ) -> Table:
     """The table of a format that stores whole columns by name."""
+    check_limit("columns", len(names), MAX_COLUMNS)
     chosen = headers.choose(names, options, findings)
     columns = {role: Column(names[index], load(names[index])) for role, index in chosen.items()}
     lengths = {len(column.cells) for column in columns.values()}
@@ -61,6 +70,29 @@ def from_named_columns(
         listed = ", ".join(f"{column.name} {len(column.cells)}" for column in columns.values())
         raise CellzooError(f"its columns differ in length: {listed}.", "Export it again.")
     return Table(format, columns, np.arange(1, lengths.pop() + 1), names=names)
+
+
+def open_for_arrow(path: Path) -> pa.NativeFile:
+    # Arrow would encode the name as UTF-8, which a name from another system may not be.
+    return pa.OSFile(os.fsencode(path) if os.name == "posix" else str(path))
+
+
+def as_cells(values: list[Any]) -> pa.ChunkedArray:
+    """Python's values as a column: of numbers if they all are, else of text."""
+    if set(map(type, values)) <= {float, int, type(None)}:
+        return pa.chunked_array([pa.array(np.array(values, float), from_pandas=True)])
+    return pa.chunked_array([[_as_text(value) for value in values]], pa.string())
+
+
+def _as_text(cell: Any) -> str:
+    if isinstance(cell, datetime) and cell.year <= 1900:
+        # A duration of over a day, in a cell that is formatted as a time of day.
+        cell -= datetime(1899, 12, 31)
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    # With an exponent, a number among text cannot be taken for grouped thousands.
+    return f"{cell:.17e}" if isinstance(cell, float) else "" if cell is None else str(cell)
 
 
 @contextmanager
@@ -81,5 +113,10 @@ def check_limit(what: str, amount: int, limit: int) -> None:
     if amount > limit:
         raise CellzooError(
             f"it has {amount:,} {what}, and the limit is {limit:,}.",
-            "Export the test in several parts, or with fewer rows.",
+            "Export the test in several parts, or with fewer rows or columns.",
         )
+
+
+def unpacked_limit(packed_bytes: int) -> int:
+    """The most bytes that a file of this size may unpack to."""
+    return min(MAX_UNPACKED_BYTES, max(_RATIO_FROM_BYTES, _MAX_RATIO * packed_bytes))

@@ -1,6 +1,9 @@
 """Choose the temperature sensor that works, mend its holes, and name those that are not used."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,11 +12,15 @@ from cellzoo.data.reader.companions import looks_like_temperature
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
 from cellzoo.data.reader.placeholders import IDLE_TEMPERATURES_C, find_real_temperatures
 from cellzoo.data.reader.records import Severity
-from cellzoo.data.reader.roles import parse
+from cellzoo.data.reader.rivals import toss_up
+from cellzoo.data.reader.roles import Standing, match_roles, parse
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
 
 _MOST_NAMED = 40
+# Sensors that differ by more than this are not on the same thing.
+_APART_DEGC = 5.0
+_SWING_S = 20.0
 
 
 def settle_temperature(draft: Draft) -> None:
@@ -26,26 +33,64 @@ def settle_temperature(draft: Draft) -> None:
         _name_unused(draft, [first_choice])
         return
     used = _choose_sensor(draft)
-    _name_unused(draft, [*used, first_choice])
+    _name_unused(draft, used or [first_choice])
     if used:
         _report_doubts(draft)
         _fill_holes(draft)
 
 
-def _sensors(draft: Draft) -> list[tuple[list[str], Floats]]:
-    """The headers and readings of each sensor, the likeliest to be the cell's first."""
-    keys = [key for key in draft.values if key.partition(":")[0] == "temperature"]
-    readings = {key: draft.values.pop(key) for key in keys}
-    extremes = [key for key in keys if key.endswith((":min", ":max"))]
-    sensors = [([draft.names[key]], readings[key]) for key in keys if key not in extremes]
-    if extremes:
-        ends = [
-            np.where(find_real_temperatures(readings[k]), readings[k], np.nan) for k in extremes
-        ]
-        # The middle of a pack's range is nearer to its cells than the air is.
-        at = sum(not _is_ambient(names[0]) for names, _ in sensors)
-        sensors.insert(at, ([draft.names[key] for key in extremes], np.mean(ends, axis=0)))
-    return sensors
+@dataclass
+class _Sensor:
+    names: list[str]
+    standing: Standing
+    readings: Floats
+
+    @cached_property
+    def known(self) -> Mask:
+        return find_real_temperatures(self.readings)
+
+    def above(self, other: "_Sensor") -> float:
+        """By how many degrees it is usually the warmer."""
+        return typical((self.readings - other.readings)[self.known & other.known])
+
+
+def _sensors(draft: Draft) -> tuple[list[_Sensor], list[_Sensor]]:
+    """The sensors, the best-named first; and a pack's lowest and highest, if it reports them."""
+    found = {}
+    for key in [key for key in draft.values if key.partition(":")[0] == "temperature"]:
+        rank = match_roles(draft.names[key]).get("temperature", 0)
+        found[key] = _Sensor([draft.names[key]], Standing.of(rank), draft.values.pop(key))
+    ends = [found.pop(key) for key in ("temperature:max", "temperature:min") if key in found]
+    sensors = list(found.values())
+    if ends:
+        middle = np.mean([np.where(end.known, end.readings, np.nan) for end in ends], axis=0)
+        sensors.append(_Sensor([end.names[0] for end in ends], Standing.LESSER, middle))
+    return sorted(sensors, key=lambda each: (-each.standing, _is_ambient(each.names[0]))), ends
+
+
+def _is_a_cells(sensor: _Sensor, ends: list[_Sensor], time: Floats) -> bool:
+    """A cell is within its pack's range, and too heavy to heat up and cool down in seconds."""
+    if len(ends) == 2 and max(sensor.above(ends[0]), ends[1].above(sensor)) > _APART_DEGC:
+        return False
+    rows = np.flatnonzero(sensor.known)[:100_000]
+    earlier = rows[np.searchsorted(time[rows], time[rows] - _SWING_S)]
+    swings = sensor.readings[rows] - sensor.readings[earlier]
+    return bool(min(np.mean(swings > _APART_DEGC), np.mean(swings < -_APART_DEGC)) < 0.02)
+
+
+def _among_rivals(working: list[_Sensor], ends: list[_Sensor], time: Floats) -> _Sensor:
+    """The best-named sensor that behaves as a cell's. Raises if its equals contradict it."""
+    if len(working) == 1:
+        return working[0]
+    credible = [each for each in working if _is_a_cells(each, ends, time)] or working
+    tied = [each for each in credible if each.standing == credible[0].standing]
+    if len(tied) > 2 and len({re.sub(r"\d+", "", each.names[0]) for each in tied}) == 1:
+        # Numbered probes of one pack. One of them may be on its electronics.
+        middle = sorted(tied, key=lambda each: each.above(tied[0]))[(len(tied) - 1) // 2]
+        return next(each for each in tied if abs(each.above(middle)) <= _APART_DEGC)
+    if apart := [each for each in tied if abs(each.above(tied[0])) > _APART_DEGC]:
+        raise toss_up("temperature", [each.names[0] for each in (tied[0], *apart)])
+    return tied[0]
 
 
 def _is_ambient(name: str) -> bool:
@@ -62,31 +107,31 @@ def _stale(known: Mask, time: Floats) -> Mask:
 
 
 def _choose_sensor(draft: Draft) -> list[str]:
-    """Set the temperature from the first sensor that works, and return its headers."""
-    faults, stuck, chosen = [], [], None
-    for names, temperature in _sensors(draft):
-        known = find_real_temperatures(temperature)
-        if not known.all() and (
-            not known.any() or _stale(known, draft.values["time"]).mean() > 0.5
-        ):
-            faults.append(f"{names[0]!r} has no usable value in {draft.count(~known)}.")
-        elif _is_stuck(temperature):
-            faults.append(f"{names[0]!r} is exactly {np.nanmax(temperature):g} °C in every row.")
-            stuck.append((names, temperature))
+    """Set the temperature from the best sensor that works, and return its headers."""
+    faults, stuck, working, time = [], [], [], draft.values["time"]
+    sensors, ends = _sensors(draft)
+    for sensor in sensors:
+        name, known, fault = sensor.names[0], sensor.known, ""
+        if not known.all() and (not known.any() or _stale(known, time).mean() > 0.5):
+            fault = f"{name!r} has no usable value in {draft.count(~known)}."
+        elif _is_stuck(sensor.readings):
+            fault = f"{name!r} is exactly {np.nanmax(sensor.readings):g} °C in every row."
+            stuck.append(sensor)
         else:
-            chosen = names, temperature
-            break
+            working.append(sensor)
+        faults += [fault] if fault and not working else []
     said = " ".join(faults[:3])
+    chosen = _among_rivals(working, ends, time) if working else None
     if not chosen and stuck:
         chosen = stuck[0]
         message = f"{said} If no sensor was connected, pass --temperature DEGC."
         draft.findings.add("warning", "temperature-stuck", message)
     elif faults:
-        outcome = f"Took {chosen[0][0]!r}." if chosen else "Pass --temperature DEGC."
+        outcome = f"Took {chosen.names[0]!r}." if chosen else "Pass --temperature DEGC."
         draft.findings.add("warning", "temperature-missing", f"{said} {outcome}")
     if not chosen:
         return []
-    names, draft.values["temperature"] = chosen
+    names, draft.values["temperature"] = chosen.names, chosen.readings
     if len(names) > 1:
         message = f"Took the mean of {names[0]!r} and {names[1]!r} for the temperature."
         draft.findings.add("note", "temperature-mean", message)
@@ -94,14 +139,17 @@ def _choose_sensor(draft: Draft) -> list[str]:
     return names
 
 
-def _name_unused(draft: Draft, reported: list[str | None]) -> None:
+def _name_unused(draft: Draft, reported: Sequence[str | None]) -> None:
     with_roles = [name for key, name in draft.names.items() if not key.startswith("temperature")]
     others = [name for name in draft.headers if name not in (*reported, *with_roles)]
     if not (unused := [name for name in others if looks_like_temperature(name)]):
         return
     listed = ", ".join(repr(name[:60]) for name in unused[:_MOST_NAMED])
     listed += f" and {len(unused) - _MOST_NAMED} more" * (len(unused) > _MOST_NAMED)
-    message = f"Did not use {listed} for the temperature. Choose with --temperature-column NAME."
+    message = f"Did not use {listed} for the temperature"
+    if "temperature" in draft.values and draft.options.temperature_c is None:
+        message += f", but {' and '.join(map(repr, reported))}"
+    message += ". Choose with --temperature-column NAME."
     severity: Severity = "note" if "temperature" in draft.values else "warning"
     draft.findings.add(severity, "temperature-unused", message)
 

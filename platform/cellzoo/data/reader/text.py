@@ -17,19 +17,35 @@ import pyarrow.csv
 from cellzoo.data.reader import headers
 from cellzoo.data.reader.cells import decimal_mark
 from cellzoo.data.reader.layout import HEAD_ROWS, Layout, find_layout, format_name, is_data
-from cellzoo.data.reader.lines import PADDING, detect_encoding, filled_width, records, split
+from cellzoo.data.reader.lines import (
+    PADDING,
+    bounded_lines,
+    detect_encoding,
+    filled_width,
+    records,
+    report_broken_lines,
+    report_cut_off,
+    split,
+)
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
-from cellzoo.data.reader.table import Column, Table
+from cellzoo.data.reader.table import Column, Table, open_for_arrow
 from cellzoo.data.signals import Rows
 from cellzoo.errors import CellzooError
 
 _HEAD_BYTES = 1 << 20
-_TAIL_BYTES = 1 << 16
-_BATCH_ROWS = 100_000
+_TAIL_BYTES = 1 << 19
+_FORMATS = "Give the log as delimited text, JSON Lines, a workbook, MATLAB or Parquet."
+_BATCH_CELLS = 1_000_000
 
 
 def _first_records(text: str) -> list[str]:
-    return [line for _, line in islice(records(io.StringIO(text, newline=None)), HEAD_ROWS)]
+    lines = bounded_lines(io.StringIO(text, newline=None))
+    try:
+        return [line for _, line in islice(records(lines), HEAD_ROWS)]
+    except CellzooError as error:
+        if re.match(r"\W*<", text):
+            raise NotALog("this is a web page or XML, not a log.", _FORMATS) from error
+        raise
 
 
 @dataclass
@@ -46,7 +62,7 @@ class _Text:
         above = self.head[: self.layout.header_row][-2:]
         #: Neware nests records, indented by two cells, under rows for their cycle and step.
         self.nested = not any(names[:2]) and [bool(row[0]) for row in above] == [True, False]
-        named_width = max(index for index, name in enumerate(names) if name) + 1
+        named_width = filled_width(names)
         after = self.head[self.layout.first_row :]
         self.sample = list(islice((r for r in after if is_data(r) and not self.is_outer(r)), 200))
         ends = sorted(filled_width(row) for row in self.sample[:-1] or self.sample)
@@ -84,7 +100,7 @@ def _open(path: Path, options: ReadOptions) -> _Text:
             "this is not a log: it is binary data of no known kind."
             if binary
             else "this is not a log: it has no table with time, voltage and current.",
-            "Give the cycler's export as delimited text, a workbook, MATLAB or Parquet.",
+            _FORMATS,
         )
     return max(found, key=lambda text: text.layout.merit)
 
@@ -124,7 +140,7 @@ def _read_regular(
         for index in chosen.values()
     }
     wide = text.encoding.startswith(("utf-16", "utf-32"))
-    with pa.OSFile(str(text.path)) as file:
+    with open_for_arrow(text.path) as file:
         table = pyarrow.csv.read_csv(
             file,
             pyarrow.csv.ReadOptions(
@@ -151,7 +167,7 @@ def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterat
     """Yield each record's cells, followed by its cycle, its step and its line number."""
     width = len(text.layout.names)
     cycle = step = ""
-    broken = []
+    broken, number = [], 0
     for number, line in islice(records(lines), text.layout.first_row, None):
         row = split(line, text.delimiter)
         if text.is_outer(row):
@@ -162,12 +178,9 @@ def _whole_rows(text: _Text, lines: Iterable[str], findings: Findings) -> Iterat
             yield [*row[:width], *[""] * (width - len(row)), cycle, step, number]
         elif re.search(r"\w", line):
             broken.append(number)
-    if broken:
-        lines_have = "1 line has" if len(broken) == 1 else f"{len(broken):,} lines have"
-        cause = f"{lines_have} too few or too many cells, first line {broken[0]}"
-        if len(broken) > max(10, (number - text.layout.first_row) / 10):
-            raise CellzooError(f"{cause}.", "Export it again, with one cell under each header.")
-        findings.add("excluded", "broken-lines", f"{cause}. Left them out.")
+    report_broken_lines(
+        broken, number - text.layout.first_row, "too few or too many cells", findings
+    )
 
 
 def _read_ragged(
@@ -176,9 +189,9 @@ def _read_ragged(
     chunks: dict[str, list[pa.Array]] = {role: [] for role in chosen}
     numbers = [np.empty(0, np.intp)]
     with text.path.open(encoding=text.encoding, errors="replace") as file:
-        lines = (line for line in file if line.endswith("\n")) if cut_off else file
+        lines = (line for line in bounded_lines(file) if not cut_off or line.endswith("\n"))
         rows = _whole_rows(text, lines, findings)
-        while batch := list(islice(rows, _BATCH_ROWS)):
+        while batch := list(islice(rows, _BATCH_CELLS // len(text.layout.names) + 1)):
             numbers.append(np.array([row[-1] for row in batch]))
             for role, index in chosen.items():
                 chunks[role].append(pa.array([row[index] for row in batch], pa.string()))
@@ -196,13 +209,8 @@ def read_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
             "If commas both part the cells and mark decimals, export it with semicolons.",
         )
     cut_off = _ends_mid_row(text, chosen.values())
-    if cut_off and not options.allow_cut_off:
-        raise CellzooError(
-            "the file is cut off: it ends in the middle of a row.",
-            "Copy or export it again, or pass --allow-cut-off to read the rows before that one.",
-        )
     if cut_off:
-        findings.add("excluded", "cut-off", "The file ends in the middle of a row. Left it out.")
+        report_cut_off(options, findings)
     if text.nested:
         chosen = {"cycle": len(names), "step": len(names) + 1} | chosen
         names = [*names, "Cycle", "Step"]

@@ -2,18 +2,16 @@
 
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook
 
 from cellzoo.data.reader import headers
 from cellzoo.data.reader.layout import Layout, find_layout, format_name, is_data
 from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
-from cellzoo.data.reader.table import Column, Table
+from cellzoo.data.reader.table import Column, Table, as_cells
 from cellzoo.errors import CellzooError, unknown_name
 
 _HEAD_ROWS = 300
@@ -31,23 +29,6 @@ class _Sheet:
         names = self.layout.names
         index = position if names[position] == name else names.index(name)
         return [row[index] for row in self.rows]
-
-
-def _as_text(cell: Any) -> str:
-    if isinstance(cell, datetime) and cell.year <= 1900:
-        # A duration of over a day, in a cell that is formatted as a time of day.
-        cell -= datetime(1899, 12, 31)
-    if isinstance(cell, timedelta):
-        minutes, seconds = divmod(cell.total_seconds(), 60)
-        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    # With an exponent, a number among text cannot be taken for grouped thousands.
-    return f"{cell:.17e}" if isinstance(cell, float) else str(cell)
-
-
-def _as_column(cells: list[Any]) -> pa.ChunkedArray:
-    if set(map(type, cells)) <= {float, int}:
-        return pa.chunked_array([np.array(cells, float)])
-    return pa.chunked_array([[_as_text(cell) for cell in cells]], pa.string())
 
 
 def _read_sheets(path: Path, options: ReadOptions) -> list[_Sheet]:
@@ -93,7 +74,7 @@ def read_workbook(path: Path, options: ReadOptions, findings: Findings) -> Table
             message = f"Read {listed}, but not {sheet.name!r}, whose columns differ."
             findings.add("warning", "sheet-skipped", f"{message} Choose with --sheet NAME.")
     columns = {
-        role: Column(names[i], _as_column([c for part in parts for c in part.cells(names[i], i)]))
+        role: Column(names[i], as_cells([c for part in parts for c in part.cells(names[i], i)]))
         for role, i in chosen.items()
     }
     numbers = np.arange(sum(len(sheet.rows) for sheet in parts)) + parts[0].layout.first_row + 1
