@@ -126,6 +126,9 @@ def estimate_logs(
     """`predict`, holding one log in memory at a time, and going on past a refused one."""
     if soh is not None and not 0.1 <= soh <= 1.5:
         raise CellzooError(f"the SOH cannot be {soh:g}.", "Give a fraction, such as 0.9.")
+    if further := model.estimator.further_inputs:
+        kept = tuple(dict.fromkeys([*(options.keep_columns or ()), *further]))
+        options = options.model_copy(update={"keep_columns": kept})
     for name, source in _name_logs(logs).items():
         if isinstance(source, pd.DataFrame) or not is_collection(Path(source)):
             yield _try_log(model, name, source, options, soh)

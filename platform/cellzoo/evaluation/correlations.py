@@ -43,8 +43,8 @@ def input_correlations(
     aged = all(trace.soh is not None for trace in traces)
     names = list(dict.fromkeys(inputs)) or [*_USUAL_INPUTS, *(["soh"] if aged else [])]
     for name in names:
-        if name not in SOURCES:
-            raise unknown_name("input", name, SOURCES)
+        if name not in (known := [*SOURCES, *dataset.kept_columns]):
+            raise unknown_name("input", name, known)
     features = Features.fit(
         names,
         traces,

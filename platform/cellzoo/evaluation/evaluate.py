@@ -13,7 +13,7 @@ from cellzoo.data.scenarios import SCENARIOS, Case, History, make_cases
 from cellzoo.data.scenarios.faults import current_offsets
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.leaks import check_unseen
-from cellzoo.evaluation.running import check_temperature, run_cases
+from cellzoo.evaluation.running import check_inputs, run_cases
 from cellzoo.evaluation.scores import Outcome, ScenarioScore, score_outcomes, score_soh
 from cellzoo.models.model import Model
 from cellzoo.result import Result
@@ -38,6 +38,8 @@ class Evaluation(Result, BaseModel):
     parameters: int
     flops: int
     predict_s_per_sample: float
+    #: The user's own columns that the model was given.
+    further_inputs: list[str] = []
 
     @property
     def caveats(self) -> list[str]:
@@ -46,6 +48,7 @@ class Evaluation(Result, BaseModel):
             "simulated data": self.simulated,
             "offline: the filter looks ahead": self.offline,
             "given the true SOH": self.given_true_soh,
+            f"also given {', '.join(self.further_inputs)}": bool(self.further_inputs),
         }
         return [caveat for caveat, applies in flags.items() if applies]
 
@@ -86,7 +89,7 @@ def evaluate(
         >>> result.scenarios["aged"].pooled.rmse
     """
     model, dataset = _per_cell(model, dataset)
-    check_temperature(model.estimator, dataset, dataset.select(split))
+    check_inputs(model.estimator, dataset, dataset.select(split))
     if split == "test":
         check_unseen(model.info, dataset, workspace)
     scores, seconds, samples = {}, 0.0, 0
@@ -113,6 +116,7 @@ def evaluate(
         task=model.info.task,
         offline=model.estimator.offline,
         given_true_soh="soh" in model.estimator.inputs,
+        further_inputs=list(model.estimator.further_inputs),
         scenarios=scores,
         parameters=model.estimator.parameter_count,
         flops=model.estimator.flops,

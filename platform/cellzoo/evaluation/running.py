@@ -1,5 +1,6 @@
 """Run an estimator over a scenario's cases, the way that `Model.estimate` runs it over a log."""
 
+import shlex
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from cellzoo.data.scenarios import Case, History
 from cellzoo.data.scenarios.case import Fault
 from cellzoo.data.signals import Rows, Signals
 from cellzoo.errors import CellzooError
-from cellzoo.models.estimator import Estimates, Estimator
+from cellzoo.models.estimator import Estimates, Estimator, select_further
 from cellzoo.models.features import signals_with_soh
 
 Run = Callable[[Sequence[Signals], Sequence[Rows]], list[Estimates]]
@@ -41,6 +42,17 @@ def run_cases(
             parts = zip(islice(estimates, len(log)), log, strict=True)
             found[id(case)] = _joined([part for part, (_, wanted) in parts if len(wanted)])
     return [found[id(case)] for case in cases]
+
+
+def check_inputs(estimator: Estimator, dataset: Dataset, traces: Sequence[Trace]) -> None:
+    """Refuse traces that lack something which the estimator reads."""
+    for name in select_further(estimator.inputs):
+        if name not in dataset.kept_columns:
+            raise CellzooError(
+                f"the model needs the column {name}, which {dataset.name} lacks.",
+                f"Add the dataset again with --keep-column {shlex.quote(name)}.",
+            )
+    check_temperature(estimator, dataset, traces)
 
 
 def check_temperature(estimator: Estimator, dataset: Dataset, traces: Sequence[Trace]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -20,6 +20,12 @@ Estimates = dict[str, Floats]
 
 #: A 95 % interval reaches this many standard deviations to each side.
 INTERVAL_STDS = 1.96
+
+
+def select_further(inputs: Iterable[str]) -> tuple[str, ...]:
+    return tuple(
+        name for name in inputs if name not in ("voltage", "current", "temperature", "soh")
+    )
 
 
 @dataclass(frozen=True)
@@ -51,12 +57,17 @@ class Estimator(ABC):
 
     #: The even sample period that `estimate` and the stepper expect. None takes any time steps.
     period_s: float | None
-    #: The fields of `Signals` that it reads, beside time.
+    #: The fields of `Signals` that it reads, beside time, and the names of any further columns.
     inputs: tuple[str, ...]
     #: It looks ahead, so it cannot stream and is ranked apart.
     offline: bool = False
     #: It carries what it learned of a cell, such as its SOH, from one stretch to the next.
     remembers: bool = False
+
+    @property
+    def further_inputs(self) -> tuple[str, ...]:
+        """The user's own columns among its inputs, which it reads from `Signals.extras`."""
+        return select_further(self.inputs)
 
     @property
     def needs_history(self) -> bool:

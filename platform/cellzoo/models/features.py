@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import BaseModel
@@ -14,7 +14,7 @@ from cellzoo.data.signals import Floats, Sample, Signals
 from cellzoo.errors import CellzooError
 
 #: Each feature, and the signal that it comes from. `mean_*` is the mean over the last `mean_s`
-#: seconds, and `short_mean_*` over a tenth of that.
+#: seconds, and `short_mean_*` over a tenth of that. Any other name is that of a further column.
 SOURCES = {
     "voltage": "voltage",
     "current": "current",
@@ -26,6 +26,10 @@ SOURCES = {
     "short_mean_voltage": "voltage",
     "short_mean_current": "current",
 }
+
+
+def _read(given: Signals | Sample, feature: str) -> Any:
+    return getattr(given, SOURCES[feature]) if feature in SOURCES else given.extras[feature]
 
 
 def signals_with_soh(trace: Trace) -> Signals:
@@ -57,7 +61,12 @@ class Features(BaseModel):
         period_s: float,
         mean_s: float,
     ) -> Self:
-        """Fit the scaling. A feature that is missing or constant in `traces` is left out."""
+        """Fit the scaling. A usual feature that is missing or constant in `traces` is left out."""
+        for name in SOURCES.keys() & traces[0].signals.extras.keys() & set(names):
+            raise CellzooError(
+                f"the input {name} is both a column of the dataset and a feature of cellzoo's.",
+                "Rename that column in the logs.",
+            )
         features = cls(
             names=list(names),
             capacity_ah=capacity_ah,
@@ -67,7 +76,15 @@ class Features(BaseModel):
         )
         values = np.concatenate([features.of_trace(trace) for trace in traces], dtype=float)
         spread = values.std(axis=0)
-        useful = np.flatnonzero(spread > 1e-6).tolist()
+        # A further column may be in any unit, such as a strain in metres.
+        is_further = np.array([name not in SOURCES for name in names])
+        varies = spread > 1e-6 * np.where(is_further, np.abs(values).max(axis=0), 1)
+        for index in np.flatnonzero(is_further & ~varies):
+            raise CellzooError(
+                f"the column {names[index]} does not vary in the training traces.",
+                "Take it out of `inputs`.",
+            )
+        useful = np.flatnonzero(varies).tolist()
         if not useful:
             raise CellzooError(
                 f"none of the inputs {list(names)} varies in the training traces.", "Add others."
@@ -79,10 +96,12 @@ class Features(BaseModel):
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(SOURCES[name] for name in self.names))
+        return tuple(dict.fromkeys(SOURCES.get(name, name) for name in self.names))
 
     def span_rows(self, name: str) -> int:
         """How many rows a feature averages."""
+        if name not in SOURCES:
+            return 1
         if name.startswith("short_mean_"):
             return max(1, self.mean_rows // 10)
         return self.mean_rows if name.startswith("mean_") else 1
@@ -97,7 +116,7 @@ class Features(BaseModel):
         """A float32 row of features for each sample."""
         table = np.empty((len(signals), len(self.names)), np.float32)
         for index, name in enumerate(self.names):
-            values = _running_mean(getattr(signals, SOURCES[name]), self.span_rows(name))
+            values = _running_mean(_read(signals, name), self.span_rows(name))
             table[:, index] = (values * self.gain(name) - self.centre[index]) / self.scale[index]
         return table
 
@@ -122,6 +141,6 @@ class FeatureStream:
     def push(self, sample: Sample) -> np.ndarray:
         features = self._features
         for name, recent in zip(features.names, self._recent, strict=True):
-            recent.append(getattr(sample, SOURCES[name]))
+            recent.append(_read(sample, name))
         means = np.array([math.fsum(recent) / len(recent) for recent in self._recent])
         return ((means * self._gain - features.centre) / features.scale).astype(np.float32)

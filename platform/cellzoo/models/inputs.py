@@ -1,7 +1,7 @@
 """From a user's DataFrame to the signals that an estimator takes."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from cellzoo.data.columns import CURRENT, SOH, TEMPERATURE, TIME, VOLTAGE
 from cellzoo.data.signals import Floats, Rows, Signals
 from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.models.estimator import select_further
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +20,9 @@ _HOW_TO_GIVE = {
 }
 
 
-def standardise(frame: "pd.DataFrame") -> tuple["pd.DataFrame", Rows | None]:
+def standardise(
+    frame: "pd.DataFrame", keep_columns: Sequence[str] = ()
+) -> tuple["pd.DataFrame", Rows | None]:
     """The frame with standard columns, and where its rows are in the given one, if they moved."""
     if not hasattr(frame, "columns"):
         raise CellzooError(
@@ -30,9 +33,9 @@ def standardise(frame: "pd.DataFrame") -> tuple["pd.DataFrame", Rows | None]:
         raise CellzooError("the table has no rows.", "Give a log with at least one.")
     if {TIME, VOLTAGE, CURRENT} <= set(frame.columns):
         return frame, None
-    from cellzoo.data.reader import read_log
+    from cellzoo.data.reader import ReadOptions, read_log
 
-    log = read_log(frame)
+    log = read_log(frame, ReadOptions(keep_columns=tuple(keep_columns) or None))
     for finding in log.findings:
         if finding.severity != "note":
             warnings.warn(finding.message, CellzooWarning, stacklevel=4)
@@ -52,12 +55,15 @@ def read_signals(frame: "pd.DataFrame", inputs: Collection[str]) -> Signals:
         read_column(frame, CURRENT),
         read_column(frame, TEMPERATURE) if "temperature" in inputs else np.full(len(time), np.nan),
         read_column(frame, SOH) if "soh" in inputs else None,
+        {name: read_column(frame, name) for name in select_further(inputs)},
     )
 
 
 def read_column(frame: "pd.DataFrame", name: str) -> Floats:
     if name not in frame:
-        fix = _HOW_TO_GIVE.get(name, "cellzoo.read gives a log's columns their standard names.")
+        fix = _HOW_TO_GIVE.get(
+            name, "Add it. cellzoo.read keeps such a column if `keep_columns` names it."
+        )
         raise CellzooError(f"the model needs the column {name}, which the log lacks.", fix)
     column = frame[name]
     if column.ndim > 1:

@@ -167,7 +167,7 @@ class Model:
         return self.estimator.estimate_sequence_rows(stretches, rows)
 
     def _estimate_frame(self, frame: "pd.DataFrame", *, each_cell: bool) -> Estimates:
-        standard, positions = standardise(frame)
+        standard, positions = standardise(frame, self.estimator.further_inputs)
         estimates, doubts = estimate_pack(self, standard, each_cell=each_cell)
         for doubt in doubts:
             warnings.warn(doubt.message, CellzooWarning, stacklevel=3)

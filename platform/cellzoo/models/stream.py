@@ -1,6 +1,8 @@
 """A model that runs one sample at a time."""
 
 import math
+import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 #: A century. More is a fault of the clock, such as a 32-bit count of seconds that ran backwards.
 LONGEST_STEP_S = 100 * 365.25 * 86400
 _SOH_RANGE = (0.0, 2.0)
+_ANY_NUMBER = (-sys.float_info.max, sys.float_info.max)
 _SIZE_HINTS = {
     "voltage": " If it is of cells in series, load the model with `series`.",
     "current": " If it is of a larger battery, load the model with `capacity_ah`.",
@@ -33,6 +36,7 @@ def accepted_ranges(model: "Model") -> dict[str, tuple[float, float]]:
     """The bounds of each signal that the model reads, after scaling to the trained cell."""
     data, read = model.info.data, {"voltage", "current", *model.estimator.inputs}
     ranges = data.profile.possible_ranges(data.cell.capacity_ah) | {"soh": _SOH_RANGE}
+    ranges |= dict.fromkeys(model.estimator.further_inputs, _ANY_NUMBER)
     return {name: bounds for name, bounds in ranges.items() if name in read}
 
 
@@ -49,7 +53,8 @@ class Gauge:
 
     def __init__(self, model: "Model", state: bytes | None = None) -> None:
         self._model = model
-        self._ranges = accepted_ranges(model)
+        self._further = model.estimator.further_inputs
+        self._ranges = {k: v for k, v in accepted_ranges(model).items() if k not in self._further}
         self._long_gap_s = long_gap_s(model.info.data.period_s)
         self._stepper: Stepper | None = None
         self._resampler: _Resampler | None = None
@@ -65,6 +70,7 @@ class Gauge:
         temperature: float = math.nan,
         dt: float,
         soh: float = math.nan,
+        extras: Mapping[str, float] | None = None,
     ) -> float:
         """Take a sample, and return the SOC, or with an SOH model the SOH, as a fraction.
 
@@ -74,6 +80,7 @@ class Gauge:
             temperature: In °C, if the model reads it.
             dt: The seconds since the last sample that was not rejected.
             soh: A fraction, if the model takes it as an input.
+            extras: The further columns that the model reads, by name, in their logs' units.
 
         Raises:
             RejectedSample: A value is missing or impossible. Nothing has changed.
@@ -84,6 +91,12 @@ class Gauge:
         model = self._model
         self._check("dt", dt, 0.0, LONGEST_STEP_S)
         given = {"voltage": voltage, "current": current, "temperature": temperature, "soh": soh}
+        further = {name: (extras or {}).get(name, math.nan) for name in self._further}
+        for name, value in further.items():
+            if value is None or not math.isfinite(value):
+                raise RejectedSample(
+                    f"{name} is missing or not finite.", f"Pass extras={{{name!r}: NUMBER}}."
+                )
         scales = {"voltage": 1 / model.series, "current": model.current_scale}
         for name, (low, high) in self._ranges.items():
             scale = scales.get(name, 1.0)
@@ -91,7 +104,7 @@ class Gauge:
         read = {name: given[name] if name in self._ranges else math.nan for name in given}
         read["voltage"] /= model.series
         read["current"] *= model.current_scale
-        self._take(Sample(dt=dt, **read))
+        self._take(Sample(dt=dt, extras=further, **read))
         return self.latest[model.info.task]
 
     def state(self) -> bytes:
@@ -116,7 +129,8 @@ class Gauge:
         # After any sample, the memory has all its parts, against which the saved ones are checked.
         ranges = self._ranges | self._model.info.data.profile.ranges
         usual = {name: sum(ranges[name]) / 2 for name in self._ranges}
-        sample = Sample(dt=0.0, **{"temperature": math.nan, "soh": math.nan} | usual)
+        extras = dict.fromkeys(self._further, 0.0)
+        sample = Sample(dt=0.0, extras=extras, **{"temperature": math.nan, "soh": math.nan} | usual)
         self._take(sample)
         if self._resampler:  # Its sums for the signals that are not read turn to NaN.
             list(self._resampler.push(sample))
@@ -134,7 +148,8 @@ class Gauge:
         gap_s = sample.dt + (self._resampler.since_tick_s if self._resampler else 0.0)
         if starts:
             self._stepper = estimator.stepper(self._stepper)
-            self._resampler = _Resampler(estimator.period_s) if estimator.period_s else None
+            period_s = estimator.period_s
+            self._resampler = _Resampler(period_s, self._further) if period_s else None
         assert self._stepper is not None
         for tick in self._resampler.push(sample) if self._resampler else [sample]:
             self.latest = self._stepper.step(replace(tick, dt=gap_s) if starts else tick)

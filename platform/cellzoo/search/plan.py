@@ -80,10 +80,11 @@ class Plan:
         spec.gpus_per_trial = count_useful_gpus(chosen, spec.gpus_per_trial)
         check_precision(chosen, spec.precision, spec.gpus_per_trial)
         if resumed and chosen.keys() == resumed.spaces.keys():
-            spaces = restore_spaces(spec.space, chosen, resumed)
+            spaces = restore_spaces(spec.space, chosen, resumed, dataset.kept_columns)
             plan = cls(spec, dataset, chosen, spaces, source, tuple(resumed.memory))
         else:
-            plan = cls(spec, dataset, chosen, build_spaces(spec.space, chosen, source), source)
+            spaces = build_spaces(spec.space, chosen, source, dataset.kept_columns)
+            plan = cls(spec, dataset, chosen, spaces, source)
             plan = plan._with_memory(workspace)
         plan.new_searcher()
         plan.new_scheduler()

@@ -55,7 +55,9 @@ def _written_keys(name: str, spec: SearchSpec, today: Families) -> set[str]:
     return keys.union(*starts)
 
 
-def build_spaces(written: Mapping[str, Any], chosen: Families, source: Model | None) -> Spaces:
+def build_spaces(
+    written: Mapping[str, Any], chosen: Families, source: Model | None, columns: Sequence[str] = ()
+) -> Spaces:
     """The families' default spaces, with a spec's `space` and the shape of a model to fine-tune."""
     changes = _sort_changes(written, chosen)
     if source:
@@ -66,10 +68,12 @@ def build_spaces(written: Mapping[str, Any], chosen: Families, source: Model | N
                 raise CellzooError(
                     f"fine-tuning must keep {key} at {trained[key]}.", "Take it out of the space."
                 )
-    return {name: resolve_space(family, changes[name]) for name, family in chosen.items()}
+    return {name: resolve_space(family, changes[name], columns) for name, family in chosen.items()}
 
 
-def restore_spaces(written: Mapping[str, Any], chosen: Families, record: RunRecord) -> Spaces:
+def restore_spaces(
+    written: Mapping[str, Any], chosen: Families, record: RunRecord, columns: Sequence[str] = ()
+) -> Spaces:
     """A run's spaces as recorded, under the names of its day, whatever the defaults are now.
 
     What `written` says differently from the run's own spec shows as a change to them.
@@ -82,7 +86,7 @@ def restore_spaces(written: Mapping[str, Any], chosen: Families, record: RunReco
         return spaces
     now, before = _sort_changes(written, chosen), _sort_changes(record.spec.space, chosen)
     for name, family in chosen.items():
-        today = resolve_space(family, now[name])
+        today = resolve_space(family, now[name], columns)
         recorded_keys = {current_key(family, key): key for key in spaces[name]}
         for key in now[name].keys() | before[name].keys():
             spaces[name][recorded_keys.get(key, key)] = today[key]

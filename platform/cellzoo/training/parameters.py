@@ -41,20 +41,27 @@ def upgrade_params(family: type[Family], params: Params) -> dict[str, Any]:
     return {**defaults, **family.first_trial, **rename_keys(family, params)}
 
 
-def resolve_space(family: type[Family], changes: Space) -> dict[str, Any]:
-    """The family's default space with `changes`, which are checked against its limits."""
+def resolve_space(
+    family: type[Family], changes: Space, columns: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The family's default space with `changes`, which are checked against its limits.
+
+    `columns` are the dataset's further ones, which `inputs` may name.
+    """
     space, changes = default_space(family), rename_keys(family, changes)
     for key, change in changes.items():
         if key not in space:
             raise unknown_name(f"parameter of {family.name}:", key, space)
         for value in () if key in family.unchecked else corner_values(change):
-            _check_value(family, key, value, corner_values(space[key]))
+            _check_value(family, key, value, corner_values(space[key]), columns)
     space |= changes
     check_sizes(space)
     return space
 
 
-def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any, ...]) -> None:
+def _check_value(
+    family: type[Family], key: str, value: Any, defaults: tuple[Any, ...], columns: Sequence[str]
+) -> None:
     names = valid_names(family)
     limits = {"epochs": (1, math.inf), **FILTER_LIMITS, **family.limits}
     items = value if isinstance(value, list) else [value]
@@ -62,9 +69,12 @@ def _check_value(family: type[Family], key: str, value: Any, defaults: tuple[Any
     if key in names:
         if isinstance(value, list) != isinstance(defaults[0], list) or not items:
             raise _unlike(key, value, defaults[0])
+        is_inputs = key.endswith("inputs")
+        known = [*names[key], *(columns if is_inputs else ())]
+        fix = "Another column of the logs needs `cellzoo data add --keep-column`." * is_inputs
         for item in items:
-            if item not in names[key]:
-                raise unknown_name(f"value of {key}:", str(item), map(str, names[key]))
+            if item not in known:
+                raise unknown_name(f"value of {key}:", str(item), map(str, known), fix)
     elif all(isinstance(default, bool) for default in defaults):
         if not isinstance(value, bool):
             raise _unlike(key, value, "true or false")

@@ -9,7 +9,7 @@ from cellzoo.data.scenarios import Case, make_cases
 from cellzoo.data.scenarios.faults import SPARSE_PERIOD_S
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.metrics import METRICS, Metric
-from cellzoo.evaluation.running import check_temperature, run_cases
+from cellzoo.evaluation.running import check_inputs, run_cases
 from cellzoo.models.estimator import Estimator
 
 #: By default, validation scores one sample in this many seconds. Neighbours say nearly the same,
@@ -66,7 +66,7 @@ class Validation:
 
     def scores(self, estimator: Estimator) -> dict[str, float]:
         """The error in each scenario, in percentage points."""
-        check_temperature(estimator, self._dataset, self._traces)
+        check_inputs(estimator, self._dataset, self._traces)
         return {
             scenario: self._measure(
                 np.concatenate([e[self._task] for e in run_cases(estimator, cases, self._dataset)]),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cellzoo.data.resample import SLACK
+from cellzoo.errors import CellzooError
 from cellzoo.export import unsupported
 from cellzoo.export.gauge import compute_log_priors, round_to_bytes, split_weights
 from cellzoo.models.features import SOURCES
@@ -20,6 +21,11 @@ _RESAMPLED = {"body": "resampled.c.j2", "slack": SLACK}
 
 def describe_core(model: Model, weight_bits: int) -> dict[str, Any]:
     estimator = model.estimator
+    if estimator.further_inputs:
+        raise CellzooError(
+            f"this model reads {', '.join(estimator.further_inputs)}, which the C cannot be given.",
+            "Export it to ONNX, whose graph takes each further column as an input.",
+        )
     if isinstance(estimator, GaugeEstimator):
         return {"body": "gauge.c.j2", "core": "gauge", **_describe_gauge(estimator, weight_bits)}
     if isinstance(estimator, fusion.FusionEstimator):

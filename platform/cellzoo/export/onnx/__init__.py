@@ -44,7 +44,7 @@ def to_onnx(model: Model, *, weight_bits: int = 32) -> ModelProto:
             "Leave out --weight-bits, or export to C.",
         )
     estimator, graph, ranges = model.estimator, Graph(), accepted_ranges(model)
-    inputs = [Value(graph, TIME), *(Value(graph, _COLUMNS[name]) for name in ranges)]
+    inputs = [Value(graph, TIME), *(Value(graph, _COLUMNS.get(name, name)) for name in ranges)]
     time, signals, last = _accept_rows(model, inputs[0], dict(zip(ranges, inputs[1:], strict=True)))
     steps, gap_s = time - graph.join(time[:1], time[:-1]), long_gap_s(model.info.data.period_s)
     breaks, advice = steps < 0, ""

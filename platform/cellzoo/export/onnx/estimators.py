@@ -62,7 +62,7 @@ def _joint(estimator: JointEstimator, signals: Columns) -> Columns:
 def _table(features: Features, signals: Columns) -> Value:
     columns = []
     for name in features.names:
-        values, span = signals[SOURCES[name]], features.span_rows(name)
+        values, span = signals[SOURCES.get(name, name)], features.span_rows(name)
         graph = values.graph
         if span > 1:
             sums, ends = graph.join([0], values.cumsum()), graph.range(values.length()) + 1

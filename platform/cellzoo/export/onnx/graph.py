@@ -112,7 +112,8 @@ class Graph:
 
     def __init__(self) -> None:
         self.nodes: list[NodeProto] = []
-        self._names: Iterator[str] = (f"v{number}" for number in count())
+        # Not v1 or the like, which a user's column may be called.
+        self._names: Iterator[str] = (f"_{number}" for number in count())
 
     def __call__(self, operator: str, *inputs: Any, **attributes: Any) -> Value:
         return self.several(operator, 1, *inputs, **attributes)[0]

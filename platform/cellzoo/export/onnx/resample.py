@@ -32,7 +32,7 @@ class Grid:
 
     def means(self, values: Value, signal: str) -> Value:
         starts = values
-        if signal in ("voltage", "temperature"):
+        if signal not in ("current", "soh"):
             starts = (self.steps > 2 * self._period_s).where(self._before(values), values)
         areas = self._before((self.steps * (starts + values) / 2).cumsum())
         first, last, into = starts[self._interval], values[self._interval], self._into

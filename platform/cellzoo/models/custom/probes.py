@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -56,6 +57,7 @@ def check_probe(
 
 def _estimate(estimator: "Estimator", table: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
-        estimates = estimator.estimate(Signals(*table.copy()))
+        extras = dict.fromkeys(estimator.further_inputs, table[2])
+        estimates = estimator.estimate(replace(Signals(*table.copy()), extras=extras))
     # Not all of its columns: a later version may add some.
     return np.array([estimates[name] for name in ("soc", "soh") if name in estimates], float)
