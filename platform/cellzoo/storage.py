@@ -73,12 +73,13 @@ def remove(path: Path) -> None:
 
 def _scratch_beside(path: Path) -> Path:
     path.parent.mkdir(parents=True, exist_ok=True)
-    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    return path.with_name(f".{path.name[:50]}.{uuid.uuid4().hex[:8]}.tmp")
 
 
 def write_atomically(path: Path, content: str | bytes, *, mode: int | None = None) -> None:
     """Replace `path` in one step: a reader, or a crash, finds the old file or the new one."""
-    content = content.encode() if isinstance(content, str) else content
+    # A file name that is not UTF-8 may be among the text.
+    content = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced
         path.write_bytes(content)
         return

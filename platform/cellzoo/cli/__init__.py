@@ -12,7 +12,7 @@ import typer
 
 from cellzoo import __version__
 from cellzoo.cli import commands
-from cellzoo.cli.output import print_text
+from cellzoo.cli.output import print_text, spell_out_unencodable
 from cellzoo.collector import collect_less_often
 from cellzoo.errors import CellzooError, CellzooWarning
 
@@ -64,6 +64,7 @@ def _say(label: str, text: object) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command line. Bad input exits with 2 and no traceback."""
     collect_less_often()
+    spell_out_unencodable()
     show_other = warnings.showwarning
 
     def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:

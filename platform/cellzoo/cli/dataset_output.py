@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cellzoo.cli.output import print_json, print_table, print_text
+from cellzoo.cli.output import print_json, print_line, print_table, print_text
 from cellzoo.data.dataset import Dataset, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.selection import ChosenLog
@@ -63,7 +63,7 @@ def print_created(created: "CreatedDataset", *, as_json: bool) -> None:
         held_out = dataset.select("val") + dataset.select("test")
         print_traces(held_out, dataset.period_s, "Held out; all other traces train:")
     print_dataset_findings([f for f in findings if f.severity != "warning"], every_one=False)
-    print(f"\nStored in {created.folder}.")
+    print_line(f"\nStored in {created.folder}.")
     print(f"Plots and all findings: cellzoo data inspect {dataset.name}")
 
 

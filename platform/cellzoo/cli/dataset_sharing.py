@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 
 if TYPE_CHECKING:
     from cellzoo.zoo.remote.datasets import Transfer
@@ -19,7 +19,7 @@ def register(data_app: typer.Typer) -> None:
 
 def print_pushed(transfer: "Transfer") -> None:
     if transfer.datasets:
-        print(f"Pushed dataset(s) {', '.join(transfer.datasets)} to {transfer.remote}.")
+        print_line(f"Pushed dataset(s) {', '.join(transfer.datasets)} to {transfer.remote}.")
 
 
 def push(names: Names = None, as_json: Json = False) -> None:
@@ -45,4 +45,4 @@ def pull(names: Names = None, as_json: Json = False) -> None:
     if as_json:
         print_json(transfer)
     else:
-        print(f"Pulled {', '.join(transfer.datasets) or 'nothing'} from {transfer.remote}.")
+        print_line(f"Pulled {', '.join(transfer.datasets) or 'nothing'} from {transfer.remote}.")

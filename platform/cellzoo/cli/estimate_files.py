@@ -2,6 +2,7 @@
 
 import os
 import sys
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from cellzoo.api.prediction import is_collection
 from cellzoo.cli.reading import check_not_the_log
 from cellzoo.errors import CellzooError
 from cellzoo.storage import write_atomically
+
+_LONGEST_STEM_BYTES = 255 - len(".csv")
 
 
 class Destination:
@@ -47,9 +50,9 @@ class Destination:
             self._tables[name] = table
             return {}
         path = self._out / _absolute(Path(name)).relative_to(self._root)
-        file = path.with_suffix(".csv")
+        file = _csv_beside(path, path.stem)
         while file in self._written or file.resolve() in self._logs:
-            file = path = path.with_name(f"{path.name}.csv")
+            file = path = _csv_beside(path, path.name)
         self._written.add(file)
         write_atomically(file, _to_csv(_drop_empty_warnings(table)))
         return {"out": file}
@@ -72,13 +75,25 @@ class Destination:
             return next(iter(self._tables.values()))
         from cellzoo.report.table import defuse_formula
 
-        names = [defuse_formula(name) for name in self._tables]
+        names = [defuse_formula(_legible(name)) for name in self._tables]
         return pd.concat(self._tables.values(), keys=names, names=["log"]).reset_index("log")
+
+
+def _csv_beside(path: Path, stem: str) -> Path:
+    """A name that would be too long is cut, and ends in a checksum of the whole."""
+    if len(whole := os.fsencode(stem)) > _LONGEST_STEM_BYTES:
+        stem = f"{whole[:200].decode(errors='ignore')}-{zlib.crc32(whole):08x}"
+    return path.with_name(f"{stem}.csv")
 
 
 def _absolute(path: Path) -> Path:
     """Without following links, so that a folder's logs stay below it."""
     return Path(os.path.normpath(path.absolute()))
+
+
+def _legible(name: str) -> str:
+    """With escapes for control codes, and for bytes that are not UTF-8."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in name)
 
 
 def _drop_empty_warnings(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """How commands print results: tables for people, JSON for programs."""
 
+import codecs
+import io
 import json
 import math
 import os
 import re
 import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Any, TextIO
 
@@ -14,6 +17,24 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 _PIPE_WIDTH = 200
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_IN_ASCII = {"µ": "u", "°": "deg", "±": "+/-", "×": "x", "–": "-", "Ω": "Ohm", "─": "-"}
+
+
+def spell_out_unencodable() -> None:
+    """Let standard output and error take any text, also in a code page such as cp936."""
+    codecs.register_error("cellzoo", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="cellzoo")
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character = error.object[error.start]
+    plain = _IN_ASCII.get(character) or unicodedata.normalize("NFKD", character)
+    plain = "".join(each for each in plain if not unicodedata.combining(each))
+    return plain if plain.isascii() else ascii(character)[1:-1], error.start + 1
 
 
 def _plain(value: Any) -> Any:
@@ -39,6 +60,11 @@ def cell_text(value: object) -> str:
     if isinstance(value, float):
         return f"{value:.2f}" if value == 0 or abs(value) >= 0.1 else f"{value:.2g}"
     return _CONTROL.sub("?", str(value))
+
+
+def print_line(text: str, file: TextIO | None = None) -> None:
+    """Print text that holds a path: not wrapped, and without the terminal's control codes."""
+    print(cell_text(text), file=file)
 
 
 def terminal_width(stream: TextIO | None = None) -> int | None:

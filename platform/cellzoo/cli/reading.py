@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellzoo.cli.output import Json, cell_text, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 from cellzoo.errors import CellzooError
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def print_findings(log: "Log") -> None:
     for finding in log.findings:
-        print(cell_text(f"{finding.severity}: {log.path}: {finding.message}"), file=sys.stderr)
+        print_line(f"{finding.severity}: {log.path}: {finding.message}", file=sys.stderr)
 
 
 def check_not_the_log(out: Path | None, log: Path) -> None:
@@ -106,6 +106,6 @@ def convert(
         summary = {"format": log.format, "rows": len(log.frame), "findings": log.findings}
         print_json(summary | ({"out": out} if out else {"columns": log.frame.to_dict("list")}))
     elif out:
-        print(f"Wrote {len(log.frame):,} rows to {out} ({log.format}).")
+        print_line(f"Wrote {len(log.frame):,} rows to {out} ({log.format}).")
     else:
         log.frame.to_csv(sys.stdout, index=False, lineterminator="\n")

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cellzoo.cli.dataset_sharing import print_pushed
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 
 Reference = Annotated[str, typer.Argument(metavar="NAME[@VERSION]")]
 Repo = Annotated[
@@ -49,7 +49,7 @@ def pull(
     if as_json:
         print_json({"name": entry.name, "version": entry.version, "folder": folder})
     else:
-        print(f"{entry.label} is in {folder}.")
+        print_line(f"{entry.label} is in {folder}.")
 
 
 def push(with_datasets: WithDatasets = True, as_json: Json = False) -> None:
@@ -60,7 +60,7 @@ def push(with_datasets: WithDatasets = True, as_json: Json = False) -> None:
     pushed = push_workspace(Workspace.find(), with_datasets)
     if as_json:
         return print_json(pushed)
-    print(f"{pushed['remote']} holds this zoo's {len(pushed['models'])} version(s).")
+    print_line(f"{pushed['remote']} holds this zoo's {len(pushed['models'])} version(s).")
     print_pushed(pushed["datasets"])
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cellzoo.cli.bench_tables import print_summary
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 
 Names = list[str] | None
 
@@ -100,7 +100,7 @@ def bench_searchers(
     else:
         print_summary(summary)
     if plots:
-        print(f"Plots are in {plots}", file=sys.stderr)
+        print_line(f"Plots are in {plots}", file=sys.stderr)
 
 
 def record_table(
@@ -116,5 +116,5 @@ def record_table(
     if as_json:
         print_json({"name": table.name, "path": output, "rows": len(table.rows)})
     else:
-        print(f"Wrote {len(table.rows)} trainings to {output}")
+        print_line(f"Wrote {len(table.rows)} trainings to {output}")
         print("Next: cellzoo bench searchers --table FILE")

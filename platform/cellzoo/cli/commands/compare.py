@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from cellzoo.cli.output import Json, cell_text, print_json, print_table, print_text
+from cellzoo.cli.output import Json, cell_text, print_json, print_line, print_table, print_text
 from cellzoo.errors import CellzooWarning
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def compare(
         print_json(comparison.model_dump(mode="json") | {"report": out})
     else:
         print_comparison(comparison)
-        print(f"Report: {out}")
+        print_line(f"Report: {out}")
 
 
 def print_comparison(comparison: "Comparison") -> None:

@@ -10,7 +10,7 @@ import typer
 import cellzoo
 from cellzoo.cli import dataset_sharing
 from cellzoo.cli.dataset_adding import add, simulate
-from cellzoo.cli.output import Json, print_json, print_table
+from cellzoo.cli.output import Json, print_json, print_line, print_table
 from cellzoo.cli.reading import convert, with_read_options
 from cellzoo.errors import CellzooError
 
@@ -92,7 +92,7 @@ def inspect(
         show.print_traces(traces, dataset.period_s)
         show.print_dataset_findings([f for f in findings if f.severity != "note"], every_one=True)
         show.print_dataset_findings([f for f in findings if f.severity == "note"], every_one=False)
-    print(f"\nPlots: {page}")
+    print_line(f"\nPlots: {page}")
 
 
 def recipe(
@@ -126,7 +126,7 @@ def export(
     if as_json:
         print_json({"files": paths, "simulated": dataset.simulated})
     else:
-        print(f"Wrote {len(paths)} {'simulated ' * dataset.simulated}logs to {folder}")
+        print_line(f"Wrote {len(paths)} {'simulated ' * dataset.simulated}logs to {folder}")
 
 
 def _page_path(stem: str, workspace: "Workspace | None") -> Path:

@@ -9,7 +9,7 @@ import typer
 
 from cellzoo.cli.commands.compare import print_comparison
 from cellzoo.cli.commands.zoo import print_scores
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 
 
 def register(app: typer.Typer) -> None:
@@ -46,7 +46,7 @@ def demo(
         f"{entry.search.searcher}. It is published as {entry.label}.\n"
     )
     print_scores(entry)
-    print(f"\nReport on the searchers: {done.comparison_report}")
-    print(f"Report on the model:     {done.model_report}")
+    print_line(f"\nReport on the searchers: {done.comparison_report}")
+    print_line(f"Report on the model:     {done.model_report}")
     words = ["cellzoo", "-w", workspace.root, "predict", entry.name, done.log, "-o", "soc.csv"]
-    print(f"Try it: {shlex.join(map(str, words))}")
+    print_line(f"Try it: {shlex.join(map(str, words))}")

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from cellzoo.cli.model_options import Capacity, ModelName, Series
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 
 
 class Format(StrEnum):
@@ -41,4 +41,4 @@ def export(
     if as_json:
         print_json({"model": model, "format": form, "files": files})
     else:
-        print("\n".join(f"Wrote {path}" for path in files))
+        print_line("\n".join(f"Wrote {path}" for path in files))

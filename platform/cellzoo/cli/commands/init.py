@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cellzoo.cli.output import Json, print_json
+from cellzoo.cli.output import Json, print_json, print_line
 from cellzoo.errors import CellzooError
 
 
@@ -26,12 +26,12 @@ def init(
     repository = find_git_root(workspace.root)
     if as_json:
         return print_json({"workspace": workspace.root, "repository": repository})
-    print(f"Workspace ready in {workspace.root}")
+    print_line(f"Workspace ready in {workspace.root}")
     if repository != workspace.root:
-        print(f"It is part of the Git repository {repository}.")
+        print_line(f"It is part of the Git repository {repository}.")
     if borrowed := find_borrowed_root(workspace.root):
         print("The folder has another owner. For `git` and `dvc` themselves to work here, run:")
-        print(f"  {trust_command(borrowed)}")
+        print_line(f"  {trust_command(borrowed)}")
     try:
         Remote.of(workspace)
     except CellzooError as error:

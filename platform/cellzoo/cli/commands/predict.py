@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from cellzoo.cli.model_options import Capacity, ModelName, Series
-from cellzoo.cli.output import Json, cell_text, print_json, print_text
+from cellzoo.cli.output import Json, print_json, print_line, print_text
 from cellzoo.cli.reading import with_read_options
 from cellzoo.errors import CellzooError
 
@@ -61,6 +61,13 @@ def predict(
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
     done, plots, refused = [], [], []
     for log in estimate_logs(loaded, files, options, soh):
+        written = {}
+        if not isinstance(log, Refusal):
+            try:
+                written = destination.add(log.name, log.table)
+            except OSError as error:
+                cause = f"{log.name}: its estimates cannot be written ({error.strerror})."
+                log = Refusal(log.name, CellzooError(cause, "Check -o."), passed_over=False)
         if isinstance(log, Refusal):
             if not destination.several:
                 raise log.error
@@ -69,7 +76,6 @@ def predict(
             refused += [] if log.passed_over else [log]
             continue
         _print_warnings(log)
-        written = destination.add(log.name, log.table)
         done.append({"log": log.name, "rows": len(log.table), "warnings": log.warnings} | written)
         plots += [log.draw(loaded.info.task)] if plot else []
     if plot and done:
@@ -107,4 +113,4 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print_text(f"Wrote estimates for {summary['rows']:,} rows{logs} to {summary['out']}.")
     if "plot" in summary:
         # Standard output may be holding the table.
-        print(cell_text(f"Plots: {summary['plot']}"), file=None if "out" in summary else sys.stderr)
+        print_line(f"Plots: {summary['plot']}", file=None if "out" in summary else sys.stderr)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from cellzoo.cli.commands.compare import Tables
-from cellzoo.cli.output import Json, cell_text, print_json
+from cellzoo.cli.output import Json, cell_text, print_json, print_line
 from cellzoo.errors import CellzooError, CellzooWarning
 
 
@@ -62,6 +62,6 @@ def report(
         if not as_json:
             for warning in made.warnings:
                 warnings.warn(cell_text(warning), CellzooWarning, stacklevel=1)
-            print(f"Report: {path}")
+            print_line(f"Report: {path}")
     if as_json:
         print_json(written)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from cellzoo.cli.output import Json, print_json, print_table
+from cellzoo.cli.output import Json, print_json, print_line, print_table
 from cellzoo.errors import CellzooError
 
 
@@ -69,7 +69,7 @@ def study(
     print_table(report.tables[0].header, report.tables[0].cells, chosen.title)
     if report.simulated:
         print(f"Simulated data: {', '.join(report.simulated)}.")
-    print(f"Plots and tables: {report.page}")
+    print_line(f"Plots and tables: {report.page}")
 
 
 def _list_studies(as_json: bool) -> None:

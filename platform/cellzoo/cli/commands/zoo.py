@@ -9,7 +9,7 @@ import typer
 
 from cellzoo.cli import zoo_sharing, zoo_upkeep
 from cellzoo.cli.dataset_sharing import print_pushed
-from cellzoo.cli.output import Json, print_json, print_table, print_text
+from cellzoo.cli.output import Json, print_json, print_line, print_table, print_text
 from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
 from cellzoo.errors import CellzooError
 
@@ -79,8 +79,8 @@ def publish(
         return print_json(done)
     print_scores(entry)
     verb = "Published" if done.is_new else "This bundle is already published as"
-    print(f"\n{verb} {entry.label}, in {done.remote}.")
-    print(f"Card: {workspace.zoo / cards.card_path(entry)}")
+    print_line(f"\n{verb} {entry.label}, in {done.remote}.")
+    print_line(f"Card: {workspace.zoo / cards.card_path(entry)}")
     print_pushed(done.datasets)
     print("To share it: git add -A && git commit")
 
