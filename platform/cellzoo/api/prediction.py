@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 LogSource: TypeAlias = str | Path | pd.DataFrame
 Logs: TypeAlias = LogSource | Iterable[LogSource] | Mapping[str, LogSource]
 
+_REPORT_IT = "This is a fault in cellzoo. Give this file alone to see where, and please report it."
+
 
 @dataclass(frozen=True)
 class LogEstimates:
@@ -132,12 +134,34 @@ def estimate_logs(
     for name, source in _name_logs(logs).items():
         if isinstance(source, pd.DataFrame) or not is_collection(Path(source)):
             yield _try_log(model, name, source, options, soh)
-            continue
-        with source_files(Path(source)) as files:
+        else:
+            yield from _try_collection(model, name, Path(source), options, soh)
+
+
+def _try_collection(
+    model: Model, name: str, path: Path, options: ReadOptions, soh: float | None
+) -> Iterator[LogEstimates | Refusal]:
+    """No fault in one file of a folder or a zip, not even one of ours, costs the others."""
+    try:
+        # A folder's zips are opened one by one, so that a damaged one is refused alone.
+        with source_files(path, unopened=["*"] if path.is_dir() else []) as files:
             for file in files:
-                with file.on_disk() as path:
-                    log = _try_log(model, f"{name}/{file.path}", path, options, soh, listed=True)
+                shown = f"{name}/{file.path}"
+                if isinstance(file.place, Path) and is_collection(file.place):
+                    yield from _try_collection(model, shown[:-4], file.place, options, soh)
+                    continue
+                try:
+                    with file.on_disk() as on_disk:
+                        log = _try_log(model, shown, on_disk, options, soh, listed=True)
+                except CellzooError as error:
+                    log = Refusal(shown, error, passed_over=False)
+                except Exception as error:
+                    fault = CellzooError(f"{shown}: failed with {error!r}.", _REPORT_IT)
+                    fault.__cause__ = error
+                    log = Refusal(shown, fault, passed_over=False)
                 yield log
+    except CellzooError as error:
+        yield Refusal(name, error, passed_over=False)
 
 
 def is_collection(path: Path) -> bool:
