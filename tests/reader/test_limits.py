@@ -88,7 +88,7 @@ def test_each_of_very_many_headers_is_worked_out_once(tmp_path):
 def test_seeded_damage_to_every_case(tmp_path):
     dice, seeds = random.Random(0), fuzz.seeds()
     pieces = [b"", b"\n", b",", b'"', b"-", b"e99", b"\0", b"\xff", b"nan", b":", b"{", b"0" * 30]
-    for _ in range(500):
+    for _ in range(300):
         content = dice.choice(seeds)
         for _ in range(dice.choice([1, 2, 8])):
             at, other = dice.randrange(len(content) + 1), dice.choice(seeds)

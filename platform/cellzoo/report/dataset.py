@@ -64,16 +64,17 @@ def dataset_page(dataset: Dataset, traces: Sequence[Trace], findings: Sequence[L
 
 
 def log_page(log: "Log") -> Page:
-    frame = log.frame
+    # The name need not be UTF-8, as the page is.
+    frame, title = log.frame, log.path.name.encode(errors="backslashreplace").decode()
     panels = {unit: frame[name].to_numpy() for name, unit in _LOG_PANELS.items() if name in frame}
-    lines = _lines(log.path.name, frame[columns.TIME].to_numpy(), panels, colour(0), points=4000)
-    findings = [LogFinding(log=log.path.name, **f.model_dump()) for f in log.findings]
+    lines = _lines(title, frame[columns.TIME].to_numpy(), panels, colour(0), points=4000)
+    findings = [LogFinding(log=title, **f.model_dump()) for f in log.findings]
     facts = Facts({"Format": log.format, "Rows": len(frame)})
     sections = [
         Section("Signals", [facts, _stacked(lines, list(panels), "", "Positive current charges.")]),
         Section("Findings", [_findings_table(findings)]),
     ]
-    return Page(log.path.name, sections)
+    return Page(title, sections)
 
 
 def _findings_table(findings: Sequence[LogFinding]) -> Block:
