@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
     from cellzoo.api.reports import write_report
+    from cellzoo.api.reproduction import reproduce_model
     from cellzoo.api.runs import (
         compare,
         list_runs,
@@ -120,6 +121,7 @@ __all__ = [
     "record_table",
     "remove_run",
     "repeat_search",
+    "reproduce_model",
     "retire_model",
     "run_demo",
     "run_study",
@@ -159,6 +161,7 @@ _NAMES_BY_MODULE = {
     "api.catalogues": ["list_families", "list_searchers"],
     "api.models": ["load", "evaluate"],
     "api.prediction": ["predict", "Prediction"],
+    "api.reproduction": ["reproduce_model"],
     "api.reports": ["write_report"],
     "api.analysis": ["correlate_inputs", "ablate_inputs", "granger_tests"],
     "api.zoo": [

@@ -16,9 +16,17 @@ from ray.tune.schedulers import (
 from cellzoo_searchers.checks import check_count, check_number, is_number
 
 
-def none(metric: str | None, mode: str | None, max_epochs: int) -> TrialScheduler:
-    """Every trial runs to its end."""
-    return FIFOScheduler()
+def none(
+    metric: str | None, mode: str | None, max_epochs: int, *, stop_after: int | None = None
+) -> TrialScheduler:
+    """Every trial runs to its end.
+
+    With `stop_after`, each stops at that epoch, on the learning rates of a full training.
+    """
+    if stop_after is None:
+        return FIFOScheduler()
+    epoch = check_count("stop_after", stop_after)
+    return ASHAScheduler(metric=metric, mode=mode, max_t=epoch, grace_period=epoch)
 
 
 def asha(

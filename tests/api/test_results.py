@@ -156,6 +156,7 @@ FUNCTIONS = {
     "zoo push": "push_models",
     "zoo rebuild": "rebuild_index",
     "zoo remote": "set_remote",
+    "zoo reproduce": "reproduce_model",
     "zoo retire": "retire_model",
     "zoo show": "describe_model",
     "zoo tag": "tag_models",

@@ -106,7 +106,7 @@ def test_the_leaderboard_says_why_a_default_is_not_its_best_row(published, cli, 
         return cards.leaderboard(index)
 
     assert "The default of" not in cards.leaderboard(Index(models=[entry]))
-    assert "is version 2, not 1: it validates no worse (RMSE 0.010" in page(0.01)
+    assert "is version 2, not 1: it validates no worse (0.010" in page(0.01)
     assert "is version 2, not 1: its publisher chose it." in page(99.0)
     stale = Zoo(published.zoo).index()
     assert cli("zoo", "default", "tiny@2", "--reason", "it gives SOH").code == 0

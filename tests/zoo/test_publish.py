@@ -65,7 +65,12 @@ def test_only_a_comparable_model_takes_over_by_itself(fixtures):
     better = old.model_copy(update={"validation": dict.fromkeys(old.validation, 0.1)})
     assert _reason_to_hold_back(better, old) == ""
     other_data = old.data.model_copy(update={"content_hash": "other"})
-    for change, reason in [({"offline": True}, "ranked apart"), ({"data": other_data}, "compared")]:
+    other_metric = old.search.model_copy(update={"spec": {"metric": "mae"}})
+    for change, reason in [
+        ({"offline": True}, "ranked apart"),
+        ({"data": other_data}, "compared"),
+        ({"search": other_metric}, "compared"),
+    ]:
         assert reason in _reason_to_hold_back(better.model_copy(update=change), old)
     with pytest.raises(CellzooError, match="another name"):
         _reason_to_hold_back(better.model_copy(update={"task": "soh"}), old)

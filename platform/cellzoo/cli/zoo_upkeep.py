@@ -1,11 +1,11 @@
-"""`cellzoo zoo default`, `retire`, `tag` and `rebuild`."""
+"""`cellzoo zoo default`, `retire`, `tag`, `rebuild` and `reproduce`."""
 
 from typing import Annotated
 
 import typer
 
 import cellzoo
-from cellzoo.cli.output import Json, print_json, print_text
+from cellzoo.cli.output import Json, print_json, print_table, print_text
 from cellzoo.cli.zoo_sharing import Reference
 
 
@@ -14,6 +14,7 @@ def register(zoo_app: typer.Typer) -> None:
     zoo_app.command()(retire)
     zoo_app.command()(tag)
     zoo_app.command()(rebuild)
+    zoo_app.command()(reproduce)
 
 
 def default(
@@ -69,3 +70,23 @@ def rebuild(as_json: Json = False) -> None:
     for pointer in done.unlisted:
         print_text(f"No index lists {pointer}. Publish that model again, or delete the file.")
     print("Next: git add -A && git commit (in a rebase: git rebase --continue)")
+
+
+def reproduce(
+    reference: Reference,
+    data: Annotated[str | None, typer.Option(help="Its dataset, if it has another name.")] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE.py:CLASS", help="The code of a user's own module.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Train a model again with its parameters and seed, and compare the errors."""
+    done = cellzoo.reproduce_model(reference, data=data, model=model)
+    if as_json:
+        return print_json(done)
+    rows = [list(figure.model_dump().values()) for figure in done.figures]
+    rows = [[f"{x:.3f}" if isinstance(x, float) else x for x in row] for row in rows]
+    print_table(["split", "scenario", "published", "reproduced"], rows, "Errors in points")
+    print_text(f"Run {done.run} {'matches' if done.matches else 'differs from'} {done.model}.")
+    for difference in [] if done.matches else done.differences:
+        print_text(f"  {difference}", indent=2)

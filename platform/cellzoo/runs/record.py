@@ -58,6 +58,8 @@ class TrialRecord(BaseModel):
     #: CPU-seconds that the searcher took to propose this trial and learn from it.
     searcher_s: float
     worker: str = ""
+    #: That worker's processor, instruction set and system.
+    machine: str = ""
     #: The epochs that it paid for, less those of its curve. `cpu_s` includes work that was lost.
     lost_epochs: int = 0
     #: In population-based training, the trials whose weights and curve it took over, in order.
@@ -80,6 +82,8 @@ class RunRecord(BaseModel):
     task: Literal["soc", "soh"]
     data: DataSummary
     versions: dict[str, str]
+    #: The Git commits of the `workspace` and of `cellzoo`, where there are any.
+    commits: dict[str, str] = {}
     created: str
     status: Literal["running", "interrupted", "finished"] = "running"
     workers: int = 0

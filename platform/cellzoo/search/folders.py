@@ -11,6 +11,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.models.info import DataSummary
 from cellzoo.models.space import write_range
 from cellzoo.runs.control import discard_folder
+from cellzoo.runs.provenance import find_commits
 from cellzoo.runs.record import RECORD_FILE, Run, RunRecord, run_names
 from cellzoo.runs.spec import RESOURCE_KEYS, name_stem
 from cellzoo.storage import new_folder, write_record
@@ -62,6 +63,7 @@ def create_run(name: str, plan: "Plan", workspace: Workspace) -> Run:
             "python": platform.python_version(),
             **{library: version(library) for library in _LIBRARIES},
         },
+        commits=find_commits(workspace),
         created=datetime.now(UTC).isoformat(timespec="milliseconds"),
     )
     folder = workspace.runs / name

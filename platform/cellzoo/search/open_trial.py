@@ -108,6 +108,7 @@ class OpenTrial:
             started_s=max(0.0, now_s - (ran_s or report.wall_s)),
             finished_s=now_s,
             worker=report.worker,
+            machine=report.machine,
             lost_epochs=self.lost_epochs,
             parents=self.parents,
         )

@@ -30,6 +30,7 @@ class Report:
     storage_failed: bool = False
     #: The key of the training's whole state, if that was saved at this epoch.
     state_key: str = ""
+    machine: str = ""
 
 
 @dataclass(frozen=True)

@@ -85,11 +85,15 @@ def list_facts(entry: Entry) -> dict[str, str]:
         "Search": f"trial {search.trial} of run {search.run}; searcher {search.searcher}, "
         f"scheduler {search.scheduler}, seed {search.seed}; {search.trials} trials in "
         f"{search.cpu_s:.0f} CPU-seconds",
-        "Validation RMSE": _listed({key: f"{v:.2f}" for key, v in entry.validation.items()}),
+        f"Validation {search.metric_name}": _listed(
+            {key: f"{v:.2f}" for key, v in entry.validation.items()}
+        ),
         "Cost": f"{entry.parameters:,} parameters, {entry.flops:,} FLOPs an estimate, "
         f"{entry.size_bytes:,} bytes",
         **{f"SHA-256 of {name}": file.sha256 for name, file in entry.files.items()},
         "Libraries": _listed({**entry.libraries}),
+        "Git commits": _listed({**search.commits}),
+        "Machine": search.machine,
         "Published": f"{entry.published:%Y-%m-%d}",
     }
     return {key: value for key, value in facts.items() if value}
@@ -195,7 +199,7 @@ def _explain_defaults(ranked: list[Entry], index: Index) -> Iterator[str]:
         first = next(other for other in ranked if other.name == entry.name)
         if first is not entry:
             new, old = compare_validation(entry, first) or (math.inf, 0)
-            reason = f"it validates no worse (RMSE {new:.3f} against {old:.3f})"
+            reason = f"it validates no worse ({new:.3f} against {old:.3f})"
             reason = entry.default_reason or (reason if new <= old else "its publisher chose it")
             yield _text(
                 f"The default of {entry.name} is version {entry.version}, not {first.version}: "

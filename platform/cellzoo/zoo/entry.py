@@ -10,6 +10,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_vali
 
 from cellzoo.data.dataset import NO_NOTES, DataNotes
 from cellzoo.errors import CellzooError
+from cellzoo.evaluation.metrics import METRIC_NAMES
 from cellzoo.storage import check_name
 
 MANIFEST_FILE = "bundle.json"
@@ -98,6 +99,20 @@ class Origin(BaseModel):
     trials: int
     cpu_s: float
     fine_tuned_from: str | None = None
+    #: The whole spec, and the family's whole space. Early releases recorded nothing from here on.
+    spec: dict[str, Any] = {}
+    space: dict[str, Any] = {}
+    #: The epoch that left this model, and the trials whose weights it took over on the way.
+    epoch: int | None = None
+    parents: list[int] = []
+    #: The Git commits of the `workspace` and of `cellzoo`, where there were any.
+    commits: dict[str, str] = {}
+    machine: str = ""
+
+    @property
+    def metric_name(self) -> str:
+        """The error that the search minimised."""
+        return METRIC_NAMES.get(self.spec.get("metric", "rmse"), "error")
 
 
 class Retirement(BaseModel):
@@ -139,7 +154,7 @@ class Entry(BaseModel):
     data: TrainingSet
     params: dict[str, Any]
     search: Origin
-    #: RMSE in each scenario of the search's objective.
+    #: The error in each scenario of the search's objective.
     validation: dict[str, float]
     scores: dict[str, Score]
     parameters: int
@@ -206,9 +221,10 @@ class Entry(BaseModel):
 
 
 def compare_validation(one: Entry, other: Entry) -> tuple[float, float] | None:
-    """Each one's mean RMSE over the scenarios in which both validated, on the same dataset."""
+    """Each one's mean error over the scenarios of both, if dataset and metric are the same."""
     shared = sorted(one.validation.keys() & other.validation.keys())
-    if one.data.content_hash != other.data.content_hash or not shared:
+    kinds = {(each.data.content_hash, each.search.metric_name) for each in (one, other)}
+    if len(kinds) > 1 or not shared:
         return None
     first, second = (fmean(each.validation[key] for key in shared) for each in (one, other))
     return first, second

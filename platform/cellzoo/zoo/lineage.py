@@ -19,7 +19,7 @@ def with_lineage(model: Model, workspace: Workspace | None) -> Model:
     while (source := info.untraced_source) and source not in followed:
         followed.append(source)
         try:
-            earlier = load(_name_at_the_time(source, workspace), workspace).info
+            earlier = load(name_at_the_time(source, workspace), workspace).info
         except CellzooError:
             break
         data = info.data.tuned_from(earlier.data)
@@ -27,7 +27,7 @@ def with_lineage(model: Model, workspace: Workspace | None) -> Model:
     return replace(model, info=info) if followed else model
 
 
-def _name_at_the_time(source: Source, workspace: Workspace | None) -> str:
+def name_at_the_time(source: Source, workspace: Workspace | None) -> str:
     """A bare name may mean another model by now: a later version, or a run that replaced it."""
     then = datetime.fromisoformat(source.loaded)
     if workspace and (label := _default_then(Zoo(workspace.zoo), source.model, then)):

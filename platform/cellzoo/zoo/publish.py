@@ -113,7 +113,7 @@ def _reason_to_hold_back(entry: Entry, default: Entry) -> str:
     if added := [caveat for caveat in entry.caveats if caveat not in default.caveats]:
         return f"it is ranked apart ({added[0]})"
     new, old = compared
-    return f"it is worse on validation (RMSE {new:.3f} against {old:.3f})" if new > old else ""
+    return f"it is worse on validation ({new:.3f} against {old:.3f})" if new > old else ""
 
 
 def add_version(entry: Entry, files: Files, remote: Remote, *, announce: bool) -> None:

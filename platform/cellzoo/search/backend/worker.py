@@ -21,6 +21,7 @@ from cellzoo.data.dataset import Dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import Family, TrainingData
+from cellzoo.runs.provenance import describe_machine
 from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.backend.scratch import HOME_VARIABLE
@@ -172,6 +173,7 @@ class _Training:
                 cpu_s=self.cpu_s,
                 wall_s=time.monotonic() - self.started_s,
                 worker=f"{ray.util.get_node_ip_address()}/{os.getpid()}",
+                machine=describe_machine(self.job.spec.gpus_per_trial > 0),
                 key=self.key,
                 **fields,
             )
