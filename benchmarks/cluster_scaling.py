@@ -24,6 +24,7 @@ def throughput(workspace, workers):
         *("-w", workspace.root, "search", "--data=sample", "--model=lstm", "--searcher=random"),
         *("--scheduler=none", f"--trials={TRIALS}", f"--name={name}", "--address=auto"),
         *("--set=hidden_size=48", "--set=layers=1", "--set=window=40", "--set=epochs=9"),
+        *("--set=thinning=1", "--set=stride=10", "--set=inputs=[voltage, current, temperature]"),
         *("--memory=none", "--storage=s3://cellzoo/checkpoints"),
     )
     run = Run.read(workspace.runs / name)

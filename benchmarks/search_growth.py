@@ -13,7 +13,13 @@ import psutil
 import cellzoo
 from cellzoo.workspace import Workspace
 
-SHORT_TRIAL = {"hidden_size": {"int": [4, 8]}, "window": 5, "stride": 50, "epochs": 1}
+SHORT_TRIAL = {
+    "hidden_size": {"int": [4, 8]},
+    "window": 5,
+    "thinning": 1,
+    "stride": 50,
+    "epochs": 1,
+}
 WINDOWS = (20, 640)
 
 

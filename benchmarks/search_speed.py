@@ -20,6 +20,7 @@ SPACE = {
     "inputs": ["voltage", "current", "temperature"],
     "layers": 1,
     "window": workload.WINDOW,
+    "thinning": 1,
     "stride": workload.STRIDE,
     "batch_size": workload.BATCH_SIZE,
     "epochs": workload.EPOCHS,

@@ -10,6 +10,7 @@ searches:
     model: soh
     searcher: gp
     trials: 16
+    space: {curve: [ica]}
     each:
       data: &folds
         ["calce-cs2:CS2_35", "calce-cs2:CS2_36", "calce-cs2:CS2_37", "calce-cs2:CS2_38", sample-aged]
@@ -77,8 +78,8 @@ searches:
         B: {space: {inputs: [voltage, current, temperature, soh]}}
     validate_every: 300s
     space: &network
-      {window: 8, hidden_size: 16, dense_layers: 1, dense_size: 16, activation: swish, charges: false,
-       epochs: 2, stride: 2, batch_size: 256, learning_rate: 0.02}
+      {window: 8, thinning: 1, hidden_size: 16, dense_layers: 1, dense_size: 16, activation: swish,
+       charges: false, epochs: 2, stride: 2, batch_size: 256, learning_rate: 0.02}
     variants:
       lstm: {model: lstm}
       gru: {model: gru}

@@ -5,7 +5,7 @@ analysis: khan
 shared:
   seeds: 3
   validate_every: 30
-  space: {window: 40, channels: 16, kernel_size: 3, pool_size: 2, output_activation: sigmoid}
+  space: {window: 40, thinning: 1, channels: 16, kernel_size: 3, pool_size: 2, output_activation: sigmoid}
   tiny: {seeds: 1}
 
 searches:

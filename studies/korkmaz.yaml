@@ -4,7 +4,7 @@ analysis: korkmaz
 
 shared:
   data: lg-hg2
-  space: {mean_s: 500}
+  space: {mean_s: 500, inputs: [voltage, current, temperature, mean_voltage, mean_current]}
   tiny:
     data: sample
     space: {max_rows: 1000}

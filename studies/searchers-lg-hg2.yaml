@@ -16,6 +16,7 @@ space:
   mean_s: {choice: [10.0, 60.0, 300.0, 1500.0]}
   inputs: [voltage, current, temperature, mean_voltage, mean_current]
   window: 15
+  thinning: 1
   layers: 1
   stride: 30
   epochs: 9

@@ -120,7 +120,14 @@ TINY_SPEC = {
     "model": "lstm",
     "searcher": "gla",
     "trials": 6,
-    "space": {"hidden_size": {"int": [4, 12]}, "window": 10, "stride": 20, "epochs": 3},
+    "space": {
+        "hidden_size": {"int": [4, 12]},
+        "inputs": ["voltage", "current", "temperature"],
+        "window": 10,
+        "thinning": 1,
+        "stride": 20,
+        "epochs": 3,
+    },
 }
 
 

@@ -8,7 +8,7 @@ from cellzoo_searchers.checks import check_name
 
 SHARED_OPTIONS = {"seed", "budget", "points_to_evaluate", "conditions", "space", "metric", "mode"}
 # What a search tells the searchers and schedulers whose signatures ask for it.
-_PLANS = {"max_epochs", "compute", "cpu_s", "trials", "starts", "revisits"}
+_PLANS = {"max_epochs", "compute", "cpu_s", "cost_ratios", "trials", "starts", "revisits"}
 
 
 def takes_shared_options(factory: Callable[..., object]) -> bool:

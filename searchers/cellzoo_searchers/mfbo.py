@@ -1,6 +1,7 @@
 """Multi-fidelity Bayesian optimisation, the default searcher."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -47,6 +48,8 @@ class MultiFidelity(SpaceSearcher):
         compute: The full trainings planned.
         cpu_s: The CPU-seconds planned. With it, cheap trials are preferred while much of it is left
             (Lee et al. 2020), so suggestions depend on timing.
+        cost_ratios: By key, a training's cost at the top of that range over that at its bottom.
+            With them cheap trials are preferred on any budget, and suggestions still repeat.
     """
 
     def __init__(
@@ -55,12 +58,17 @@ class MultiFidelity(SpaceSearcher):
         max_epochs: int | None = None,
         compute: float | None = None,
         cpu_s: float | None = None,
+        cost_ratios: Mapping[str, float] | None = None,
         **shared: Any,
     ) -> None:
         super().__init__(**shared)
         self._max_epochs = check_count("max_epochs", max_epochs or 1, most=math.inf)
         self._compute = None if compute is None else check_number("compute", compute, 1)
         self._cpu_s = None if cpu_s is None else check_number("cpu_s", cpu_s, 1e-3)
+        ratios = (cost_ratios or {}).items()
+        self._cost_ratios = {
+            key: check_number("a cost ratio", ratio, 1e-9) for key, ratio in ratios
+        }
         self._curves: dict[int, Curve] = {}
         #: How each trial was chosen, by its number. Starting points are not here.
         self._steps: dict[int, str] = {}
@@ -242,12 +250,13 @@ class MultiFidelity(SpaceSearcher):
 
     def _cost_slopes(self) -> Point:
         """How the logarithm of an epoch's cost grows along each axis, by ridge regression."""
+        told = np.log([self._cost_ratios.get(name, 1) for name in self.space.names])
         tried, curves = self._points, self._all_curves
         timed = [i for i, curve in enumerate(curves) if curve.epochs and curve.cpu_s > 0]
         if not (self._cpu_s and timed):
-            return np.zeros(len(self.space))
+            return told
         costs = np.log([curves[i].cpu_s / curves[i].epochs for i in timed])
         offsets = tried[timed] - tried[timed].mean(axis=0)
         return np.linalg.solve(
-            offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs
+            offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs + 0.2 * told
         )

@@ -77,6 +77,7 @@ def create(
     max_epochs: int | None = None,
     compute: float | None = None,
     cpu_s: float | None = None,
+    cost_ratios: Mapping[str, float] | None = None,
     **options: Any,
 ) -> "Searcher":
     """Make a searcher for any `ray.tune.Tuner`.
@@ -90,6 +91,7 @@ def create(
         max_epochs: The epochs of a full training.
         compute: The full trainings planned, counted by epochs.
         cpu_s: The CPU-seconds planned.
+        cost_ratios: By key, a training's cost at the top of that range over that at its bottom.
         options: The searcher's own, as `describe(name)` lists them.
 
     Raises:
@@ -108,7 +110,8 @@ def create(
     shared |= {"conditions": conditions} | {k: v for k, v in options.items() if k in SHARED_OPTIONS}
     own = {key: value for key, value in options.items() if key not in SHARED_OPTIONS}
     if takes_shared_options(factory):
-        plans = {"max_epochs": max_epochs, "compute": compute, "cpu_s": cpu_s}
+        plans: dict[str, Any] = {"max_epochs": max_epochs, "compute": compute, "cpu_s": cpu_s}
+        plans["cost_ratios"] = cost_ratios
         return call_factory(name, factory, plans, shared | own)
 
     from cellzoo_searchers.adapter import Adapter

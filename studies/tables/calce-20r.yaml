@@ -16,6 +16,7 @@ space:
   optimizer: {choice: [adam, rmsprop, sgd]}
   inputs: [voltage, current, temperature]
   window: 10
+  thinning: 1
   stride: 30
   epochs: 18
   charges: false

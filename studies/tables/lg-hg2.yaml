@@ -14,6 +14,7 @@ space:
   batch_size: {logint: [48, 512]}
   mean_s: {choice: [30.0, 100.0, 300.0, 1000.0]}
   window: {choice: [5, 15]}
+  thinning: 1
   inputs: [voltage, current, temperature, mean_voltage, mean_current]
   layers: 1
   stride: 60

@@ -12,6 +12,8 @@ space:
            short_mean_current]
   mean_s: 500.0
   window: 20
+  thinning: 1
+  pool_size: 2
   stride: 8
   batch_size: 128
   epochs: 15

@@ -10,6 +10,7 @@ validate_every: 300
 space:
   inputs: [voltage, current]
   window: 10
+  thinning: 1
   stride: 20
   hidden_size: 50
   learning_rate: 0.001

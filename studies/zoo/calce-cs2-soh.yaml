@@ -5,5 +5,6 @@ model: soh
 searcher: gp
 trials: 16
 workers: 1
+space: {curve: [ica]}
 memory: none
 scheduler: asha

@@ -14,6 +14,7 @@ space:
   clusters: 2
   switching: hard
   window: 20
+  thinning: 1
   hidden_size: 50
   dropout: 0.2
   stride: 32

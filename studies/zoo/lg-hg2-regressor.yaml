@@ -7,6 +7,7 @@ scheduler: none
 trials: 14
 workers: 1
 space:
+  inputs: [voltage, current, temperature, mean_voltage, mean_current]
   max_megabytes: 3.9
   extra-trees:trees: {logint: [10, 40]}
   lightgbm:trees: {logint: [50, 250]}

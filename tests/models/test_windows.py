@@ -66,3 +66,18 @@ def test_the_plain_lstm_has_one_dense_output_and_no_dropout(dataset):
     estimator = family(params, TrainingData(dataset), seed=0).estimator()
     assert estimator.parameter_count == 4 * 10 * (3 + 10 + 2) + 11
     assert estimator.network.dropout == 0
+
+
+def test_a_thinned_network_trains_on_the_rows_that_it_estimates_from():
+    from cellzoo.models.window.thinning import thin
+    from cellzoo.training.trial import train
+
+    dataset = open_dataset("sample", None)
+    data = TrainingData(dataset)
+    thinned, trace = thin(data, 4), data.traces[0]
+    assert sum(map(len, thinned.traces)) == sum(map(len, data.traces))
+    assert thinned.traces[1].signals.current[2] == pytest.approx(trace.signals.current[6:10].mean())
+    assert thinned.traces[1].soc[2] == trace.soc[9]
+    assert (data.cached("a", lambda: 1), thinned.cached("a", lambda: 4)) == (1, 4)
+    model = train("lstm", dataset, {"thinning": 4, "window": 3, "epochs": 1, "stride": 50})
+    assert model.estimator.period_s == 4 * dataset.period_s

@@ -81,11 +81,11 @@ def test_test_scores_do_not_choose_what_is_remembered(plan, workspace):
 
 
 def test_a_named_runs_winner_goes_first_within_todays_space(plan, earlier_run):
-    winner = {"hidden_size": 500, "learning_rate": 0.0123, "window": 7, "long_gone": 1}
+    winner = {"hidden_size": 500, "learning_rate": 0.0123, "batch_size": 7, "long_gone": 1}
     earlier_run("before", {2.0: {"hidden_size": 9}, 1.0: winner})
     helped = plan(memory="bef*", space={"hidden_size": {"int": [4, 20]}})
     (first,) = first_trials(helped, 1)
-    assert (first["hidden_size"], first["learning_rate"], first["window"]) == (20, 0.0123, 40)
+    assert (first["hidden_size"], first["learning_rate"], first["batch_size"]) == (20, 0.0123, 64)
     assert [each.source for each in helped.memory] == ["run before"]
     with pytest.raises(CellzooError, match="Did you mean before"):
         plan(memory="befor")
@@ -192,3 +192,8 @@ def test_the_command_and_the_function_merge_a_space_alike(workspace, cli, monkey
     with pytest.raises(CellzooError, match="seen"):
         cellzoo.search(spec, space={"epochs": 2})
     assert asked[0] == asked[1] and asked[0][0].space == {"window": 7, "epochs": 2}
+
+
+def test_the_default_searcher_is_told_what_makes_a_trial_costly(plan):
+    told = plan(model=["lstm", "linear"], space={"window": 5}).new_searcher()._cost_ratios
+    assert told == {"lstm:stride": pytest.approx(0.1), "lstm:hidden_size": pytest.approx(8**0.7)}

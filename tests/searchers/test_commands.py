@@ -143,7 +143,8 @@ def test_each_shipped_table_comes_from_its_study(name):
     study = SearchSpec.of(Path(__file__).parents[2] / "studies" / "tables" / f"{name}.yaml")
     (recorded,) = map(SearchSpec.of, table.source["specs"])
     assert len(table.rows) == study.trials >= 300
-    assert (recorded.data, recorded.space, recorded.seed) == (name, study.space, study.seed)
+    space = {"thinning": 1, **recorded.space}
+    assert (recorded.data, space, recorded.seed) == (name, study.space, study.seed)
 
 
 def test_searchers_are_listed_with_their_options(cli):

@@ -125,7 +125,7 @@ def test_good_starting_points_help_and_bad_ones_do_not_bind():
     assert later_losses(0.05, 30).min(axis=1).max() < 0.08  # from 3.4
 
 
-def test_a_budget_of_cpu_time_prefers_cheap_trials_of_equal_merit():
+def test_a_budget_of_cpu_time_or_a_known_cost_prefers_cheap_trials_of_equal_merit():
     def train(config):
         return Training([(config["x0"] - 0.3) ** 2], [100 ** config["x1"]])
 
@@ -135,7 +135,7 @@ def test_a_budget_of_cpu_time_prefers_cheap_trials_of_equal_merit():
         problem = Problem(CUBE, train)
         return sum(replay(s, none, problem, workers=1, max_trials=20).spent_s for s in searchers)
 
-    assert cost(cpu_s=1e5) < 0.7 * cost()
+    assert max(cost(cpu_s=1e5), cost(cost_ratios={"x1": 100})) < 0.7 * cost()
 
 
 def test_curves_survive_a_restore(tmp_path):

@@ -101,3 +101,16 @@ def test_a_bad_study_is_refused_before_anything_runs(written, workspace, cli, gr
 def test_an_unknown_study_gets_a_hint():
     with pytest.raises(CellzooError, match="Did you mean khan"):
         Study.open("kahn")
+
+
+def test_the_long_searches_are_ready_to_run():
+    from cellzoo.models.family import families
+    from cellzoo.runs.spec import SearchSpec
+    from cellzoo.search.spaces import build_spaces
+    from cellzoo.study.fixed import list_variants
+    from cellzoo.study.spec import SPECS_FOLDER
+
+    papers = SPECS_FOLDER / "long/papers.yaml"
+    assert all(list_variants(search) for search in Study.open(str(papers)).searches)
+    for spec in map(SearchSpec.of, set(papers.parent.iterdir()) - {papers}):
+        assert build_spaces(spec.space, {name: families.get(name) for name in spec.model}, None)

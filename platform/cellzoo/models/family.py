@@ -33,6 +33,7 @@ class TrainingData:
 
     def cached(self, key: Hashable, build: Callable[[], T]) -> T:
         """Share features between one worker's trials. Callers must not change what they get."""
+        key = self.period_s, key  # Copies at other periods share the cache.
         if key not in self._cache:
             self._cache[key] = build()
             if len(self._cache) > self._CACHED_ITEMS:
@@ -55,6 +56,8 @@ class Family(LightningModule):
     space: ClassVar[Space] = {}
     #: Values that are known to work, which a search tries first where its space allows them.
     first_trial: ClassVar[Params] = {}
+    #: The power of each parameter with which a training's time grows, roughly.
+    cost_powers: ClassVar[Mapping[str, float]] = {}
     #: For parameters that are names, or lists of names: all the valid ones.
     names: ClassVar[Mapping[str, Sequence[Any]]] = {}
     #: For numbers: the lowest and highest that make sense.

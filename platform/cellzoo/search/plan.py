@@ -125,6 +125,7 @@ class Plan:
             "budget": spec.trials,
             "points_to_evaluate": self._starting_points(),
             "conditions": conditions or None,
+            "cost_ratios": self._cost_ratios(),
             "max_epochs": self._max_epochs,
             "compute": spec.compute_trainings,
             "cpu_s": spec.compute_cpu_s or (spec.time_budget and spec.time_budget * cpus),
@@ -159,6 +160,16 @@ class Plan:
     @property
     def _max_epochs(self) -> int:
         return max(max(ranges.corner_values(s.get("epochs", 1))) for s in self.spaces.values())
+
+    def _cost_ratios(self) -> dict[str, float]:
+        """How many times as long a training takes at the top of each range as at its bottom."""
+        ratios = {}
+        for name, space in self.spaces.items():
+            for key, power in self.families[name].cost_powers.items():
+                values = ranges.corner_values(space.get(key))
+                if len(values) > 1 and all(ranges.is_number(v) and v > 0 for v in values):
+                    ratios[self._key(name, key)] = (max(values) / min(values)) ** power
+        return ratios
 
     def decode_suggestion(self, suggestion: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
         """The family and all the parameters that a searcher's suggestion stands for."""

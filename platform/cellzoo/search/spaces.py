@@ -62,7 +62,7 @@ def build_spaces(
     changes = _sort_changes(written, chosen)
     if source:
         name = source.info.family
-        trained = rename_keys(chosen[name], source.info.params)
+        trained = {**chosen[name].first_trial, **rename_keys(chosen[name], source.info.params)}
         for key in chosen[name].shape:
             if key in trained and changes[name].setdefault(key, trained[key]) != trained[key]:
                 raise CellzooError(

@@ -13,7 +13,7 @@ CEILINGS = {
     "window": 10_000,
     **dict.fromkeys(("hidden_size", "dense_size", "channels"), 2048),
     **dict.fromkeys(("layers", "dense_layers", "conv_layers", "time_scales"), 100),
-    **dict.fromkeys(("kernel_size", "pool_size", "smoothing", "low_v", "high_v"), 1000),
+    **dict.fromkeys(("kernel_size", "pool_size", "thinning", "smoothing", "low_v", "high_v"), 1000),
     **dict.fromkeys(("epochs", "passes", "batch_size", "stride", "trees", "neighbours"), 100_000),
     **dict.fromkeys(("steps", "leaves"), 10_000_000),
 }

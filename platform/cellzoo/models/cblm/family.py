@@ -14,8 +14,17 @@ from cellzoo.models.estimator import Estimator
 from cellzoo.models.family import TrainingData, register_family
 from cellzoo.models.network import load_weights
 from cellzoo.models.space import Choice, Params
-from cellzoo.models.window.family import WINDOW_SPACE, Batches, WindowTable
-from cellzoo.models.window.layers import HEAD_SPACE, STACK_SPACE, LayeredFamily, shape_parameters
+from cellzoo.models.window.family import Batches, WindowTable
+from cellzoo.models.window.layers import (
+    FIRST_HISTORY,
+    HEAD_SPACE,
+    STACK_SPACE,
+    LayeredFamily,
+    search_history,
+    shape_parameters,
+)
+
+_INPUTS = ["voltage", "current", "temperature", "c_rate"]
 
 
 def cluster_points(samples: WindowTable, scaling: str, seed: int) -> tuple[np.ndarray, list[float]]:
@@ -35,8 +44,7 @@ class Cblm(LayeredFamily):
 
     network_name = "lstm"
     space = {
-        **WINDOW_SPACE,
-        "inputs": ["voltage", "current", "temperature", "c_rate"],
+        **search_history(_INPUTS),
         "clustering": Choice("kmeans", "fcm"),
         # 0 chooses from 2 to 10 by the cluster scores.
         "clusters": 0,
@@ -61,12 +69,18 @@ class Cblm(LayeredFamily):
         "blend_s": (0, math.inf),
     }
     shape = (*shape_parameters(space), "clustering", "clusters", "cluster_scaling")
-    first_trial = {"clustering": "kmeans", "hidden_size": 32, "learning_rate": 0.01}
+    first_trial = {
+        **FIRST_HISTORY,
+        "inputs": _INPUTS,
+        "clustering": "kmeans",
+        "hidden_size": 32,
+        "learning_rate": 0.01,
+    }
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__(params, data, seed)
         keys = ("inputs", "mean_s", "charges", "clustering", "clusters", "cluster_scaling")
-        centroids, stretch = data.cached(
+        centroids, stretch = self.data.cached(
             ("clusters", seed, *(str(params[key]) for key in keys)), self._fit_clusters
         )
         self._use(self._gate(centroids, stretch))

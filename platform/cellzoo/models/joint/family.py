@@ -7,7 +7,10 @@ from cellzoo.models.joint.estimator import JointEstimator
 from cellzoo.models.soh import fitting
 from cellzoo.models.soh.curves import check_ageing
 from cellzoo.models.space import Params
+from cellzoo.models.window.layers import search_history
 from cellzoo.models.window.recurrent import BiLstm
+
+_INPUTS = ["voltage", "current", "temperature", "soh"]
 
 
 @register_family("joint")
@@ -19,14 +22,17 @@ class Joint(BiLstm):
 
     space = {
         **BiLstm.space,
+        **search_history(_INPUTS),
         **fitting.SOH_SPACE,
         "alpha": 0.03,
-        "inputs": ["voltage", "current", "temperature", "soh"],
+        # The curve of a charge needs every row.
+        "thinning": 1,
         # The logs that it is given hold charges, or it could not read SOH.
         "charges": True,
     }
+    first_trial = {**BiLstm.first_trial, "inputs": _INPUTS}
     names = {**BiLstm.names, **fitting.SOH_NAMES}
-    limits = {**BiLstm.limits, **fitting.SOH_LIMITS}
+    limits = {**BiLstm.limits, **fitting.SOH_LIMITS, "thinning": (1, 1)}
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         super().__init__(params, data, seed)

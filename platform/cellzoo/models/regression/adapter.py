@@ -16,8 +16,9 @@ from cellzoo.models.predictor import Predictor
 from cellzoo.models.regression.estimator import RegressionEstimator
 from cellzoo.models.space import Choice, Params, Space
 
+_INPUTS = ["voltage", "current", "temperature", "mean_voltage", "mean_current"]
 REGRESSOR_SPACE: Space = {
-    "inputs": ["voltage", "current", "temperature", "mean_voltage", "mean_current"],
+    "inputs": Choice(_INPUTS, [*_INPUTS, "short_mean_voltage", "short_mean_current"]),
     "mean_s": Choice(500.0, 125.0, 250.0, 1000.0),
     "charges": False,
     "max_rows": 200_000,
@@ -55,7 +56,8 @@ class RegressorFamily(Family):
     """
 
     space: ClassVar[Space] = REGRESSOR_SPACE
-    first_trial: ClassVar[Params] = {"mean_s": 500.0}
+    first_trial: ClassVar[Params] = {"inputs": _INPUTS, "mean_s": 500.0}
+    cost_powers: ClassVar = {"trees": 1.0, "max_rows": 1.0}
     names: ClassVar = {"inputs": tuple(SOURCES)}
     limits: ClassVar[Mapping[str, tuple[float, float]]] = {
         "mean_s": (1, math.inf),

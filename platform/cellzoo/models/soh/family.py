@@ -12,14 +12,19 @@ from cellzoo.models.network import networks
 from cellzoo.models.soh import fitting
 from cellzoo.models.soh.curves import check_ageing
 from cellzoo.models.soh.sequence import SequenceNetwork, weights_by_name
-from cellzoo.models.space import Choice, Int, LogUniform, Params, Uniform
+from cellzoo.models.space import Choice, Int, LogInt, LogUniform, Params, Uniform
 from cellzoo.models.window.layers import HEAD_SPACE, LAYER_LIMITS, LAYER_NAMES, STACK_SPACE
 
 
 class SohFamily(Family):
     task = "soh"
-    space = {**fitting.SOH_SPACE, "low_v": Uniform(3.7, 3.9), "high_v": Uniform(4.0, 4.19)}
-    first_trial = {key: fitting.SOH_SPACE[key] for key in ("low_v", "high_v")}
+    space = {
+        **fitting.SOH_SPACE,
+        "low_v": Uniform(3.7, 3.9),
+        "high_v": Uniform(4.0, 4.19),
+        "curve": Choice(["ica"], ["ica", "v"], ["ica", "v", "dva", "q"]),
+    }
+    first_trial = {key: fitting.SOH_SPACE[key] for key in ("low_v", "high_v", "curve")}
     names = fitting.SOH_NAMES
     limits = fitting.SOH_LIMITS
 
@@ -58,7 +63,7 @@ class RecurrentSoh(SohFamily, GradientFamily):
         "hidden_size": Int(4, 15),
         "learning_rate": LogUniform(1e-3, 3e-2),
         "batch_size": 64,
-        "steps": 64,
+        "steps": LogInt(32, 256),
         "epochs": 6,
     }
     first_trial = {
@@ -66,7 +71,9 @@ class RecurrentSoh(SohFamily, GradientFamily):
         "network": "bilstm",
         "hidden_size": 12,
         "learning_rate": 0.02,
+        "steps": 64,
     }
+    cost_powers = {"steps": 1.0, "epochs": 1.0}
     names = {**SohFamily.names, **LAYER_NAMES, "network": ("lstm", "gru", "bilstm", "bigru")}
     limits = {
         **SohFamily.limits,

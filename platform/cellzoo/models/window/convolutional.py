@@ -1,17 +1,25 @@
 """Convolutional families (Khan et al. 2024). Their output is a sigmoid, as in the paper."""
 
 from cellzoo.models.family import register_family
-from cellzoo.models.space import Int
-from cellzoo.models.window.family import WINDOW_SPACE
+from cellzoo.models.space import Int, LogInt
 from cellzoo.models.window.layers import (
     CONVOLUTION_SPACE,
+    FIRST_HISTORY,
     HEAD_SPACE,
+    HISTORY_SPACE,
     STACK_SPACE,
     LayeredFamily,
     shape_parameters,
 )
 
-_SPACE = {**WINDOW_SPACE, **CONVOLUTION_SPACE, **HEAD_SPACE, "output_activation": "sigmoid"}
+_SPACE = {
+    **HISTORY_SPACE,
+    **CONVOLUTION_SPACE,
+    **HEAD_SPACE,
+    "window": LogInt(16, 160),
+    "output_activation": "sigmoid",
+}
+_FIRST = {**FIRST_HISTORY, "channels": 16, "pool_size": 2}
 
 
 @register_family("cnn")
@@ -21,7 +29,7 @@ class Cnn(LayeredFamily):
     network_name = "cnn"
     space = {**_SPACE, "dense_layers": Int(1, 2), "dense_size": Int(5, 50)}
     shape = (*shape_parameters(space), "window")
-    first_trial = {"channels": 16, "dense_layers": 2, "dense_size": 32, "learning_rate": 0.005}
+    first_trial = {**_FIRST, "dense_layers": 2, "dense_size": 32, "learning_rate": 0.005}
 
 
 @register_family("cnn-lstm")
@@ -31,7 +39,7 @@ class CnnLstm(LayeredFamily):
     network_name = "cnn-lstm"
     space = {**_SPACE, **STACK_SPACE, "hidden_size": Int(5, 50), "layers": Int(1, 2)}
     shape = shape_parameters(space)
-    first_trial = {"channels": 16, "hidden_size": 32, "layers": 1, "learning_rate": 0.01}
+    first_trial = {**_FIRST, "hidden_size": 32, "layers": 1, "learning_rate": 0.01}
 
 
 @register_family("cnn-bilstm")

@@ -29,6 +29,7 @@ from cellzoo.models.network import (
 )
 from cellzoo.models.space import LogUniform, Params, Space
 from cellzoo.models.window.estimator import WindowEstimator, sliding_windows
+from cellzoo.models.window.thinning import thin
 from cellzoo.models.window.trailing import TrailingEstimator, padded
 from cellzoo.registry import is_built_in
 
@@ -108,11 +109,11 @@ class WindowFamily(GradientFamily):
     names: ClassVar = {**GradientFamily.names, "inputs": tuple(SOURCES)}
     limits: ClassVar = {
         **GradientFamily.limits,
-        **dict.fromkeys(("window", "stride", "batch_size", "mean_s"), (1, math.inf)),
+        **dict.fromkeys(("window", "thinning", "stride", "batch_size", "mean_s"), (1, math.inf)),
     }
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
-        super().__init__(params, data, seed)
+        super().__init__(params, data := thin(data, params.get("thinning", 1)), seed)
         key = ("windows", *(str(params[k]) for k in ("inputs", "mean_s", "charges", "window")))
         self.samples = data.cached(key, lambda: WindowTable.of(params, data))
         self.networks = torch.nn.ModuleList([self.new_network()])

@@ -1,14 +1,20 @@
 """Recurrent families (Eleftheriadis et al. 2024; Kim and Lee 2024)."""
 
 from cellzoo.models.family import register_family
-from cellzoo.models.window.family import WINDOW_SPACE
-from cellzoo.models.window.layers import HEAD_SPACE, STACK_SPACE, LayeredFamily, shape_parameters
+from cellzoo.models.window.layers import (
+    FIRST_HISTORY,
+    HEAD_SPACE,
+    HISTORY_SPACE,
+    STACK_SPACE,
+    LayeredFamily,
+    shape_parameters,
+)
 
 
 class RecurrentFamily(LayeredFamily):
-    space = {**WINDOW_SPACE, **STACK_SPACE, **HEAD_SPACE}
+    space = {**HISTORY_SPACE, **STACK_SPACE, **HEAD_SPACE}
     shape = shape_parameters(space)
-    first_trial = {"hidden_size": 32, "learning_rate": 0.01}
+    first_trial = {**FIRST_HISTORY, "hidden_size": 32, "learning_rate": 0.01}
 
 
 @register_family("lstm")
