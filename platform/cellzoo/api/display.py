@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cellzoo.api.frames import choose_view, to_frame
+from cellzoo.api.frames import choose_view, name_error_column, to_frame
 
 if TYPE_CHECKING:
     from cellzoo.api.prediction import Prediction
@@ -56,7 +56,9 @@ def _run_line(run: "Run") -> str:
 
     record, best = run.record, ranked(run.trials)[:1]
     data = _data(record.data.name, record.data.simulated)
-    score = f", best validation RMSE {best[0].score:.2f} points" if best else ""
+    score = (
+        f", best validation {record.spec.metric_name} {best[0].score:.2f} points" if best else ""
+    )
     return f"{run.name}: {len(run.trials)} trials on {data}, {record.status}{score}"
 
 
@@ -64,9 +66,10 @@ def _run_details(run: "Run") -> Details:
     from cellzoo.report.run import describe_objective
     from cellzoo.runs.baseline import doubt_winner
 
-    frame = to_frame(run).filter(regex="^(?!val_rmse_|size_bytes$|offline$|best_epoch$|error$)")
+    key = f"val_{run.record.spec.metric}"
+    frame = to_frame(run).filter(regex=f"^(?!{key}_|size_bytes$|offline$|best_epoch$|error$)")
     return frame, [
-        f"val_rmse is in points: {describe_objective(run)}.",
+        f"{key} is in points: {describe_objective(run)}.",
         *doubt_winner(run).splitlines(),
     ]
 
@@ -91,11 +94,13 @@ def _comparison_line(comparison: "Comparison") -> str:
     leader, runs = comparison.leader, _data(f"{len(comparison.runs)} runs", comparison.simulated)
     if not comparison.comparable:
         return f"of {runs}, whose errors are not comparable"
-    return f"of {runs}: {leader.label} leads with validation RMSE {leader.error.median:.2f} points"
+    error = f"validation {comparison.metric_name} {leader.error.median:.2f} points"
+    return f"of {runs}: {leader.label} leads with {error}"
 
 
 def _comparison_details(comparison: "Comparison") -> Details:
-    columns = ["runs", "val_rmse", "final_val_rmse", "cpu_s_to_target", "p_value"]
+    key = name_error_column(comparison)
+    columns = ["runs", key, f"final_{key}", "cpu_s_to_target", "p_value"]
     return to_frame(comparison)[columns], [comparison.verdict, *comparison.warnings]
 
 

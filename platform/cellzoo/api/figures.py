@@ -36,7 +36,8 @@ def _titled(figure: go.Figure, title: str, simulated: bool) -> go.Figure:
 def _run_figure(run: "Run", figure: go.Figure) -> go.Figure:
     from cellzoo.report.run import describe_objective
 
-    title = f"{run.name}: validation RMSE, {describe_objective(run, short=True)}"
+    metric = run.record.spec.metric_name
+    title = f"{run.name}: validation {metric}, {describe_objective(run, short=True)}"
     return _titled(figure, title, run.record.data.simulated)
 
 

@@ -38,10 +38,10 @@ def to_frame(result: object, by: str | None = None) -> pd.DataFrame:
 def _trials(run: "Run") -> pd.DataFrame:
     from cellzoo.runs.record import ranked
 
-    rows = []
+    rows, error = [], f"val_{run.record.spec.metric}"
     for trial in [*ranked(run.trials), *(t for t in run.trials if t.best is None)]:
         row = {"trial": trial.number, "family": trial.family, "status": trial.status}
-        row["val_rmse"] = trial.best.score if trial.best else float("nan")
+        row[error] = trial.best.score if trial.best else float("nan")
         space = run.record.spaces[trial.family]
         # The fixed parameters are the same in every row: `run.best.params` has them all.
         row |= {
@@ -52,7 +52,7 @@ def _trials(run: "Run") -> pd.DataFrame:
         if best := trial.best:
             row |= {"best_epoch": best.epoch, "parameters": best.parameters, "flops": best.flops}
             row |= {"size_bytes": best.size_bytes, "offline": best.offline}
-            row |= {f"val_rmse_{scenario}": score for scenario, score in best.scores.items()}
+            row |= {f"{error}_{scenario}": score for scenario, score in best.scores.items()}
         rows.append(row | {"cpu_s": trial.cpu_s, "error": trial.error})
     return indexed(rows, "trial")
 
@@ -62,7 +62,7 @@ _TRIAL_COLUMNS = ("trial", "family", "status", "parameters", "flops", "offline",
 
 def _epochs(run: "Run") -> pd.DataFrame:
     rows = [
-        {"trial": trial.number, "epoch": point.epoch, "val_rmse": point.score, "cpu_s": point.cpu_s}
+        {"trial": trial.number, "epoch": point.epoch} | point.list_metrics(run.record.spec.metric)
         for trial in sorted(run.trials, key=lambda trial: trial.number)
         for point in trial.curve
     ]
@@ -121,15 +121,21 @@ def _scored_traces(evaluation: "Evaluation") -> pd.DataFrame:
     return indexed(rows, "scenario", "trace")
 
 
+def name_error_column(comparison: "Comparison") -> str:
+    metrics = {score.run.record.spec.metric for score in comparison.runs}
+    return f"val_{metrics.pop() if len(metrics) == 1 else 'error'}"
+
+
 def _standings(comparison: "Comparison") -> pd.DataFrame:
+    key = name_error_column(comparison)
     rows = [
         {
             "searcher": standing.label,
             "runs": len(standing.runs),
-            "val_rmse": standing.error.median,
-            "val_rmse_low": standing.error.low,
-            "val_rmse_high": standing.error.high,
-            "final_val_rmse": standing.final_error.median,
+            key: standing.error.median,
+            f"{key}_low": standing.error.low,
+            f"{key}_high": standing.error.high,
+            f"final_{key}": standing.final_error.median,
             "regret_area": standing.regret_area.median,
             "cpu_s_to_target": standing.to_target["cpu"].median,
             "trials_to_target": standing.to_target["trials"].median,
@@ -143,6 +149,7 @@ def _standings(comparison: "Comparison") -> pd.DataFrame:
 
 
 def _compared_runs(comparison: "Comparison") -> pd.DataFrame:
+    key = name_error_column(comparison)
     rows = [
         {
             "run": score.name,
@@ -150,8 +157,8 @@ def _compared_runs(comparison: "Comparison") -> pd.DataFrame:
             "seed": score.seed,
             "trials": len(score.run.trials),
             "cpu_s": score.run.cpu_s,
-            "val_rmse": score.error,
-            "final_val_rmse": score.final_error,
+            key: score.error,
+            f"final_{key}": score.final_error,
             "regret_area": score.regret_area,
             "cpu_s_to_target": score.to_target["cpu"],
         }

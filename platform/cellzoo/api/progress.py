@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellzoo.api.display import render_html
 from cellzoo.api.indexing import indexed
+from cellzoo.evaluation.metrics import METRIC_NAMES
 
 if TYPE_CHECKING:
     from cellzoo.runs.live import Snapshot
@@ -49,18 +50,19 @@ def notebook_progress() -> Iterator[Callable[["Ledger"], None]]:
 
 
 def _render(now: "Snapshot") -> dict[str, Any]:
+    metric = METRIC_NAMES[now.metric]
     parts = [
         f"{now.name}: {now.finished}{f' of {now.planned}' if now.planned else ''} trials",
         f"{now.failed} failed" if now.failed else "",
         f"{now.clock_s:.0f} s",
         f"about {now.time_left_s:.0f} s left" if now.time_left_s else "",
-        "" if now.best_score is None else f"best validation RMSE {now.best_score:.2f} points",
+        "" if now.best_score is None else f"best validation {metric} {now.best_score:.2f} points",
         "" if now.status == "running" else now.status,
     ]
     line = ", ".join(filter(None, parts))
     running = [
         {"running": trial.number, "family": trial.family, "epoch": trial.epoch}
-        | {"val_rmse": float("nan") if trial.score is None else trial.score}
+        | {f"val_{now.metric}": float("nan") if trial.score is None else trial.score}
         for trial in now.running
     ]
     bar = f'<progress value="{now.share:.3f}" max="1" style="width: 100%"></progress>'

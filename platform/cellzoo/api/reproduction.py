@@ -136,6 +136,9 @@ def _list_differences(entry: Entry, run: Run) -> list[str]:
     now = {**record.versions, "the machine": run.best.machine}
     then["cellzoo's commit"] = origin.commits.get("cellzoo", "")
     now["cellzoo's commit"] = record.commits.get("cellzoo", "")
+    if origin.code:
+        then["the module's code"] = origin.code[:16]
+        now["the module's code"] = record.code.get(run.best.family, "")[:16]
     differences = [
         f"{key} was {then[key] or 'not recorded'}, and is {now.get(key) or 'unknown'}"
         for key in then

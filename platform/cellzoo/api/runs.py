@@ -149,7 +149,7 @@ def open_run(run: str | Path | Run, workspace: WorkspaceLike = None) -> Run:
 
 
 def list_runs(workspace: WorkspaceLike = None) -> pd.DataFrame:
-    """List the workspace's runs, each with its best validation RMSE in points."""
+    """List the workspace's runs, each with its best validation error in points."""
     rows = [
         {
             "run": run.name,
@@ -160,7 +160,9 @@ def list_runs(workspace: WorkspaceLike = None) -> pd.DataFrame:
             "searcher": run.record.spec.searcher_name,
             "trials": len(run.trials),
             "cpu_s": run.cpu_s,
-            "val_rmse": next((trial.score for trial in record.ranked(run.trials)), None),
+            f"val_{run.record.spec.metric}": next(
+                (trial.score for trial in record.ranked(run.trials)), None
+            ),
         }
         for run in record.read_runs(find_workspace(workspace))
     ]

@@ -45,7 +45,12 @@ def describe_progress(snapshot: "Snapshot") -> list[str]:
     if snapshot.status == "running":
         counts.append(f"{sum(trial.started for trial in snapshot.running)} running")
     if snapshot.best_score is not None:
-        counts.append(f"best validation RMSE {snapshot.best_score:.3f} (#{snapshot.best_number})")
+        from cellzoo.evaluation.metrics import METRIC_NAMES
+
+        metric = METRIC_NAMES[snapshot.metric]
+        counts.append(
+            f"best validation {metric} {snapshot.best_score:.3f} (#{snapshot.best_number})"
+        )
     times = [f"{format_duration(snapshot.clock_s)} spent"]
     if snapshot.time_left_s is not None:
         times.append(f"about {format_duration(snapshot.time_left_s)} left")

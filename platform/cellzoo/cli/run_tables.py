@@ -7,7 +7,7 @@ from cellzoo.cli.output import print_table, print_text
 from cellzoo.cli.progress import searched_params
 from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.record import Run, TrialRecord, pareto_front, ranked
-from cellzoo.runs.spec import describe_memory
+from cellzoo.runs.spec import describe_memory, name_metric
 
 
 def summarise_run(run: Run) -> dict[str, Any]:
@@ -18,7 +18,7 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "status": record.status,
         "data": record.data.name,
         "simulated": record.data.simulated,
-        "models": record.spec.model,
+        "models": record.spec.family_names,
         "searcher": record.spec.searcher_name,
         "seed": record.spec.seed,
         "memory": record.memory,
@@ -26,6 +26,7 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "failed": sum(trial.best is None for trial in run.trials),
         "cpu_s": run.cpu_s,
         "wall_s": record.wall_s,
+        "metric": record.spec.metric,
         "score": best and best.score,
         "best": best,
         "baseline": record.baseline,
@@ -35,8 +36,9 @@ def summarise_run(run: Run) -> dict[str, Any]:
 
 
 def _print_trials(run: Run, trials: Sequence[TrialRecord], title: str) -> None:
+    error = f"val {run.record.spec.metric_name}"
     print_table(
-        ["trial", "status", "val RMSE", "epoch", "FLOPs", "bytes", "CPU s", "parameters"],
+        ["trial", "status", error, "epoch", "FLOPs", "bytes", "CPU s", "parameters"],
         [
             [
                 trial.number,
@@ -60,7 +62,8 @@ def print_run(run: Run, most: int | None = None) -> None:
     data = record.data.name + (" (simulated)" if record.data.simulated else "")
     title = (
         f"{run.name}: {len(run.trials)} trials ({len(failed)} failed) on {data} in "
-        f"{record.wall_s:.0f} s. RMSE is in points, over: {', '.join(record.spec.objective or [])}."
+        f"{record.wall_s:.0f} s. The {record.spec.metric_name} is in points, "
+        f"over: {', '.join(record.spec.objective or [])}."
     )
     _print_trials(run, (ranked(run.trials) + failed)[:most], title)
     if trade_off := record.spec.trade_off:
@@ -78,8 +81,9 @@ def print_run(run: Run, most: int | None = None) -> None:
 def print_runs(runs: Sequence[Run]) -> None:
     if not runs:
         return print_text("There are no runs yet. Try: cellzoo search --data sample")
+    error = f"val {name_metric(run.record.spec for run in runs)}"
     print_table(
-        ["run", "status", "data", "models", "searcher", "trials", "CPU s", "val RMSE"],
+        ["run", "status", "data", "models", "searcher", "trials", "CPU s", error],
         [
             [
                 run["name"],

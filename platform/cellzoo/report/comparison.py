@@ -20,7 +20,7 @@ from cellzoo.report.page import (
     shown,
 )
 from cellzoo.report.standings import costs_table, runs_table, standings_table
-from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
+from cellzoo.report.trials import name_axis, parameter_blocks, trials_table
 from cellzoo.runs.comparison import Comparison, Standing
 from cellzoo.runs.comparison.convergence import UNITS, Resource
 from cellzoo.runs.comparison.statistics import Median, bootstrap_median
@@ -72,7 +72,9 @@ def _summary(comparison: Comparison) -> Iterator[Block]:
             "Trials in all": sum(len(run.trials) for run in runs),
             "CPU-seconds in all": sum(run.cpu_s for run in runs),
             f"Budget, {UNITS[comparison.by]}": comparison.budget,
-            "Lowest validation RMSE": min(score.final_error for score in comparison.runs),
+            f"Lowest validation {comparison.metric_name}": min(
+                score.final_error for score in comparison.runs
+            ),
         }
     )
 
@@ -140,7 +142,7 @@ def convergence_figure(comparison: Comparison, resource: Resource) -> go.Figure:
     figure.update_xaxes(title=UNITS[resource], rangemode="tozero")
     if resource == "trials":
         figure.update_xaxes(count_axis(max(len(score.run.trials) for score in comparison.runs)))
-    figure.update_yaxes(log_axis(seen), title=ERROR_AXIS)
+    figure.update_yaxes(log_axis(seen), title=name_axis([score.run for score in comparison.runs]))
     return figure.update_layout(legend_traceorder="normal")
 
 
@@ -175,7 +177,7 @@ def _seeds(comparison: Comparison) -> Figure:
             marker={"symbol": "line-ns-open", "size": 26, "color": colour(index), "line_width": 2},
             hoverinfo="skip",
         )
-    figure.update_xaxes(title=ERROR_AXIS)
+    figure.update_xaxes(title=name_axis([score.run for score in comparison.runs]))
     rows = len(comparison.standings)
     figure.update_yaxes(type="category", range=[rows - 0.5, -0.5])
     figure.update_layout(showlegend=False)

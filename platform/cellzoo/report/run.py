@@ -14,6 +14,7 @@ from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import Evaluation, evaluate, run_scenario
 from cellzoo.models.model import Model
 from cellzoo.report.accuracy import accuracy_blocks
+from cellzoo.report.logged import logged_sections
 from cellzoo.report.page import (
     GREY,
     Block,
@@ -28,7 +29,7 @@ from cellzoo.report.page import (
     log_axis,
 )
 from cellzoo.report.table import Table
-from cellzoo.report.trials import ERROR_AXIS, parameter_blocks, trials_table
+from cellzoo.report.trials import name_axis, parameter_blocks, trials_table
 from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.comparison.convergence import Convergence, contending_trials
 from cellzoo.runs.comparison.groups import component_label
@@ -70,9 +71,10 @@ def run_report(
     warnings += found
     if contending_trials(run):
         sections.append(Section("Search", _search_figures(run)))
+        sections += logged_sections(run)
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
     notes = map(Note, [*_caveats(run, evaluation), *warnings])
-    units = f"Errors are in percentage points. Validation RMSE: {describe_objective(run)}."
+    units = f"Errors are in percentage points. {_name_error(run)}: {describe_objective(run)}."
     page = Page(
         run.name,
         [
@@ -118,20 +120,24 @@ def _facts(run: Run, evaluation: Evaluation | None) -> Facts:
     if evaluation and evaluation.split == "test" and "nominal" in evaluation.scenarios:
         facts["Test RMSE, nominal"] = evaluation.scenarios["nominal"].pooled.rmse
     if contending_trials(run) and (best := run.best.best):
-        facts[f"Validation RMSE, {describe_objective(run, short=True)}"] = best.score
+        facts[f"{_name_error(run)}, {describe_objective(run, short=True)}"] = best.score
         facts["Parameters"] = best.parameters
         facts["FLOPs per estimate"] = best.flops
     return Facts(facts | {"Trials": len(run.trials), "CPU-seconds": run.cpu_s})
 
 
 def describe_objective(run: Run, *, short: bool = False) -> str:
-    """What a trial's validation RMSE averages, such as `mean of nominal, join and offset`."""
+    """What a trial's validation error averages, such as `mean of nominal, join and offset`."""
     # A scenario for which the dataset has no validation traces is in no trial's mean.
     scored = next((trial.best.scores for trial in run.trials if trial.best), None)
     *others, last = scored or run.record.spec.objective or ["nominal"]
     if short and len(others) > 2:
         return f"mean of {len(others) + 1} scenarios"
     return f"mean of {', '.join(others)} and {last}" if others else last
+
+
+def _name_error(run: Run) -> str:
+    return f"Validation {run.record.spec.metric_name}"
 
 
 def _caveats(run: Run, evaluation: Evaluation | None) -> list[str]:
@@ -171,7 +177,7 @@ def convergence_figure(run: Run) -> Figure:
         hoverinfo="skip",
     )
     figure.update_xaxes(count_axis(len(run.trials)), title="trials")
-    figure.update_yaxes(log_axis(trial.score for trial in trials), title=ERROR_AXIS)
+    figure.update_yaxes(log_axis(trial.score for trial in trials), title=name_axis([run]))
     outcomes = Counter(trial.status for trial in run.trials)
     caption = ", ".join(f"{count} {status}" for status, count in sorted(outcomes.items()))
     return Figure(figure, f"Trials: {caption}.", "Convergence", half=True)
@@ -199,8 +205,8 @@ def learning_curves_figure(run: Run) -> Figure:
         )
     scores = (point.score for trial in (best, *others) for point in trial.curve)
     figure.update_xaxes(count_axis(max(len(t.curve) for t in run.trials)), title="epoch")
-    figure.update_yaxes(log_axis(scores), title=ERROR_AXIS)
-    caption = f"Validation RMSE: {describe_objective(run)}."
+    figure.update_yaxes(log_axis(scores), title=name_axis([run]))
+    caption = f"{_name_error(run)}: {describe_objective(run)}."
     return Figure(figure, caption, "Learning curves", half=True)
 
 
@@ -214,6 +220,8 @@ def _provenance(run: Run) -> Iterator[Block]:
     versions = ", ".join(f"{name} {version}" for name, version in record.versions.items())
     yield f"Started {record.created}, on {record.workers} worker(s), with {versions}."
     yield f"Data: {record.data.name}, hash {record.data.content_hash[:16]}. {record.data.credit}"
+    for family, digest in record.code.items():
+        yield f"The code of {family} has the SHA-256 {digest}."
     spec = record.spec.model_dump(mode="json", exclude_defaults=True)
     # Written out in full, the spec still means the same after a family's defaults have changed.
     spec["space"] = {

@@ -22,7 +22,8 @@ def standings_table(comparison: Comparison) -> Table:
             ]
             for standing in comparison.standings
         ],
-        f"Best validation RMSE in points, within {budget_text(comparison)} and at the end.",
+        f"Best validation {comparison.metric_name} in points, "
+        f"within {budget_text(comparison)} and at the end.",
         highlight=list(range(len(comparison.winners))),
     )
 

@@ -14,7 +14,7 @@ from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
 from cellzoo.report.table import Table
 from cellzoo.runs.comparison.convergence import contending_trials
 from cellzoo.runs.record import Run, TrialRecord, pareto_front
-from cellzoo.runs.spec import Cost
+from cellzoo.runs.spec import Cost, name_metric
 
 ERROR_AXIS = "validation RMSE, points"
 
@@ -44,18 +44,18 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
     else:
         yield f"Importance needs {MIN_TRIALS} scored trials and two parameters that vary."
     if len({getattr(point.trial.best, cost) for point in points}) > 1:
-        figures.append(_pareto(points, cost))
+        figures.append(_pareto(points, cost, name_axis(runs)))
     else:
         yield f"There is no Pareto front: all trials have the same {_COSTS[cost]}."
     yield from (replace(figure, half=len(figures) > 1) for figure in figures)
     if values:
-        yield _slices(values, points, _searched(runs))
+        yield _slices(values, points, _searched(runs), name_axis(runs))
 
 
 def slices_figure(runs: Sequence[Run]) -> Figure | None:
     """Error against each parameter. None if no parameter varies."""
     points, values = _collect_points(runs)
-    return _slices(values, points, _searched(runs)) if values else None
+    return _slices(values, points, _searched(runs), name_axis(runs)) if values else None
 
 
 def _collect_points(runs: Sequence[Run]) -> tuple[list[_Point], dict[str, list[Any]]]:
@@ -70,6 +70,10 @@ def _collect_points(runs: Sequence[Run]) -> tuple[list[_Point], dict[str, list[A
     points.sort(key=lambda point: -point.error)
     values = {key: [_value(point.trial, key) for point in points] for key in _searched(runs)}
     return points, {key: column for key, column in values.items() if len(set(column)) > 1}
+
+
+def name_axis(runs: Sequence[Run]) -> str:
+    return ERROR_AXIS.replace("RMSE", name_metric(run.record.spec for run in runs))
 
 
 def trials_table(runs: Sequence[Run]) -> Table:
@@ -91,7 +95,8 @@ def trials_table(runs: Sequence[Run]) -> Table:
         ]
         for run, trial in sorted(trials, key=lambda item: _place(item[1]))
     ]
-    first = [*(["run"] if several else []), "trial", "model", "outcome", "validation RMSE"]
+    error = f"validation {name_metric(run.record.spec for run in runs)}"
+    first = [*(["run"] if several else []), "trial", "model", "outcome", error]
     last = ["best epoch", "epochs run", "CPU-s", "FLOPs"]
     return Table(
         "trials",
@@ -151,7 +156,7 @@ def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -
     return Figure(figure, caption, "Parameter importance")
 
 
-def _pareto(points: Sequence[_Point], cost: Cost) -> Figure:
+def _pareto(points: Sequence[_Point], cost: Cost, axis: str) -> Figure:
     by_trial = {id(point.trial): point for point in points}
     front = [by_trial[id(t)] for t in pareto_front((point.trial for point in points), cost)]
     figure = go.Figure()
@@ -168,13 +173,16 @@ def _pareto(points: Sequence[_Point], cost: Cost) -> Figure:
             **style,
         )
     figure.update_xaxes(log_axis(figure.data[0].x), title=_COSTS[cost])
-    figure.update_yaxes(log_axis(figure.data[0].y), title=ERROR_AXIS)
+    figure.update_yaxes(log_axis(figure.data[0].y), title=axis)
     caption = "No trial is both cheaper and more accurate than one on the front."
     return Figure(figure, caption, "Pareto front")
 
 
 def _slices(
-    values: Mapping[str, Sequence[Any]], points: Sequence[_Point], kinds: Mapping[str, str]
+    values: Mapping[str, Sequence[Any]],
+    points: Sequence[_Point],
+    kinds: Mapping[str, str],
+    axis: str,
 ) -> Figure:
     columns = min(len(values), 4)
     rows = math.ceil(len(values) / columns)
@@ -203,7 +211,7 @@ def _slices(
             figure.update_xaxes(log_axis(present), nticks=3, **place)
         figure.update_xaxes(title=key, **place)
     figure.update_yaxes(log_axis(errors))
-    figure.update_yaxes(title=ERROR_AXIS, col=1)
+    figure.update_yaxes(title=axis, col=1)
     figure.update_layout(showlegend=False)
     caption = (
         "Orange is the best trial. Grey ones were stopped early, so they look worse than they "

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from cellzoo.errors import CellzooError
+from cellzoo.evaluation.metrics import Metric
 from cellzoo.runs.heartbeat import LIVE_FILE
 from cellzoo.runs.record import Run
 from cellzoo.storage import read_record
@@ -17,13 +18,13 @@ class RunningTrial(BaseModel):
     params: dict[str, Any]
     #: False while it waits for a worker.
     started: bool
-    #: Epochs done, and the validation RMSE after the last of them.
+    #: Epochs done, and the validation error after the last of them.
     epoch: int
     score: float | None
 
 
 class Snapshot(BaseModel):
-    """Where a run stands. Scores are validation RMSE, in points."""
+    """Where a run stands. Scores are the validation `metric`, in points."""
 
     format_version: int = 1
     name: str
@@ -45,6 +46,7 @@ class Snapshot(BaseModel):
     #: Why nothing is happening, if that is so.
     notice: str = ""
     running: list[RunningTrial] = []
+    metric: Metric = "rmse"
 
     @classmethod
     def from_run(cls, run: Run, clock_s: float, compute_share: float = 0.0) -> "Snapshot":
@@ -60,6 +62,7 @@ class Snapshot(BaseModel):
             left_s.append(max(0, spec.time_budget - clock_s))
         return cls(
             name=run.name,
+            metric=spec.metric,
             status=record.status,
             clock_s=clock_s,
             finished=len(run.trials),

@@ -23,10 +23,18 @@ RECORD_FILE = "run.json"
 
 class CurvePoint(BaseModel):
     epoch: int
-    #: The objective at this epoch: validation RMSE in points, averaged over its scenarios.
+    #: The objective at this epoch: the validation error in points, averaged over its scenarios.
     score: float
     #: CPU-seconds since the trial began.
     cpu_s: float
+    #: What the module had passed to Lightning's `self.log` by then.
+    logged: dict[str, float] = {}
+
+    def list_metrics(self, metric: str) -> dict[str, float]:
+        """Its values by name. A logged one whose name is taken gets `logged_` before it."""
+        ours = {f"val_{metric}": self.score, "cpu_s": self.cpu_s}
+        taken = {*ours, "trial", "epoch"}
+        return ours | {"logged_" * (key in taken) + key: v for key, v in self.logged.items()}
 
 
 class Checkpoint(BaseModel):
@@ -82,6 +90,8 @@ class RunRecord(BaseModel):
     task: Literal["soc", "soh"]
     data: DataSummary
     versions: dict[str, str]
+    #: The SHA-256 of the code of each family that is not built in.
+    code: dict[str, str] = {}
     #: The Git commits of the `workspace` and of `cellzoo`, where there are any.
     commits: dict[str, str] = {}
     created: str

@@ -2,7 +2,7 @@
 
 import re
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -140,6 +140,12 @@ def describe_memory(memory: Sequence[Remembered]) -> str:
     """A sentence that names the earlier winners, or nothing if there are none."""
     sources = ", ".join(dict.fromkeys(winner.source for winner in memory))
     return sources and f"First trials include the winners of {sources} (--memory none to omit)."
+
+
+def name_metric(specs: Iterable["SearchSpec"]) -> str:
+    """What the specs minimise, such as RMSE, or just "error" if they differ."""
+    names = {spec.metric_name for spec in specs}
+    return names.pop() if len(names) == 1 else "error"
 
 
 class SearchSpec(BaseModel):

@@ -57,6 +57,7 @@ def create_run(name: str, plan: "Plan", workspace: Workspace) -> Run:
         memory=list(plan.memory),
         task=plan.task,
         baseline=plan.baseline,
+        code=plan.code,
         data=DataSummary.of(plan.dataset, plan.start_from.info.data if plan.start_from else None),
         versions={
             "cellzoo": cellzoo.__version__,
@@ -86,6 +87,9 @@ def list_changes(record: RunRecord, plan: "Plan") -> list[str]:
 
     before = facts(record.spec, record.spaces, record.data.content_hash)
     now = facts(plan.spec, _written_spaces(plan), plan.dataset.content_hash)
+    for name, digest in record.code.items():
+        key = f"the digest of {name}'s code"
+        before[key], now[key] = digest[:16], plan.code.get(name, "none")[:16]
     return [
         f"  {key}: was {before.get(key)}, now {now.get(key)}"
         for key in {**before, **now}

@@ -49,7 +49,7 @@ def build_table(runs: Sequence[Run], name: str) -> Table:
     try:
         return Table(
             name=check_name("table", name),
-            metric="validation RMSE, points",
+            metric=f"validation {record.spec.metric_name}, points",
             space=space,
             conditions=conditions,
             source={

@@ -108,7 +108,7 @@ def run_trial(
 
 
 def train(
-    family_name: str,
+    family_name: str | type,
     dataset: Dataset,
     params: Params | None = None,
     *,
@@ -118,7 +118,7 @@ def train(
     """One trial in this process, without Ray: the epoch that validates best.
 
     Args:
-        family_name: As `cellzoo models` lists it.
+        family_name: As `cellzoo models` lists it, or your own LightningModule or torch module.
         dataset: Its training traces are learned, and its validation traces choose the epoch.
         params: Those that are not given are the family's first trial's, or else mid-range.
         seed: For the first weights and the order of the batches.
@@ -127,9 +127,15 @@ def train(
     Example:
         >>> model = train("lstm", open_dataset("sample", None), {"hidden_size": 16, "epochs": 2})
     """
-    family = families.get(family_name).choose_design(params or {})
+    if isinstance(family_name, str):
+        family = families.get(family_name).choose_design(params or {})
+    else:
+        from cellzoo.models.custom.family import make_family
+
+        family = make_family(family_name, params or {})
     family.check_data(dataset)
-    space = resolve_space(family, {**family.first_trial, **rename_keys(family, params or {})})
+    changes = {**family.first_trial, **rename_keys(family, params or {})}
+    space = resolve_space(family, changes, dataset.kept_columns)
     chosen = {key: middle(value) for key, value in space.items()}
     best: list[EpochResult] = []
 

@@ -1,6 +1,7 @@
 """A bundle: all that inference needs, in two files that check themselves."""
 
 import hashlib
+import json
 import re
 from pathlib import Path
 
@@ -51,6 +52,13 @@ def unpack(files: Files, source: str) -> Model:
                 "Pull or copy the bundle again.",
             )
     return Model(from_checkpoint(files[WEIGHTS_FILE], f"{source}/{WEIGHTS_FILE}"), manifest.info)
+
+
+def list_plug_ins(files: Files) -> dict[str, str]:
+    """The package of each plug-in that the bundle needs."""
+    weights = files[WEIGHTS_FILE]
+    header = json.loads(weights[8 : 8 + int.from_bytes(weights[:8], "little")])
+    return json.loads(header["__metadata__"]["estimator"]).get("plug_ins", {})
 
 
 def read_bundle(folder: Path) -> Model:

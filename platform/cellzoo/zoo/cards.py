@@ -79,6 +79,8 @@ def list_facts(entry: Entry) -> dict[str, str]:
         "Credit": data.credit,
         **data.notes.by_heading(),
         "Family": entry.family,
+        "SHA-256 of its code": search.code,
+        "Needs": ", ".join(f"the package {p}, for {name}" for name, p in entry.plug_ins.items()),
         "Privacy": "the bundle holds rows of the training data" * entry.holds_measurements,
         "Fine-tuned from": search.fine_tuned_from,
         "Hyperparameters": _listed(params),

@@ -11,7 +11,7 @@ from cellzoo.evaluation.evaluate import ScenarioScore, evaluate
 from cellzoo.models.model import Model
 from cellzoo.runs.record import Run
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.bundle import pack, unpack
+from cellzoo.zoo.bundle import list_plug_ins, pack, unpack
 from cellzoo.zoo.entry import Checksum, Entry, Files, Origin, Score, TrainingSet
 from cellzoo.zoo.lineage import with_lineage
 
@@ -95,6 +95,7 @@ def describe(
             parents=trial.parents,
             commits=run.record.commits,
             machine=trial.machine,
+            code=run.record.code.get(trial.family, ""),
         ),
         validation=trial.best.scores,
         scores=score_model(model, dataset, workspace=workspace),
@@ -102,5 +103,6 @@ def describe(
         flops=estimator.flops,
         files={file: Checksum.of(content) for file, content in files.items()},
         libraries=run.record.versions,
+        plug_ins=list_plug_ins(files),
     )
     return entry, files

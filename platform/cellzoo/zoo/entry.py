@@ -11,6 +11,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, Field, field_vali
 from cellzoo.data.dataset import NO_NOTES, DataNotes
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.metrics import METRIC_NAMES
+from cellzoo.models.estimator import select_further
 from cellzoo.storage import check_name
 
 MANIFEST_FILE = "bundle.json"
@@ -108,6 +109,8 @@ class Origin(BaseModel):
     #: The Git commits of the `workspace` and of `cellzoo`, where there were any.
     commits: dict[str, str] = {}
     machine: str = ""
+    #: The SHA-256 of the family's code, unless that is built in.
+    code: str = ""
 
     @property
     def metric_name(self) -> str:
@@ -161,6 +164,8 @@ class Entry(BaseModel):
     flops: int
     files: dict[str, Checksum]
     libraries: dict[str, str]
+    #: The package of each plug-in without which the bundle does not load.
+    plug_ins: dict[str, str] = {}
 
     @field_validator("files")
     @classmethod
@@ -179,10 +184,12 @@ class Entry(BaseModel):
 
     @property
     def caveats(self) -> list[str]:
+        further = select_further(self.inputs)
         flags = {
             "simulated data": self.data.simulated,
             "offline: the filter looks ahead": self.offline,
             "given the true SOH": "soh" in self.inputs,
+            f"also given {', '.join(further)}": bool(further),
         }
         return [caveat for caveat, applies in flags.items() if applies]
 

@@ -47,7 +47,8 @@ def _memory(record: RunRecord) -> str:
 
 def _objective(record: RunRecord) -> str:
     scenarios = ", ".join(sorted(record.spec.objective or []))
-    return f"{record.task.upper()} in {scenarios} every {record.spec.validate_every:g} s"
+    every = f"every {record.spec.validate_every:g} s"
+    return f"{record.spec.metric_name} of {record.task.upper()} in {scenarios} {every}"
 
 
 def _trade_off(record: RunRecord) -> str:
@@ -60,6 +61,7 @@ _CONDITIONS: dict[str, Callable[[RunRecord], str]] = {
     "data": lambda record: record.data.content_hash,
     "objective": _objective,
     "space": lambda record: _canonical(record.spaces),
+    "precision": lambda record: record.spec.precision,
     "budget": _budget,
     "workers": _workers,
     "start": _start,

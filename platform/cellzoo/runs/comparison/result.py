@@ -9,6 +9,7 @@ from cellzoo.result import Result
 from cellzoo.runs.comparison.convergence import Convergence, Resource
 from cellzoo.runs.comparison.statistics import Median
 from cellzoo.runs.record import Run
+from cellzoo.runs.spec import name_metric
 
 
 class RunScore(BaseModel):
@@ -52,7 +53,7 @@ class Standing(BaseModel):
 class Comparison(Result, BaseModel):
     """Groups of runs, ranked at one budget. `verdict` says in words what that shows.
 
-    Errors are validation RMSE in points. `standings` has the groups, best first.
+    Errors are the runs' validation metric, in points. `standings` has the groups, best first.
 
     Example:
         >>> comparison = cellzoo.compare([run, other])
@@ -73,6 +74,10 @@ class Comparison(Result, BaseModel):
     simulated: bool
     warnings: list[str]
     verdict: str = ""
+
+    @property
+    def metric_name(self) -> str:
+        return name_metric(score.run.record.spec for score in self.runs)
 
     @property
     def leader(self) -> Standing:

@@ -42,7 +42,8 @@ def _ranking(comparison: Comparison) -> str:
         return f"Within {budget_text(comparison)}, most runs had no result: raise the budget."
     median = "median " if len(leader.runs) > 1 else ""
     data = " on simulated data" if comparison.simulated else ""
-    result = f"{median}validation RMSE {_error(leader)}{data} within {budget_text(comparison)}"
+    error = f"{median}validation {comparison.metric_name} {_error(leader)}"
+    result = f"{error}{data} within {budget_text(comparison)}"
     if not others:
         return f"{leader.label} reached {result}. There is no other setting to rank it against."
     level = comparison.winners

@@ -6,7 +6,6 @@ import pickle
 import queue
 import threading
 import time
-import traceback
 import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -25,9 +24,11 @@ from cellzoo.runs.provenance import describe_machine
 from cellzoo.runs.record import Checkpoint, CurvePoint
 from cellzoo.runs.spec import SearchSpec
 from cellzoo.search.backend.scratch import HOME_VARIABLE
+from cellzoo.search.backend.shipping import pack_families, unpack_families
 from cellzoo.search.checkpoints import CheckpointStore
 from cellzoo.search.reports import Handover, Report
 from cellzoo.training.clock import WorkClock
+from cellzoo.training.failures import describe_failure
 from cellzoo.training.parameters import upgrade_params
 from cellzoo.training.resuming import read_state
 from cellzoo.training.trial import EpochResult, run_trial
@@ -58,6 +59,12 @@ class Job:
         traces = tuple(trace for trace in plan.dataset.traces if trace.split != "test")
         weights = to_checkpoint(plan.start_from.estimator) if plan.start_from else None
         return cls(plan.spec, replace(plan.dataset, traces=traces), plan.families, store, weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"families": pack_families(self.families)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, families=unpack_families(state["families"]))
 
 
 class TrialOverran(Exception):
@@ -111,12 +118,11 @@ class _Training:
                 seed=spec.seed,
                 start_from=from_checkpoint(job.start_from) if job.start_from else None,
                 use_gpu=spec.gpus_per_trial > 0,
+                precision=spec.precision,
                 resume_from=self._read_state(),
             )
-        except (CellzooError, FloatingPointError) as error:
-            self._report(error=str(error))
         except Exception as error:
-            self._report(error="".join(traceback.format_exception(error, limit=-3)).strip())
+            self._report(error=describe_failure(error))
 
     def _read_state(self) -> dict[str, Any] | None:
         """Without a state that can be read, the trial trains its earlier epochs again."""
@@ -135,7 +141,9 @@ class _Training:
         except (OSError, CellzooError) as error:
             self._report(error=str(error), storage_failed=True)
             return False
-        point = CurvePoint(epoch=result.epoch, score=result.score, cpu_s=self.cpu_s)
+        point = CurvePoint(
+            epoch=result.epoch, score=result.score, cpu_s=self.cpu_s, logged=result.logged
+        )
         self._report(point=point, is_last=result.is_last, best=self.best, state_key=state_key)
         return not result.is_last and self.go_on.get()
 
@@ -191,7 +199,9 @@ class TrialWorker(tune.Trainable):
         threadpool_limits(_threads(spec))
         self._job = job
         self._data = TrainingData(job.dataset)
-        self._validation = Validation(job.dataset, task, spec.objective or [], spec.validate_every)
+        self._validation = Validation(
+            job.dataset, task, spec.objective or [], spec.validate_every, spec.metric
+        )
         self._running: tuple[_Training, threading.Thread] | None = None
         # All that exists by now lasts as long as the worker, so later collections can skip it.
         gc.freeze()

@@ -54,12 +54,12 @@ def parse_destination(text: str) -> Destination:
     return Destination(library, place)
 
 
-def list_final_metrics(trial: TrialRecord) -> dict[str, float]:
+def list_final_metrics(trial: TrialRecord, metric: str = "rmse") -> dict[str, float]:
     """A trial's costs, and the scores of its best epoch."""
     metrics = {"epochs_run": float(len(trial.curve)), "total_cpu_s": trial.cpu_s}
     if best := trial.best:
-        metrics |= {"best_val_rmse": best.score, "best_epoch": best.epoch}
-        metrics |= {f"best_val_rmse_{scenario}": score for scenario, score in best.scores.items()}
+        metrics |= {f"best_val_{metric}": best.score, "best_epoch": best.epoch}
+        metrics |= {f"best_val_{metric}_{name}": score for name, score in best.scores.items()}
         metrics |= {key: getattr(best, key) for key in ("flops", "parameters", "size_bytes")}
     return metrics
 

@@ -1,13 +1,17 @@
 """A run as an MLflow run, with a child run for each trial."""
 
 import os
+import re
 import time
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cellzoo.errors import CellzooError
 from cellzoo.runs.record import Run, TrialRecord
-from cellzoo.search.tracking.destinations import describe_data, list_final_metrics
+from cellzoo.search.tracking.destinations import (
+    describe_data,
+    list_final_metrics,
+)
 from cellzoo.workspace import Workspace
 
 # MLflow reads these on import. It would report its use to its makers, and retry for minutes.
@@ -29,6 +33,7 @@ class MlflowTracker:
     def __init__(self, run: Run, place: str, workspace: Workspace) -> None:
         uri = place or os.environ.get("MLFLOW_TRACKING_URI")
         record, self._name = run.record, run.name
+        self._metric = record.spec.metric
         # Two searches must not both create a local database's tables.
         with workspace.lock("mlflow"):
             self._client = MlflowClient(uri or f"sqlite:///{workspace.runs / 'mlflow.db'}")
@@ -59,13 +64,16 @@ class MlflowTracker:
         tags |= {"cellzoo.status": trial.status, "cellzoo.error": trial.error[-1000:]}
         started_ms = now_ms - int(1000 * (trial.finished_s - trial.started_s))
         child = self._create_run(f"{self._name}:{trial.number}", tags, started_ms)
-        metrics = [Metric(key, v, now_ms, 0) for key, v in list_final_metrics(trial).items()]
+        final = list_final_metrics(trial, self._metric)
+        metrics = [Metric(key, value, now_ms, 0) for key, value in final.items()]
         for point in trial.curve:
-            metrics.append(Metric("val_rmse", point.score, now_ms, point.epoch))
-            metrics.append(Metric("cpu_s", point.cpu_s, now_ms, point.epoch))
+            for name, value in point.list_metrics(self._metric).items():
+                # MLflow refuses other characters in a name, and the user chose some of these.
+                metrics.append(Metric(re.sub(r"[^\w\-. /]", "_", name), value, now_ms, point.epoch))
         self._client.log_batch(child, metrics, _as_params({"family": trial.family, **trial.params}))
         if best_score is not None:
-            self._client.log_metric(self._parent, "best_val_rmse_so_far", best_score, step=position)
+            key = f"best_val_{self._metric}_so_far"
+            self._client.log_metric(self._parent, key, best_score, step=position)
         self._client.set_terminated(child, "FINISHED" if trial.best else "FAILED", now_ms)
 
     def close(self, status: str) -> None:

@@ -8,14 +8,17 @@ from torch.utils.tensorboard import SummaryWriter
 from torch.utils.tensorboard.summary import hparams
 
 from cellzoo.runs.record import Run, TrialRecord
-from cellzoo.search.tracking.destinations import describe_data, list_final_metrics
+from cellzoo.search.tracking.destinations import (
+    describe_data,
+    list_final_metrics,
+)
 from cellzoo.storage import new_folder
 from cellzoo.workspace import Workspace
 
 
 class TensorBoardTracker:
     def __init__(self, run: Run, place: str, workspace: Workspace) -> None:
-        self._data = describe_data(run)
+        self._data, self._metric = describe_data(run), run.record.spec.metric
         self._folder = run.folder / "tensorboard"
         if place:
             # Other workspaces, and runs that were replaced, may have logged under the same name.
@@ -37,11 +40,11 @@ class TensorBoardTracker:
             SummaryWriter(str(folder)) as writer,
         ):
             for point in trial.curve:
-                writer.add_scalar("val_rmse", point.score, point.epoch)
-                writer.add_scalar("cpu_s", point.cpu_s, point.epoch)
+                for name, value in point.list_metrics(self._metric).items():
+                    writer.add_scalar(name, value, point.epoch)
             # `add_hparams` would declare the table's columns too, and TensorBoard reads only one
             # trial's declaration. With none, it gathers the columns of all.
-            metrics = list_final_metrics(trial)
+            metrics = list_final_metrics(trial, self._metric)
             _, *session = hparams(settings, metrics)
             assert writer.file_writer
             for summary in session:
@@ -49,7 +52,7 @@ class TensorBoardTracker:
             for name, value in metrics.items():
                 writer.add_scalar(name, value)
         if best_score is not None:
-            self._search.add_scalar("best_val_rmse_so_far", best_score, position)
+            self._search.add_scalar(f"best_val_{self._metric}_so_far", best_score, position)
             self._search.flush()
 
     def close(self, status: str) -> None:
