@@ -155,6 +155,8 @@ NAMES = {
     "models.legacy.fusion_v1.features": {"features_of": "compute_features"},
     "models.legacy.fusion_v1.kalman": {"conclusions": "bias_posterior"},
     "models.legacy.fusion_v1.simulated": {"sources_of": "build_sources"},
+    "models.gauge.layout": {"GAIN": "INVERSE_SOH", "SCRATCH": "WORK"},
+    "models.model": {"MOST_IN_SERIES": "models.installed:MOST_IN_SERIES"},
     "models.regression.estimator": {"RegressionEstimator.soc_of": "predict_soc"},
     "models.window.estimator": {
         "windows_of": "sliding_windows",

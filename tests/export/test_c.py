@@ -19,7 +19,6 @@ from cellzoo.filters import with_filter
 from cellzoo.models.features import SOURCES
 from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.layout import BY_TEMPERATURE
-from cellzoo.models.gauge.tuning import Tuning
 from cellzoo.models.window.layered import ACTIVATIONS
 from cellzoo.training.trial import train
 from cellzoo.zoo.bundle import pack, write_bundle
@@ -169,7 +168,7 @@ def test_names_that_clash_are_refused(fusion_model, name):
 
 @pytest.mark.parametrize("kind", ["fusion", "ekf", "fusion-v1", "lstm"])
 def test_no_other_name_can_clash_with_the_code(models, tmp_path, kind):
-    """Every identifier that a name makes is the name and a suffix, which nothing else ends in."""
+    """Every identifier that a name makes is the name and a suffix, which nothing global ends in."""
     for path, text in to_c(models[kind], "int").items():
         (tmp_path / Path(path).name).write_text(text)
     sources = ["-I.", "int.c", "int_check.c"]
@@ -180,9 +179,11 @@ def test_no_other_name_can_clash_with_the_code(models, tmp_path, kind):
     suffixes = tuple(set(re.findall(r"\b(?:int|INT)(_\w+)", header)))
     assert "_step" in suffixes
     stems = {word.removesuffix(end) for word in words for end in suffixes if word.endswith(end)}
-    # Fields have a namespace of their own.
-    fields = {name.removesuffix("_soc_std") for name in Tuning._fields}
-    assert stems - fields == {"int", "INT"}
+    # Fields and local variables end so too, but they do no harm.
+    for stem in stems - {"int", "INT"}:
+        for path, text in to_c(models[kind], stem).items():
+            (tmp_path / Path(path).name).write_text(text)
+        run(tmp_path, "gcc", *STRICT, "-fsyntax-only", f"{stem}.c")
 
 
 @pytest.mark.parametrize(

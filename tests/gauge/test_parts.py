@@ -1,6 +1,7 @@
 """The gauge's parts, each against something independent."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,16 +10,18 @@ from gauge.flat_cell import CAPACITY_AH, PERIOD_S, simulate, steady
 from scipy.stats import norm
 
 from cellzoo.data.dataset import Trace
+from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import TrainingData, families
+from cellzoo.models.gauge import calibration
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.circuit import open_circuit_voltage, polarise
+from cellzoo.models.gauge.errors import fit_error_sizes
 from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.fitting import OCV_SOCS, CircuitModule, extend_ocv
 from cellzoo.models.gauge.folds import split_in_two
-from cellzoo.models.gauge.gaussian import condition_partly
 from cellzoo.models.gauge.samples import Samples
+from cellzoo.models.gauge.tuning import Tuning
 from cellzoo.training.trial import train
 
 pytestmark = pytest.mark.slow
@@ -29,27 +32,13 @@ def samples(sample):
     return Samples.from_traces(sample.select("train"), sample.cell.capacity_ah, sample.period_s, 0)
 
 
-@pytest.fixture
-def uncompiled(monkeypatch):
-    """The compiled functions as plain Python, which alone can be called from here."""
-    from cellzoo.models.gauge import circuit, gaussian
-
-    for module in (circuit, gaussian):
-        for name, value in vars(module).items():
-            if hasattr(value, "py_func"):
-                monkeypatch.setattr(module, name, value.py_func)
-    return lambda function: function.py_func
-
-
 def module_like(model, sample, samples):
     family = families.get(model.info.family)(model.info.params, TrainingData(sample), 0)
     return CircuitModule(samples, family.make_hidden)
 
 
 @pytest.mark.parametrize("family", ["fusion", "ekf"])
-def test_the_running_circuit_is_the_one_that_was_fitted(
-    gauges, sample, samples, uncompiled, family
-):
+def test_the_running_circuit_is_the_one_that_was_fitted(gauges, sample, samples, plain, family):
     estimator, module = gauges[family].estimator, module_like(gauges[family], sample, samples)
     circuit, rows = estimator.circuit, samples.drawn[::5000]
     with torch.no_grad():
@@ -63,26 +52,24 @@ def test_the_running_circuit_is_the_one_that_was_fitted(
         module.ocv_offsets_v = lambda: torch.tensor(circuit.ocv_offsets_v).float()
         given = (samples.soc, samples.conditions, samples.terms)
         fitted, _ = module(*(torch.from_numpy(values[rows]) for values in given))
-    state, work = (np.zeros(1, kind).view(np.recarray)[0] for kind in (at.STATE, at.SCRATCH))
-    state["mean"][at.GAIN], running = 1, []
-    state = type("State", (), {"mean": state["mean"]})()
+    (tuning, state, _, work), running = plain.start(estimator), []
     for soc, conditions, terms in zip(*(values[rows] for values in given), strict=True):
         work.terms, state.load = terms, (conditions[at.BY_LOAD] / 2) ** 2
         temperature = 25 + 20 * conditions[at.BY_TEMPERATURE]
-        above, _ = uncompiled(polarise)(circuit, state, work, soc, temperature)
-        running.append(uncompiled(open_circuit_voltage)(circuit, soc) + above)
+        above = plain._polarise_at(circuit, tuning, state, work, soc, temperature)
+        running.append(plain.open_circuit_voltage(circuit, soc) + above)
     assert running == pytest.approx(fitted.numpy(), abs=2e-5)
     assert np.abs(running - samples.voltage[rows]).mean() < 0.01
 
 
-def test_a_mixture_has_the_moments_that_integration_gives(uncompiled):
+def test_a_mixture_has_the_moments_that_integration_gives(plain):
     mean, covariance = np.array([0.5, 0.9]), np.array([[0.02, 0.008], [0.008, 0.01]])
     first, second = np.meshgrid(np.linspace(-0.5, 1.5, 801), np.linspace(0.2, 1.6, 2801))
     apart = np.stack([first, second], -1) - mean
     density = np.exp(-0.5 * np.einsum("...i,ij,...j", apart, np.linalg.inv(covariance), apart))
     weights = (density * (1 + 0.7 * norm.pdf(second, 1.0, 0.01))).ravel()
     points = np.stack([first.ravel(), second.ravel()])
-    uncompiled(condition_partly)(mean, covariance, np.zeros(2), 1, 1.0, 0.01, 0.7, False)
+    plain.condition_partly(mean, covariance, np.zeros(2), 1, 1.0, 0.01, 0.7, False)
     assert mean == pytest.approx(np.average(points, 1, weights), abs=1e-6)
     assert covariance == pytest.approx(np.cov(points, aweights=weights, bias=True), abs=1e-6)
 
@@ -166,3 +153,42 @@ def test_slow_coefficients_do_not_follow_the_present_load(gauges):
         inputs = (sums + np.sqrt(sums**2 + 1) - 1) / 2
     slowest = [at.PAIRS, at.CURRENTS + at.PAIRS, *range(at.FIRST_HYSTERESIS_TERM, at.TERMS)]
     assert np.abs(weights[slowest] @ (inputs[1] - inputs[0])).max() < 0.15
+
+
+def test_the_interval_is_as_wide_as_the_worst_scenario_needs(sample, monkeypatch):
+    def scenario(error):
+        return [SimpleNamespace(signals=error, rows=None, reference=np.zeros(10))]
+
+    def estimate_rows(error, rows):
+        return {"soc": np.full(10, error), "soc_std": np.full(10, 0.01)}
+
+    monkeypatch.setattr(calibration, "_make_cases", lambda data: [*map(scenario, (0.02, 0.049))])
+    estimator = SimpleNamespace(estimate_rows=estimate_rows)
+    assert calibration.find_interval_scale(estimator, TrainingData(sample)) == pytest.approx(2.5)
+
+
+def test_the_unseen_error_is_that_of_the_fit_which_lacked_the_trace(gauges, sample, samples):
+    folds = np.zeros(len(samples.soc), int)
+    folds[samples.drawn] = samples.folds
+    halves = np.concatenate([[folds[rows].max()] * len(folds[rows]) for rows in samples.traces])
+    # Here each row's half stands in for its SOC, and the true voltage is 0.
+    marked = replace(samples, soc=halves.astype("f"), voltage=0 * samples.voltage)
+    module = module_like(gauges["fusion"], sample, samples)
+    module.forward = lambda half, *_: (0 * half, None)
+
+    def largest_slow_std(without_fold):
+        weights, biases = fit_error_sizes(module, without_fold, marked)
+        hidden = module.hidden_values(torch.from_numpy(samples.conditions[::50])).detach().numpy()
+        return np.exp(hidden @ weights[0] + biases[0] - Tuning().log_offset).max()
+
+    wrong_on = [lambda half, *_, fold=fold: (0.05 * (half == fold), None) for fold in (0, 1)]
+    assert largest_slow_std(wrong_on) > 0.01 > 0.001 > largest_slow_std(wrong_on[::-1])
+
+
+def test_on_ageing_data_the_users_setting_beats_that_for_ageing_cells():
+    aged = open_dataset("sample-aged", None)
+    aged = replace(aged, traces=(*aged.select("train")[:4], *aged.select("val")[:2]))
+    for given, expected in [({}, 0), ({"knee_error_soc": 0.2}, 0.2)]:
+        assert (
+            train("fusion", aged, {"steps": 2, **given}).estimator.tuning.knee_error_soc == expected
+        )

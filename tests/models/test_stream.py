@@ -111,7 +111,7 @@ def test_a_wrong_state_is_refused(gauge_model):
     gauge.step(**GOOD)
     state, identity = gauge.state(), saved_state.identify(gauge_model)
     later = state[:4] + b"\x09" + state[5:-4]
-    (values,), _, latest = saved_state.unseal(state, identity)
+    values, _, latest = saved_state.unseal(state, identity)
     for wrong, expected in [
         (b"", "not a gauge's state"),
         ("cell.state", "not a gauge's state"),
@@ -119,8 +119,12 @@ def test_a_wrong_state_is_refused(gauge_model):
         (state[:-1], "checksum"),
         (state[:40] + b"x" + state[41:], "checksum"),
         (later + zlib.crc32(later).to_bytes(4, "little"), "version 9"),
-        (saved_state.seal([[values[1:]], None, latest], identity), "does not fit"),
-        (saved_state.seal([[[np.nan, *values[1:]]], None, latest], identity), "does not fit"),
+        (
+            saved_state.seal([values | {"x": values["x"][1:]}, None, latest], identity),
+            "does not fit",
+        ),
+        (saved_state.seal([values | {"soc": np.nan}, None, latest], identity), "does not fit"),
+        (saved_state.seal([[[0.0] * 296], None, latest], identity), "does not fit"),
         (saved_state.seal({}, identity), "does not fit"),
     ]:
         with pytest.raises(CellzooError, match=expected):

@@ -1,4 +1,4 @@
-"""What the exports of a `GaugeEstimator` share: 8-bit weights, and the hypotheses' priors."""
+"""The weights of a `GaugeEstimator` in 8 bits."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from cellzoo.errors import CellzooError
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.estimator import COLUMNS, GaugeEstimator
+from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.model import Model
 
 
@@ -50,13 +50,3 @@ def round_to_bytes(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Signed bytes, and the scale of each row."""
     scales = np.maximum(np.abs(weights).max(axis=1) / at.LARGEST_BYTE, 1e-30).astype(np.float32)
     return np.round(weights / scales[:, None]).astype(np.int8), scales
-
-
-def compute_log_priors(estimator: GaugeEstimator) -> np.ndarray:
-    """What `set_log_priors` leaves in the working memory before the first row."""
-    from cellzoo.models.gauge.loop import run_rows
-
-    state, scratch = np.zeros(1, at.STATE), np.zeros(1, at.SCRATCH)
-    no_rows = np.empty((4, 0)), np.empty((len(COLUMNS), 0))
-    run_rows(estimator.circuit, estimator.tuning, state, scratch, *no_rows)
-    return scratch["log_priors"][0]

@@ -10,16 +10,15 @@ from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimates
 from cellzoo.models.inputs import read_signals
+from cellzoo.models.installed import Installed
 from cellzoo.models.profile import Doubt
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cellzoo.models.model import Model
-
 
 def estimate_pack(
-    model: "Model", frame: "pd.DataFrame", *, each_cell: bool = True
+    model: Installed, frame: "pd.DataFrame", *, each_cell: bool = True
 ) -> tuple[Estimates, list[Doubt]]:
     """Estimates for a frame with standard columns, and the reasons to doubt them.
 
@@ -45,7 +44,7 @@ def estimate_pack(
     return estimates | extremes | numbered, doubts
 
 
-def _read_cell_voltages(model: "Model", frame: "pd.DataFrame") -> dict[str, Floats]:
+def _read_cell_voltages(model: Installed, frame: "pd.DataFrame") -> dict[str, Floats]:
     """Each cell's voltage, or else the BMS's extremes. Nothing for a model of a whole pack."""
     names = columns.cell_voltage_columns(frame.columns)
     voltages = {label: frame[name].ffill().to_numpy(float) for label, name in names.items()}
@@ -63,7 +62,7 @@ def _count_series(pack: Floats, cells: list[Floats]) -> int:
     return len(cells) if abs(count / len(cells) - 1) < 0.01 else max(round(count), 1)
 
 
-def _estimate_cell(model: "Model", signals: Signals) -> tuple[Floats, list[Doubt]]:
+def _estimate_cell(model: Installed, signals: Signals) -> tuple[Floats, list[Doubt]]:
     values = np.full(len(signals), np.nan)
     measured = np.flatnonzero(np.isfinite(signals.voltage))
     if not measured.size:

@@ -8,24 +8,22 @@ import json
 import struct
 import zlib
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimator, Stepper
+from cellzoo.models.installed import Installed
 
-if TYPE_CHECKING:
-    from cellzoo.models.model import Model
-
-#: Raise it when a stepper's `memory` changes its order or its meaning.
-VERSION = 1
+#: Raise it when what a stepper saves changes its form. Earlier forms must go on loading.
+VERSION = 2
 _MAGIC = b"CZGS"
 _HEADER, _CHECKSUM = struct.Struct("<4sI16s"), struct.Struct("<I")
 _AFRESH = "Start afresh, with `model.stream()`."
 
 
-def identify(model: "Model") -> bytes:
+def identify(model: Installed) -> bytes:
     """A digest of all that decides the estimates: the estimator, and the battery's size."""
     digest = hashlib.sha256(repr((int(model.series), float(model.current_scale))).encode())
 
@@ -57,7 +55,7 @@ def unseal(state: bytes, identity: bytes) -> Any:
     if len(content) < _HEADER.size or checksum != _CHECKSUM.pack(zlib.crc32(content)):
         raise damaged("its checksum is wrong")
     _, version, owner = _HEADER.unpack_from(content)
-    if version != VERSION:
+    if not 1 <= version <= VERSION:
         raise CellzooError(
             f"the gauge's state has version {version}, and this cellzoo reads {VERSION}.",
             "Use the cellzoo that saved it. Or start afresh, with `model.stream()`.",
@@ -79,7 +77,10 @@ def damaged(reason: str) -> CellzooError:
 
 
 def dump(value: Any) -> Any:
-    """A value as JSON. An object gives the attributes that its `memory` names."""
+    """A value as JSON. An object gives the attributes that its `memory` names, unless it is a
+    stepper with methods `dump` and `fill` of its own."""
+    if isinstance(value, Stepper) and hasattr(value, "dump"):
+        return value.dump()
     if isinstance(value, Stepper) and value.memory is None:
         raise CellzooError(
             f"this model's gauge cannot be saved: {type(value).__qualname__}, of "
@@ -102,6 +103,9 @@ def dump(value: Any) -> Any:
 
 def fill(like: Any, saved: Any) -> Any:
     """The reverse of `dump`, for a value of the same make. Raises ValueError or TypeError."""
+    if isinstance(like, Stepper) and hasattr(like, "fill"):
+        like.fill(saved)
+        return like
     if hasattr(like, "memory"):
         for path, item in zip(like.memory, saved, strict=True):
             owner, _, name = path.rpartition(".")

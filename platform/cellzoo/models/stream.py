@@ -5,17 +5,14 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from cellzoo.data.resample import StreamResampler, long_gap_s
 from cellzoo.data.signals import Sample
 from cellzoo.errors import CellzooError
 from cellzoo.models import saved_state
 from cellzoo.models.estimator import Stepper
+from cellzoo.models.installed import Installed
 from cellzoo.models.profile import UNITS
-
-if TYPE_CHECKING:
-    from cellzoo.models.model import Model
 
 #: A century. More is a fault of the clock, such as a 32-bit count of seconds that ran backwards.
 LONGEST_STEP_S = 100 * 365.25 * 86400
@@ -32,7 +29,7 @@ class RejectedSample(CellzooError):
     """A sample that the battery cannot have given. The gauge is as it was before."""
 
 
-def accepted_ranges(model: "Model") -> dict[str, tuple[float, float]]:
+def accepted_ranges(model: Installed) -> dict[str, tuple[float, float]]:
     """The bounds of each signal that the model reads, after scaling to the trained cell."""
     data, read = model.info.data, {"voltage", "current", *model.estimator.inputs}
     ranges = data.profile.possible_ranges(data.cell.capacity_ah) | {"soh": _SOH_RANGE}
@@ -51,7 +48,7 @@ class Gauge:
         latest: Every column of the last estimate, such as ``soc_std`` and ``soh``.
     """
 
-    def __init__(self, model: "Model", state: bytes | None = None) -> None:
+    def __init__(self, model: Installed, state: bytes | None = None) -> None:
         self._model = model
         self._further = model.estimator.further_inputs
         self._ranges = {k: v for k, v in accepted_ranges(model).items() if k not in self._further}

@@ -21,9 +21,6 @@ from cellzoo.models.stream import LONGEST_STEP_S, accepted_ranges
 
 __all__ = ["to_c"]
 
-#: Raise it when a field of a state changes its place or its meaning.
-_STATE_VERSION = 1
-
 
 def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
     """Write a model as C, for the capacity and the cells in series that it was loaded with.
@@ -53,7 +50,6 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
         "gap_s": long_gap_s(model.info.data.period_s),
         "ranges": accepted_ranges(model),
         "longest_step_s": LONGEST_STEP_S,
-        "state_version": _STATE_VERSION,
         "identity": identify(exported).hex(),
     }
     templates = Environment(
@@ -63,7 +59,9 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    templates.filters.update(real=_real, double=_double, table=_table, comment=_comment)
+    templates.filters.update(
+        real=_real, double=_double, table=_table, initialiser=_initialiser, comment=_comment
+    )
     paths = {"header.h": f"{name}.h", "source.c": f"{name}.c", "check.c": f"test/{name}_check.c"}
     files = {
         path: templates.get_template(f"{key}.j2").render(context) for key, path in paths.items()
@@ -80,8 +78,16 @@ def _double(value: float) -> str:
     return f"({text})" if text.startswith("-") else text
 
 
+def _initialiser(value: Any, real: str = "float") -> str:
+    if np.ndim(value):
+        return f"{{{', '.join(_initialiser(item, real) for item in value)}}}"
+    if isinstance(value, int):
+        return str(value)
+    return f"{np.float32(value)!s}f" if real == "float" else repr(float(value))
+
+
 def _table(values: Any, identifier: str, kind: str = "float") -> str:
-    write, per_line = {"float": (_real, 5), "double": (repr, 4), "int8_t": (repr, 16)}[kind]
+    write, per_line = {"float": (_real, 5), "int8_t": (repr, 16)}[kind]
     numbers = [write(value) for value in np.ravel(values).tolist()]
     starts = range(0, len(numbers), per_line)
     body = ",\n".join("    " + ", ".join(numbers[i : i + per_line]) for i in starts)

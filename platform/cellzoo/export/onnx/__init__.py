@@ -10,7 +10,6 @@ from cellzoo.data.resample import long_gap_s
 from cellzoo.errors import CellzooError
 from cellzoo.export import refuse_filter, unsupported
 from cellzoo.export.onnx.estimators import Columns, build_estimates
-from cellzoo.export.onnx.gauge.loop import gauge_estimates
 from cellzoo.export.onnx.graph import DOUBLE, Graph, Value
 from cellzoo.export.onnx.resample import Grid
 from cellzoo.models.gauge.estimator import GaugeEstimator
@@ -49,6 +48,8 @@ def to_onnx(model: Model, *, weight_bits: int = 32) -> ModelProto:
     steps, gap_s = time - graph.join(time[:1], time[:-1]), long_gap_s(model.info.data.period_s)
     breaks, advice = steps < 0, ""
     if isinstance(estimator, GaugeEstimator):
+        from cellzoo.export.onnx.gauge import gauge_estimates
+
         estimates = gauge_estimates(estimator, steps.at_least(0), signals)
     elif estimator.period_s is None:
         raise unsupported(model, "ONNX")

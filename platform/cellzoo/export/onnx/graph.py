@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -126,6 +125,9 @@ class Graph:
         self.nodes.append(helper.make_node(operator, given, made, name, **attributes))
         return [Value(self, name) for name in made]
 
+    def new_value(self) -> Value:
+        return Value(self, next(self._names))
+
     def output(self, name: str, value: Value) -> Value:
         self.nodes.append(helper.make_node("Identity", [value.name], [name], f"Output_{name}"))
         return Value(self, name)
@@ -169,43 +171,18 @@ class Graph:
         step: Callable[..., Sequence[Value]],
         state: Sequence[Any],
         sequences: Sequence[Value],
-        *,
-        stacks_state: bool = True,
     ) -> list[Value]:
         """Call `step(*state, *items)` along `sequences`, none of them empty, and stack all that
         it returns. The first values that it returns are the next state. All are doubles."""
         outer, self.nodes = self.nodes, []
-        given = [Value(self, next(self._names)) for _ in [*state, *sequences]]
+        given = [self.new_value() for _ in [*state, *sequences]]
         results = step(*given)
-        stacked = results if stacks_state else results[len(state) :]
-        returned = [self("Identity", value) for value in [*results[: len(state)], *stacked]]
+        returned = [self("Identity", value) for value in [*results[: len(state)], *results]]
         body, self.nodes = self.proto("step", given, returned, None), outer
         outputs = self.several(
             "Scan", len(returned), *state, *sequences, body=body, num_scan_inputs=len(sequences)
         )
         return outputs[len(state) :]
-
-    def branch(
-        self,
-        condition: Value,
-        variables: SimpleNamespace,
-        then: Callable[[], None],
-        otherwise: Callable[[], None] = lambda: None,
-    ) -> None:
-        """An `if` statement, whose two bodies may assign doubles to existing `variables`."""
-        outer, before, bodies = self.nodes, dict(vars(variables)), []
-        for body in (then, otherwise):
-            self.nodes = []
-            body()
-            bodies.append((self.nodes, dict(vars(variables))))
-            vars(variables).update(before)
-        changed = [k for k in before if any(after[k] is not before[k] for _, after in bodies)]
-        protos = {}
-        for name, (self.nodes, after) in zip(("then_branch", "else_branch"), bodies, strict=True):
-            protos[name] = self.proto(name, [], [self("Identity", after[k]) for k in changed], None)
-        self.nodes = outer
-        results = self.several("If", len(changed), condition, **protos)
-        vars(variables).update(zip(changed, results, strict=True))
 
     def proto(
         self, name: str, inputs: Sequence[Value], outputs: Sequence[Value], shape: list[str] | None

@@ -5,159 +5,191 @@ import math
 import numpy as np
 
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.compiled import inner
-from cellzoo.models.gauge.layout import Circuit, Record
+from cellzoo.models.gauge.compiled import inner, prange
+from cellzoo.models.gauge.gaussian import clip
+from cellzoo.models.gauge.layout import Circuit, Constants, State, Vector, Work
 
 
 @inner
-def set_time_step(work: Record, dt: float, period_s: float) -> None:
+def set_interval(tuning: Constants, work: Work, dt: float, period_s: float) -> None:
     """Rows that are further apart than in training are point samples. Between those, the current
     is taken to run in a straight line, and not to hold back."""
     work.dt = dt
     work.sparseness = 1 - period_s / dt if dt > period_s else 0.0
-    work.load_gain = -math.expm1(-dt / at.LOAD_S)
-    for pair, seconds in enumerate(at.TIME_CONSTANTS_S):
+    work.load_gain = -math.expm1(-dt / tuning.load_s)
+    for pair in prange(at.PAIRS):
+        seconds = tuning.time_constants_s[pair]
         gain = -math.expm1(-dt / seconds)
         work.pair_gains[pair] = gain
-        work.pair_ramps[pair] = work.sparseness * (seconds / dt + 1 - 1 / gain) if gain else 0.0
+        ramp = work.sparseness * (seconds / dt + 1 - 1 / gain) if dt > period_s else 0.0
+        work.pair_ramps[pair] = ramp
 
 
 @inner
-def pass_current(state: Record, work: Record, c_rate: float) -> None:
+def pass_current(tuning: Constants, state: State, work: Work, c_rate: float) -> None:
     """Advance the pairs, the hysteresis and the counters by one row."""
-    x, dt, fall = state.mean, work.dt, state.last_c_rate - c_rate
-    for pair in range(at.PAIRS):
+    x, dt, fall = state.x, work.dt, state.last_c_rate - c_rate
+    for pair in prange(at.PAIRS):
         held = c_rate + work.pair_ramps[pair] * fall
         x[at.FIRST_PAIR + pair] += work.pair_gains[pair] * (held - x[at.FIRST_PAIR + pair])
-    measured = c_rate + 0.5 * work.sparseness * fall
-    true_rate = x[at.GAIN] * (measured - x[at.BIAS])
-    charge = true_rate * dt / 3600
-    for number, rate in enumerate(at.HYSTERESIS_RATES):
-        k = at.FIRST_HYSTERESIS + number
+    measured, hours = c_rate + 0.5 * work.sparseness * fall, dt / at.HOUR_S
+    true_rate = x[at.INVERSE_SOH] * (measured - x[at.BIAS])
+    charge = true_rate * hours
+    for number in prange(at.HYSTERESES):
+        k, rate = at.FIRST_HYSTERESIS + number, tuning.hysteresis_rates[number]
         x[k] += rate * (charge - abs(charge) * x[k]) / (1 + rate * abs(charge))
     state.load += work.load_gain * (abs(true_rate) - state.load)
-    state.roughness += work.load_gain * (fall * fall - state.roughness)
-    unseen_s = dt * dt / (dt + at.SAMPLING_S)
-    state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall * fall) * unseen_s**2
-    state.quiet_s = state.quiet_s + dt if abs(c_rate) < at.QUIET_C_RATE else 0.0
+    state.roughness += work.load_gain * (fall**2 - state.roughness)
+    unseen_s = dt**2 / (dt + tuning.sampling_s)
+    state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall**2) * unseen_s**2
+    state.quiet_s = state.quiet_s + dt if abs(c_rate) < tuning.quiet_c_rate else 0.0
     state.elapsed_s += dt
     state.awake_s += dt
-    state.charge += measured * dt / 3600
+    state.charge += measured * hours
     state.moved += abs(charge)
+    state.last_c_rate = c_rate
 
 
 @inner
-def add_terms(x: np.ndarray, c_rate: float, weight: float, terms: np.ndarray) -> None:
+def count_charge(state: State, inverse_soh: float, bias: float) -> float:
+    """The change of SOC since the last reading."""
+    return inverse_soh * (state.charge - bias * state.elapsed_s / at.HOUR_S)
+
+
+@inner
+def add_terms(tuning: Constants, x: Vector, c_rate: float, weight: float, terms: Vector) -> None:
     """Currents are taken relative to the present capacity, as in training."""
-    for k in range(at.CURRENTS):
-        current = x[at.GAIN] * ((x[at.FIRST_PAIR + k - 1] if k else c_rate) - x[at.BIAS])
+    for k in prange(at.CURRENTS):
+        measured = x[at.FIRST_PAIR + k - 1] if k > 0 else c_rate
+        current = x[at.INVERSE_SOH] * (measured - x[at.BIAS])
         terms[k] += weight * current
-        terms[at.CURRENTS + k] += weight * current / (1 + at.SATURATION * abs(current))
-        if k == 0:
-            terms[at.CHARGING_TERM] += weight * max(current, 0.0)
-    for k in range(at.HYSTERESES):
+        terms[at.CURRENTS + k] += weight * current / (1 + tuning.saturation * abs(current))
+    terms[at.CHARGING_TERM] += weight * max(x[at.INVERSE_SOH] * (c_rate - x[at.BIAS]), 0.0)
+    for k in prange(at.HYSTERESES):
         terms[at.FIRST_HYSTERESIS_TERM + k] += weight * x[at.FIRST_HYSTERESIS + k]
 
 
 @inner
-def set_conditions(state: Record, work: Record, soc: float, temperature_c: float) -> None:
-    conditions, soc = work.conditions, min(max(soc, 0.0), 1.0)
-    conditions[at.BY_SOC] = 6 * soc - 3
-    conditions[at.BY_EMPTINESS] = 2 * math.exp(-soc / at.EMPTINESS_SPAN)
-    conditions[at.BY_TEMPERATURE] = (temperature_c - 25) / 20
-    conditions[at.BY_WEAR] = 8 * (1 - 1 / state.mean[at.GAIN])
-    conditions[at.BY_LOAD] = 2 * math.sqrt(state.load)
-    conditions[at.BY_RECENT] = 2 * math.asinh(work.terms[3])
-    conditions[at.BY_SUSTAINED] = 4 * math.asinh(work.terms[4])
+def set_terms(tuning: Constants, state: State, work: Work, c_rate: float) -> None:
+    """The terms of one row."""
+    for k in prange(at.TERMS):
+        work.terms[k] = 0.0
+    add_terms(tuning, state.x, c_rate, 1.0, work.terms)
+
+
+@inner
+def set_conditions(tuning: Constants, state: State, work: Work, soc: float, degc: float) -> None:
+    conditions, soc = work.conditions, clip(soc, 0.0, 1.0)
+    conditions[at.BY_SOC] = soc - 0.5
+    conditions[at.BY_EMPTINESS] = math.exp(-soc / tuning.emptiness_span)
+    conditions[at.BY_TEMPERATURE] = degc - tuning.reference_degc
+    conditions[at.BY_WEAR] = 1 - 1 / state.x[at.INVERSE_SOH]
+    conditions[at.BY_LOAD] = math.sqrt(state.load)
+    conditions[at.BY_RECENT] = _asinh(work.terms[at.RECENT_TERM])
+    conditions[at.BY_SUSTAINED] = _asinh(work.terms[at.SUSTAINED_TERM])
+    for k in prange(at.CONDITIONS):
+        conditions[k] *= tuning.condition_scales[k]
 
 
 @inner
 def open_circuit_voltage(circuit: Circuit, soc: float) -> float:
     """Beyond full and empty, the curve runs straight on."""
-    socs, volts = circuit.ocv_socs, circuit.ocv_v
-    k = 0
-    while k < len(socs) - 2 and socs[k + 1] < soc:
-        k += 1
+    socs, volts, k = circuit.ocv_socs, circuit.ocv_v, 0
+    for knot in prange(1, len(socs) - 1):
+        k += 1 if socs[knot] < soc else 0
     return volts[k] + (soc - socs[k]) / (socs[k + 1] - socs[k]) * (volts[k + 1] - volts[k])
 
 
 @inner
-def polarise(
-    circuit: Circuit, state: Record, work: Record, soc: float, temperature_c: float
-) -> tuple[float, float]:
-    """The voltage above the OCV curve for `work.terms`, and the fitted resistances' part of it."""
-    set_conditions(state, work, soc, temperature_c)
-    _set_outputs(circuit, work)
+def polarise(circuit: Circuit, state: State, work: Work) -> float:
+    """The voltage above the OCV curve, from the terms and their coefficients.
+
+    It leaves the fitted resistances' part of that in `work.overpotential`.
+    """
     overpotential = hysteresis = 0.0
-    for k in range(at.FIRST_HYSTERESIS_TERM):
+    for k in prange(at.FIRST_HYSTERESIS_TERM):
         overpotential += work.outputs[k] * work.terms[k]
-    for k in range(at.FIRST_HYSTERESIS_TERM, at.TERMS):
+    for k in prange(at.FIRST_HYSTERESIS_TERM, at.TERMS):
         hysteresis += work.outputs[k] * work.terms[k]
-    x = state.mean
+    x, work.overpotential = state.x, overpotential
     wear = x[at.RESISTANCE_RISE] * overpotential + x[at.SERIES_RESISTANCE] * work.terms[0]
-    return overpotential + hysteresis + wear + _ocv_offset(circuit, work), overpotential
+    return overpotential + hysteresis + wear + _ocv_offset(circuit, work)
 
 
 @inner
-def measure_novelty(circuit: Circuit, work: Record) -> float:
+def measure_novelty(circuit: Circuit, work: Work) -> float:
     """How much further the conditions are from the training data than most of those are."""
-    nearest = math.inf
-    for prototype in range(len(circuit.prototypes)):
+    nearest = 1 / at.TINY
+    for prototype in prange(len(circuit.prototypes)):
         squared = 0.0
-        for k, condition in enumerate(at.NOVELTY_CONDITIONS):
-            squared += (work.conditions[condition] - circuit.prototypes[prototype, k]) ** 2
+        for k in prange(len(at.NOVELTY_CONDITIONS)):
+            apart = work.conditions[at.NOVELTY_CONDITIONS[k]] - circuit.prototypes[prototype, k]
+            squared += apart**2
         nearest = min(nearest, squared)
     return max(math.sqrt(nearest) - circuit.familiar_distance, 0.0)
 
 
 @inner
-def measure_temperature_excess(circuit: Circuit, work: Record) -> float:
-    """How far the temperature is beyond the trained ones and their margin, in units of 20 °C."""
+def measure_temperature_novelty(circuit: Circuit, tuning: Constants, work: Work) -> float:
+    """What a temperature beyond the trained ones adds to that distance."""
     heat, k = work.conditions[at.BY_TEMPERATURE], at.BY_TEMPERATURE
-    return max(
-        max(circuit.lowest[k] - heat, heat - circuit.highest[k]) - at.TEMPERATURE_MARGIN, 0.0
-    )
+    excess = max(circuit.lowest[k] - heat, heat - circuit.highest[k]) - tuning.temperature_margin
+    return tuning.temperature_novelty * max(excess, 0.0)
 
 
 @inner
-def _set_outputs(circuit: Circuit, work: Record) -> None:
-    values, sums, weights = work.hidden[0], work.hidden[1], circuit.weights
-    for k in range(at.INPUTS):
-        values[k] = min(max(work.conditions[k], circuit.lowest[k]), circuit.highest[k])
-    count, first = at.INPUTS, 0
+def set_coefficients(circuit: Circuit, tuning: Constants, work: Work) -> None:
+    """Run the network on the conditions, in single precision, and fill `work.outputs`."""
+    values, sums, inputs, first = work.values, work.sums, at.INPUTS, 0
     if circuit.layers == 0:
-        count = _set_table_shares(circuit, work, values)
+        _set_table_shares(circuit, work)
+        inputs = at.TABLE_TEMPERATURES * at.TABLE_SOCS
+    else:
+        for k in prange(at.INPUTS):
+            values[k] = clip(work.conditions[k], circuit.lowest[k], circuit.highest[k])
     half, one = np.float32(0.5), np.float32(1)
-    for layer in range(circuit.layers + 1):
-        units = circuit.width if layer < circuit.layers else at.OUTPUTS
-        for unit in range(units):
-            row, total = weights[first : first + count], weights[first + count]
-            for k in range(count):
-                total += row[k] * values[k]
-            sums[unit] = total
-            first += count + 1
-        for unit in range(units):  # Squareplus (Barron 2021): smooth, and cheap on any processor.
-            values[unit] = half * (sums[unit] + np.sqrt(sums[unit] * sums[unit] + one) - one)
-        count = units
-    for k in range(at.OUTPUTS):
-        work.outputs[k] = np.exp(sums[k] - np.float32(at.LOG_OFFSET))
-    work.outputs[at.CHARGING_TERM] = at.CHARGING_SCALE * sums[at.CHARGING_TERM]
+    for layer in range(circuit.layers):
+        apply_layer(circuit, work, layer, first, inputs, circuit.width)
+        # Squareplus (Barron 2021) is smooth, and cheap on any processor.
+        for unit in prange(circuit.width):
+            values[unit] = half * (sums[unit] + math.sqrt(sums[unit] * sums[unit] + one) - one)
+        first += circuit.width * (inputs + 1)
+        inputs = circuit.width
+    apply_layer(circuit, work, circuit.layers, first, inputs, at.OUTPUTS)
+    for k in prange(at.OUTPUTS):
+        work.outputs[k] = math.exp(sums[k] - np.float32(tuning.log_offset))
+    work.outputs[at.CHARGING_TERM] = tuning.charging_scale * sums[at.CHARGING_TERM]
 
 
 @inner
-def _set_table_shares(circuit: Circuit, work: Record, values: np.ndarray) -> int:
-    """Replace the inputs by each knot's share in a bilinear interpolation."""
-    heat, soc = _place_in_table(circuit, work)
-    for row in range(at.TABLE_TEMPERATURES):
-        for column in range(at.TABLE_SOCS):
+def apply_layer(
+    circuit: Circuit, work: Work, layer: int, first: int, inputs: int, units: int
+) -> None:
+    """From `work.values` to `work.sums`. C has its own form, since it may keep weights as bytes."""
+    for unit in prange(units):
+        start = first + unit * (inputs + 1)
+        row, total = circuit.weights[start : start + inputs], circuit.weights[start + inputs]
+        for k in prange(inputs):
+            total += row[k] * work.values[k]
+        work.sums[unit] = total
+
+
+@inner
+def _set_table_shares(circuit: Circuit, work: Work) -> None:
+    """Each knot's share in a bilinear interpolation."""
+    heat = _place(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
+    soc = _place(circuit, work, at.BY_SOC, at.TABLE_SOCS)
+    for row in prange(at.TABLE_TEMPERATURES):
+        for column in prange(at.TABLE_SOCS):
             share = max(1 - abs(heat - row), 0.0) * max(1 - abs(soc - column), 0.0)
-            values[row * at.TABLE_SOCS + column] = share
-    return at.TABLE_TEMPERATURES * at.TABLE_SOCS
+            work.values[row * at.TABLE_SOCS + column] = share
 
 
 @inner
-def _ocv_offset(circuit: Circuit, work: Record) -> float:
-    heat, soc = _place_in_table(circuit, work)
+def _ocv_offset(circuit: Circuit, work: Work) -> float:
+    """What temperature adds to the curve."""
+    heat = _place(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
+    soc = _place(circuit, work, at.BY_SOC, at.TABLE_SOCS)
     row, column = min(int(heat), at.TABLE_TEMPERATURES - 2), min(int(soc), at.TABLE_SOCS - 2)
     table, along = circuit.ocv_offsets_v, soc - column
     cooler = table[row, column] + along * (table[row, column + 1] - table[row, column])
@@ -166,17 +198,14 @@ def _ocv_offset(circuit: Circuit, work: Record) -> float:
 
 
 @inner
-def _place_in_table(circuit: Circuit, work: Record) -> tuple[float, float]:
-    """The row and the column, with their fractions."""
-    return (
-        _place(circuit, work, at.BY_TEMPERATURE) * (at.TABLE_TEMPERATURES - 1),
-        _place(circuit, work, at.BY_SOC) * (at.TABLE_SOCS - 1),
-    )
+def _place(circuit: Circuit, work: Work, k: int, knots: int) -> float:
+    """Where condition `k` lies among a table's knots. Not even NaN may lead outside them."""
+    span = circuit.highest[k] - circuit.lowest[k]
+    share = (work.conditions[k] - circuit.lowest[k]) / span if span > 0 else 0.0
+    return min(share, 1.0) * (knots - 1) if share > 0 else 0.0
 
 
 @inner
-def _place(circuit: Circuit, work: Record, k: int) -> float:
-    """From 0 to 1, whatever the condition: not even NaN may lead outside a table."""
-    span = max(circuit.highest[k] - circuit.lowest[k], 1e-6)
-    place = (work.conditions[k] - circuit.lowest[k]) / span
-    return min(place, 1.0) if place > 0 else 0.0
+def _asinh(value: float) -> float:
+    """The C library's own would take a kilobyte."""
+    return math.log(value + math.sqrt(value**2 + 1))

@@ -13,6 +13,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import Layer
 from cellzoo.models.gauge.fitting import CircuitModule
 from cellzoo.models.gauge.samples import Samples
+from cellzoo.models.gauge.tuning import Tuning
 
 #: An error is that of a reading, and its slow part is its mean over five minutes.
 _READING_S, _SLOW_S = 10.0, 300.0
@@ -50,7 +51,7 @@ def fit_error_sizes(
     sizes = np.vstack([sizes, sizes[vq(anywhere, inputs)[0]]])
     hidden = module.hidden_values(torch.from_numpy(np.vstack([inputs, anywhere]))).double().numpy()
     solutions = np.array([_gamma_regression(hidden, column) for column in sizes.T])
-    return solutions[:, :-1], solutions[:, -1] + at.LOG_OFFSET
+    return solutions[:, :-1], solutions[:, -1] + Tuning().log_offset
 
 
 def find_prototypes(samples: Samples, seed: int) -> tuple[Floats, float]:

@@ -1,7 +1,8 @@
 """The gauge as an estimator: SOC with its standard deviation, and SOH."""
 
+import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,13 +12,14 @@ from cellzoo.models.estimator import Estimates, Estimator, State, Stepper, regis
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.layout import Circuit
 from cellzoo.models.gauge.tuning import Tuning
+from cellzoo.models.gauge.versions import FIRST_STATE, read_tuning, write_tuning
 
 #: Weights shaped (outputs, inputs), and biases.
 Layer = tuple[np.ndarray, np.ndarray]
 
 COLUMNS = (SOC, SOC_STD, SOH)
-#: What a gauge that was trained without temperature is told.
-ASSUMED_DEGC = 25.0
+#: What a gauge that is trained without temperature is told.
+ASSUMED_DEGC = Tuning().reference_degc
 
 _DOUBLES = ("ocv_socs", "ocv_v", "ocv_offsets_v", "lowest", "highest", "prototypes")
 _COUNTS = ("layers", "width")
@@ -32,11 +34,15 @@ class GaugeEstimator(Estimator):
 
     def __init__(self, circuit: Circuit, tuning: Tuning) -> None:
         self.circuit = _checked(circuit)
-        self.tuning = Tuning(*map(float, tuning))
+        self.tuning = Tuning(*(tuple(map(float, v)) if np.ndim(v) else float(v) for v in tuning))  # type: ignore[arg-type]
+        #: The tuning as compiled code reads it.
+        self.constants = make_constants(self.tuning)
+        self.columns = COLUMNS
         reads_temperature = circuit.highest[at.BY_TEMPERATURE] > circuit.lowest[at.BY_TEMPERATURE]
         self.inputs = ("voltage", "current", "temperature")[: 2 + bool(reads_temperature)]
         #: The temperature that stands in where it is not read.
-        self.assumed_degc = ASSUMED_DEGC + 20 * float(circuit.lowest[at.BY_TEMPERATURE])
+        heat = circuit.lowest[at.BY_TEMPERATURE] / tuning.condition_scales[at.BY_TEMPERATURE]
+        self.assumed_degc = tuning.reference_degc + float(heat)
 
     @property
     def needs_history(self) -> bool:
@@ -61,7 +67,7 @@ class GaugeEstimator(Estimator):
             # Stretches on separate clocks still have a sleep between them.
             steps[0] = max(steps[0], self.circuit.sleep_s + 1)
             rows = np.array([steps, signals.voltage, signals.current, signals.temperature], float)
-            found.append(dict(zip(COLUMNS, stepper.run(rows), strict=True)))
+            found.append(dict(zip(self.columns, stepper.run(rows), strict=True)))
             ended_s = signals.time[-1]
         return found
 
@@ -87,37 +93,77 @@ class GaugeEstimator(Estimator):
     def state(self) -> State:
         values = self.circuit._asdict()
         arrays = {name: values.pop(name) for name in (*_DOUBLES, "weights")}
-        return State({"circuit": values, "tuning": self.tuning._asdict()}, arrays)
+        return State({"circuit": values, **write_tuning(self.tuning)}, arrays)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         circuit = Circuit(**(state.settings["circuit"] | state.arrays))
-        return cls(circuit, Tuning(**state.settings["tuning"]))
+        return cls(circuit, read_tuning(state.settings))
 
 
 class GaugeStepper(Stepper):
-    memory = ("record",)
-
     def __init__(self, estimator: GaugeEstimator) -> None:
         self._estimator = estimator
-        self._scratch = np.zeros(1, at.SCRATCH)
         #: All that it knows.
-        self.record = np.zeros(1, at.STATE)
+        self.record, self.covariance = np.zeros(1, at.STATE), np.zeros((at.STATES, at.STATES))
+        self.work = np.zeros(1, at.WORK)
+        self.work["dt"] = -1
 
     def step(self, sample: Sample) -> dict[str, float]:
         row = np.array([[sample.dt], [sample.voltage], [sample.current], [sample.temperature]], "d")
-        return dict(zip(COLUMNS, self.run(row)[:, 0].tolist(), strict=True))
+        return dict(zip(self._estimator.columns, self.run(row)[:, 0].tolist(), strict=True))
 
     def run(self, rows: Floats) -> Floats:
         """`step` for many rows: the time step, voltage, current and temperature in, by column."""
-        # Numba takes a while to import, and loading or exporting a model does not need it.
+        # Numba takes a while to import, and loading a model does not need it.
         from cellzoo.models.gauge.loop import run_rows
 
-        estimator, estimates = self._estimator, np.empty((len(COLUMNS), rows.shape[1]))
-        if "temperature" not in estimator.inputs:
-            rows[3] = estimator.assumed_degc
-        run_rows(estimator.circuit, estimator.tuning, self.record, self._scratch, rows, estimates)
-        return estimates
+        gauge, estimates = self._estimator, np.empty((at.ESTIMATES, rows.shape[1]))
+        if "temperature" not in gauge.inputs:
+            rows[3] = gauge.assumed_degc
+        memory = self.record, self.covariance, self.work
+        run_rows(gauge.circuit, gauge.constants, *memory, rows, estimates)
+        return estimates[: len(gauge.columns)]
+
+    def dump(self) -> dict[str, Any]:
+        return {name: values.tolist() for name, values in self._fields().items()}
+
+    def fill(self, saved: Any) -> None:
+        """A field that is newer than the state starts at zero, as at a first row."""
+        if isinstance(saved, list):
+            ends = np.cumsum([math.prod(shape) for shape in FIRST_STATE.values()])
+            parts = np.split(np.reshape(saved, ends[-1]), ends[:-1])
+            saved = {n: p.reshape(s) for (n, s), p in zip(FIRST_STATE.items(), parts, strict=True)}
+        for name, values in self._fields().items():
+            found = np.array(
+                saved[name] if name in FIRST_STATE else saved.get(name, 0 * values), "d"
+            )
+            if found.shape != values.shape or not np.isfinite(found).all():
+                raise ValueError(f"{name} has the wrong shape, or is not finite")
+            values[...] = found
+
+    def _fields(self) -> dict[str, np.ndarray]:
+        names = self.record.dtype.names or ()
+        return {"P": self.covariance} | {name: self.record[name][0, ...] for name in names}
+
+
+def make_constants(tuning: Tuning) -> np.ndarray:
+    """The tuning as a record. It adds `log_priors`: each hypothesis's log prior odds, less its
+    log-likelihood before any data."""
+    for name, value in tuning._asdict().items():
+        if np.shape(value) != (shape := np.shape(Tuning._field_defaults[name])):
+            raise ValueError(f"the gauge's {name} should be shaped {shape}")
+    biased, worn, fresh = tuning.bias_odds, tuning.worn_odds, tuning.exact_odds
+    sound = tuning.bias_std_c_rate**2 + tuning.sound_bias_c_rate**2
+    near = tuning.capacity_std**2 + tuning.near_capacity_std**2
+    exact = (
+        tuning.capacity_std * tuning.near_capacity_std
+    ) ** 2 + near * tuning.exact_capacity_std**2
+    odds = np.array([biased * worn, worn, 1.0, fresh, biased, biased * fresh])
+    variances = np.array([1.0, sound, sound * near, sound * exact, near, exact])
+    values = tuning._asdict() | {"log_priors": np.log(odds) + 0.5 * np.log(variances)}
+    fields = [(name, "<f8", np.shape(value)) for name, value in values.items()]
+    return np.array([tuple(values.values())], fields)
 
 
 def _layer_shapes(circuit: Circuit) -> list[tuple[int, int]]:

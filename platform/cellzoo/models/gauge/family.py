@@ -10,6 +10,7 @@ from torch import Tensor
 
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.scenarios import SCENARIOS
+from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimator, to_checkpoint
 from cellzoo.models.family import Family
 from cellzoo.models.gauge.calibration import find_interval_scale
@@ -27,7 +28,7 @@ from cellzoo.models.gauge.layout import Circuit
 from cellzoo.models.gauge.packs import put_in_series
 from cellzoo.models.gauge.samples import Samples, count_cells
 from cellzoo.models.gauge.tuning import Tuning
-from cellzoo.models.space import LogUniform, Space
+from cellzoo.models.space import LogUniform, Space, is_number
 
 FIT_SPACE: Space = {
     "steps": 3000,
@@ -40,7 +41,9 @@ FIT_SPACE: Space = {
 _FOLD_SHARE = 0.25
 #: A circuit that is fitted to several ageing cells is their mean, and each differs from it. But
 #: their SOC is relative to each cycle's own capacity, so all run empty at 0.
-_FOR_AGEING_CELLS = {"resistance_std": 0.12, "knee_error_soc": 0.0}
+_FOR_AGEING_CELLS: dict[str, Any] = {"resistance_std": 0.12, "knee_error_soc": 0.0}
+#: A parameter with this value takes the default that suits the dataset.
+BY_THE_DATA = "auto"
 
 
 def around(tuning: Tuning, **factors: float) -> Space:
@@ -88,9 +91,14 @@ class GaugeFamily(Family):
 
     def estimator(self) -> Estimator:
         given = {name: value for name, value in self.params.items() if name in Tuning._fields}
-        tuning = self.tuning._replace(**{**given, "interval_scale": self.tuning.interval_scale})
-        if any(trace.soh for trace in self.data.traces):
-            tuning = tuning._replace(**_FOR_AGEING_CELLS)
+        given = {name: value for name, value in given.items() if value != BY_THE_DATA}
+        if wrong := [name for name, value in given.items() if not is_number(value)]:
+            raise CellzooError(
+                f"{wrong[0]} cannot be {given[wrong[0]]!r}.", f"Give a number, or {BY_THE_DATA}."
+            )
+        is_ageing = any(trace.soh for trace in self.data.traces)
+        tuning = self.tuning._replace(**_FOR_AGEING_CELLS) if is_ageing else self.tuning
+        tuning = tuning._replace(**{**given, "interval_scale": tuning.interval_scale})
         gauge = put_in_series(GaugeEstimator(self._circuit, tuning), self._series)
         scale = find_interval_scale(gauge, self.data)
         scale *= tuning.interval_scale * self.params["interval_scale"]

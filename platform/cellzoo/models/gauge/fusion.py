@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from cellzoo.models.estimator import Estimator
 from cellzoo.models.family import register_family
 from cellzoo.models.gauge.estimator import GaugeEstimator
-from cellzoo.models.gauge.family import FIT_SPACE, GaugeFamily, around
+from cellzoo.models.gauge.family import BY_THE_DATA, FIT_SPACE, GaugeFamily, around
 from cellzoo.models.gauge.fitting import Hidden
 from cellzoo.models.gauge.layout import INPUTS, WIDEST
 from cellzoo.models.gauge.tuning import Tuning
@@ -27,8 +27,8 @@ _SEARCHED = around(
     start_swing_factor=2,
 )
 
-# The last two guard against cells and loads that validation lacks, so a search would shrink them.
-_FIXED = ("reading_every_s", "rest_correction", "novelty_error", "knee_error_soc")
+# Novelty and the knee guard against what validation lacks, so a search would shrink them.
+_FIXED = ("reading_every_s", "rest_correction", "novelty_error")
 
 
 @register_family("fusion")
@@ -42,6 +42,7 @@ class Fusion(GaugeFamily):
         "fine_tuning_factor": 0.3,
         **_SEARCHED,
         **{name: getattr(Tuning(), name) for name in _FIXED},
+        "knee_error_soc": BY_THE_DATA,
         "interval_scale": 1.0,
     }
     first_trial: ClassVar = {name: getattr(Tuning(), name) for name in _SEARCHED}

@@ -7,91 +7,65 @@ those values, and its Bayes factor is the Savage-Dickey ratio, so one filter ser
 
 import math
 
-import numpy as np
-
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.compiled import inner
+from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import condition, condition_partly
-from cellzoo.models.gauge.layout import Record
-from cellzoo.models.gauge.tuning import Tuning
-
-# Each hypothesis narrows its parent. With a sound sensor: any capacity, nearly the rated one, and
-# exactly that. Then the last two with a biased sensor.
-ANYTHING, SOUND, SOUND_NEAR, SOUND_EXACT, BIASED_NEAR, BIASED_EXACT = range(at.HYPOTHESES)
-PARENTS = (ANYTHING, ANYTHING, SOUND, SOUND_NEAR, ANYTHING, BIASED_NEAR)
-#: A cell is as likely to be fresh until this much charge has moved.
-FIRST_CYCLE = 1.5
+from cellzoo.models.gauge.layout import Constants, Matrix, State, Vector, Work
 
 
 @inner
-def set_log_priors(tuning: Tuning, work: Record) -> None:
-    """Each hypothesis's log prior odds, less its log-likelihood before any data."""
-    for i in range(at.TESTED_STATES):
-        work.means[ANYTHING, i] = 1.0 if i == at.GAIN else 0.0
-        for j in range(at.TESTED_STATES):
-            work.covariances[ANYTHING, i, j] = 0.0
-    work.covariances[ANYTHING, at.BIAS, at.BIAS] = tuning.bias_std_c_rate**2
-    work.covariances[ANYTHING, at.GAIN, at.GAIN] = tuning.capacity_std**2
-    _narrow(tuning, work)
-    biased, worn, exact = tuning.bias_odds, tuning.worn_odds, tuning.exact_odds
-    for h, odds in enumerate((biased * worn, worn, 1.0, exact, biased, biased * exact)):
-        work.log_priors[h] = math.log(odds) - work.log_weights[h]
-
-
-@inner
-def settle_start(
-    tuning: Tuning, state: Record, x: np.ndarray, covariance: np.ndarray, column: np.ndarray
-) -> None:
+def settle_start(tuning: Constants, state: State, x: Vector, P: Matrix, work: Work) -> None:
     """Allow for the chances that the cell had rested, and that it was full."""
-    if tuning.tests_hypotheses:
-        rested, full = tuning.rested_c_rate, tuning.full_soc_std
-        condition_partly(x, covariance, column, at.START_LOAD, 0.0, rested, state.rest_odds, False)
-        condition_partly(x, covariance, column, at.START_SOC, 1.0, full, state.full_odds, True)
+    if tuning.tests_hypotheses > 0:
+        spare, rested, full = work.cross_covariance, tuning.rested_c_rate, tuning.full_soc_std
+        condition_partly(x, P, spare, at.START_LOAD, 0.0, rested, state.rest_odds, False)
+        condition_partly(x, P, spare, at.START_SOC, 1.0, full, state.full_odds, True)
 
 
 @inner
-def conclude(tuning: Tuning, state: Record, work: Record) -> None:
-    """Set the SOC, its standard deviation, the bias and the gain that are reported."""
-    means, covariances, log_weights = work.means, work.covariances, work.log_weights
-    for i in range(at.TESTED_STATES):
-        means[ANYTHING, i] = state.mean[i]
-        for j in range(at.TESTED_STATES):
-            covariances[ANYTHING, i, j] = state.covariance[i, j]
-    settle_start(tuning, state, means[ANYTHING], covariances[ANYTHING], work.column)
-    _narrow(tuning, work)
-    count, highest = at.HYPOTHESES if tuning.tests_hypotheses else 1, -math.inf
-    wear = tuning.wear_rate * max(state.throughput - FIRST_CYCLE, 0.0)
-    for h in range(count):
-        log_weights[h] += work.log_priors[h] - (wear if h > SOUND else 0.0)
-        highest = max(highest, log_weights[h])
-    total = soc = square = bias = gain = 0.0
-    for h in range(count):
-        weight = math.exp(log_weights[h] - highest)
+def conclude(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
+    """Set the SOC, its standard deviation, the bias and the capacity that are reported."""
+    means, covariances, weights = work.means, work.covariances, work.weights
+    for i in prange(at.TESTED_STATES):
+        means[at.ANYTHING, i] = state.x[i]
+        for j in prange(at.TESTED_STATES):
+            covariances[at.ANYTHING, i, j] = P[i, j]
+    settle_start(tuning, state, means[at.ANYTHING], covariances[at.ANYTHING], work)
+    weights[at.ANYTHING] = 0.0
+    near, exact = tuning.near_capacity_std, tuning.exact_capacity_std
+    _narrow(work, at.ANYTHING, at.SOUND, at.BIAS, 0.0, tuning.sound_bias_c_rate)
+    _narrow(work, at.SOUND, at.SOUND_NEAR, at.INVERSE_SOH, 1.0, near)
+    _narrow(work, at.SOUND_NEAR, at.SOUND_EXACT, at.INVERSE_SOH, 1.0, exact)
+    _narrow(work, at.ANYTHING, at.BIASED_NEAR, at.INVERSE_SOH, 1.0, near)
+    _narrow(work, at.BIASED_NEAR, at.BIASED_EXACT, at.INVERSE_SOH, 1.0, exact)
+
+    count, highest = at.HYPOTHESES if tuning.tests_hypotheses > 0 else 1, -1 / at.TINY
+    wear = tuning.wear_rate * max(state.throughput - tuning.first_cycle, 0.0)
+    for h in prange(count):
+        weights[h] += tuning.log_priors[h] - (wear if h > at.SOUND else 0.0)
+        highest = max(highest, weights[h])
+    total = soc = bias = inverse_soh = variance = 0.0
+    for h in prange(count):
+        weights[h] = weight = math.exp(weights[h] - highest)
         total += weight
         soc += weight * means[h, at.SOC]
-        square += weight * (means[h, at.SOC] ** 2 + covariances[h, at.SOC, at.SOC])
         bias += weight * means[h, at.BIAS]
-        gain += weight * means[h, at.GAIN]
-    state.soc, state.bias, state.gain = soc / total, bias / total, gain / total
-    variance = tuning.interval_scale**2 * max(square / total - state.soc**2, 0.0)
+        inverse_soh += weight * means[h, at.INVERSE_SOH]
+    state.soc, state.bias, state.inverse_soh = soc / total, bias / total, inverse_soh / total
+    for h in prange(count):
+        spread = (means[h, at.SOC] - state.soc) ** 2 + covariances[h, at.SOC, at.SOC]
+        variance += weights[h] * spread
+    variance = tuning.interval_scale**2 * max(variance / total, 0.0)
     state.soc_std = math.sqrt(variance + tuning.least_soc_std**2)
 
 
 @inner
-def _narrow(tuning: Tuning, work: Record) -> None:
-    """From the first hypothesis's belief, those of the others and their log-likelihoods."""
+def _narrow(work: Work, parent: int, h: int, k: int, value: float, std: float) -> None:
+    """Hypothesis `h` is its parent, and the claim that state `k` is `value`, within `std`."""
     means, covariances = work.means, work.covariances
-    work.log_weights[ANYTHING] = 0.0
-    for h in range(1, at.HYPOTHESES):
-        parent = PARENTS[h]
-        for i in range(at.TESTED_STATES):
-            means[h, i] = means[parent, i]
-            for j in range(at.TESTED_STATES):
-                covariances[h, i, j] = covariances[parent, i, j]
-        k, value, std = at.GAIN, 1.0, tuning.exact_capacity_std
-        if h == SOUND:
-            k, value, std = at.BIAS, 0.0, tuning.sound_bias_c_rate
-        elif parent in (ANYTHING, SOUND):
-            std = tuning.near_capacity_std
-        found = condition(means[h], covariances[h], work.column, k, value, std)
-        work.log_weights[h] = work.log_weights[parent] + found
+    for i in prange(at.TESTED_STATES):
+        means[h, i] = means[parent, i]
+        for j in prange(at.TESTED_STATES):
+            covariances[h, i, j] = covariances[parent, i, j]
+    found = condition(means[h], covariances[h], work.cross_covariance, k, value, std)
+    work.weights[h] = work.weights[parent] + found

@@ -1,30 +1,25 @@
-"""The gauge's constants, and what its arrays hold. Currents are C-rates, and charge is in rated
-capacities."""
+"""What the gauge's arrays hold. Currents are C-rates, and charge is in rated capacities."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-#: Of the circuit's RC pairs.
-TIME_CONSTANTS_S = (4.0, 20.0, 100.0, 500.0, 2500.0)
-#: Each hysteresis state goes 63 % of its way in the reciprocal of this share of the capacity.
-HYSTERESIS_RATES = (10.0, 80.0)
-PAIRS, HYSTERESES = len(TIME_CONSTANTS_S), len(HYSTERESIS_RATES)
-#: The load is the mean magnitude of the current, over this time.
-LOAD_S = 60.0
-#: The currents of two point samples this far apart have little to do with that between them.
-SAMPLING_S = 40.0
-#: A measured current below this is quiet: a rest, under a sensor's noise.
-QUIET_C_RATE = 0.03
-#: A saturating term is `x / (1 + SATURATION * |x|)`, as charge transfer is less than linear.
-SATURATION = 2.0
+HOUR_S, PI = 3600.0, math.pi
+#: Keeps a divisor above zero.
+TINY = 1e-9
+#: In single precision, so small a share of a variance may be mere rounding.
+ROUNDING = 2e-7
 
-# The filter's state.
+#: The circuit has so many RC pairs and hysteresis states.
+PAIRS, HYSTERESES = 5, 2
+
+# The filter's state, x.
 SOC = 0
 #: The current sensor's offset.
 BIAS = 1
 #: The rated capacity over the present one.
-GAIN = 2
+INVERSE_SOH = 2
 #: SOC when the gauge last started or woke. Then the sustained current before a start, or the charge
 #: that flowed in a sleep: either is 0 if the cell had rested.
 START_SOC, START_LOAD = 3, 4
@@ -36,32 +31,35 @@ SLOW_ERROR, KNEE_ERROR = 7, 8
 FIRST_PAIR = 9
 FIRST_HYSTERESIS = FIRST_PAIR + PAIRS
 STATES = FIRST_HYSTERESIS + HYSTERESES
-#: The hypotheses concern only the first states, and there are so many of them.
+
+#: The six hypotheses constrain the first five states. With a sound current sensor: any capacity,
+#: nearly the rated one, and exactly that. Then the last two with a biased sensor.
 TESTED_STATES, HYPOTHESES = 5, 6
+ANYTHING, SOUND, SOUND_NEAR, SOUND_EXACT, BIASED_NEAR, BIASED_EXACT = range(HYPOTHESES)
 
 # The terms of the voltage: the present current and each pair's, the same saturating, the current
 # while it charges, and the hysteresis states. The circuit gives a coefficient for each.
 CURRENTS = 1 + PAIRS
+RECENT_TERM, SUSTAINED_TERM = 3, 4
 CHARGING_TERM = 2 * CURRENTS
 FIRST_HYSTERESIS_TERM = CHARGING_TERM + 1
 TERMS = FIRST_HYSTERESIS_TERM + HYSTERESES
 #: After the coefficients come the expected sizes of the slow and the fast error, in volts.
 SLOW_STD, FAST_STD, OUTPUTS = TERMS, TERMS + 1, TERMS + 2
-#: An output y stands for exp(y - LOG_OFFSET), but the charging term's for CHARGING_SCALE * y.
-LOG_OFFSET, CHARGING_SCALE = 5.0, 0.01
 
 # The conditions, each scaled to vary by about 1. The coefficients depend on the first `INPUTS`.
 BY_SOC, BY_EMPTINESS, BY_TEMPERATURE, BY_WEAR, BY_LOAD, BY_RECENT, BY_SUSTAINED = range(7)
 INPUTS, CONDITIONS = 5, 7
-#: Emptiness falls by a factor of e with this much SOC.
-EMPTINESS_SPAN = 0.07
-#: So far beyond the trained temperatures, which is 3 °C, the circuit is still of use.
-TEMPERATURE_MARGIN = 0.15
 #: The conditions in which the distance from the training data is measured.
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
 
+#: What the gauge gives for each row.
+ESTIMATED_SOC, ESTIMATED_STD, ESTIMATED_SOH, ESTIMATES = range(4)
+
 #: Tables have even knots over the trained SOC and temperatures.
 TABLE_SOCS, TABLE_TEMPERATURES = 11, 5
+#: Intervals of SOC that the first voltage is compared over.
+SCAN_STEPS = 80
 WIDEST = 512
 #: A unit's weights are whole multiples of a scale, up to this many.
 LARGEST_BYTE = 127
@@ -100,11 +98,10 @@ def _doubles(**shapes: Any) -> list[tuple[str, str, Any]]:
     return [(name, "<f8", shape) for name, shape in shapes.items()]
 
 
-#: All that a running gauge knows. It starts as zeros.
+#: All that a running gauge knows, but for the covariance P of x. It starts as zeros.
 STATE = np.dtype(
     _doubles(
-        mean=STATES,
-        covariance=(STATES, STATES),
+        x=STATES,
         is_started=(),
         awake_s=(),
         throughput=(),  # all the charge that has moved, either way
@@ -121,7 +118,6 @@ STATE = np.dtype(
         charge=(),
         moved=(),
         unseen_variance=(),  # of the charge between point samples, in (C s)^2
-        sum_weights=(),
         sum_voltage=(),
         sum_charge=(),
         sum_terms=TERMS,
@@ -129,7 +125,7 @@ STATE = np.dtype(
         soc=(),
         soc_std=(),
         bias=(),
-        gain=(),
+        inverse_soh=(),
         # In a rest: the SOC before it, how far that may move, and the disagreement that frees it.
         rest_soc=(),
         rest_limit=(),
@@ -138,7 +134,7 @@ STATE = np.dtype(
 )
 
 #: Working memory, which need not be kept.
-SCRATCH = np.dtype(
+WORK = np.dtype(
     [
         *_doubles(
             dt=(),  # for which the next four were computed
@@ -149,18 +145,29 @@ SCRATCH = np.dtype(
             conditions=CONDITIONS,
             terms=TERMS,
             outputs=OUTPUTS,
-            jacobian=STATES,
-            column=STATES,
+            overpotential=(),
+            resistances=CURRENTS,  # the slope of the voltage in each current
+            steady_variance=(),  # of the current before a start: its two parts
+            swing_variance=(),
+            filled=PAIRS,  # how far that current can have charged each pair
             decays=STATES,
             unseen=STATES,
+            H=STATES,
+            innovation=(),
+            S=(),
+            cross_covariance=STATES,
             means=(HYPOTHESES, TESTED_STATES),
             covariances=(HYPOTHESES, TESTED_STATES, TESTED_STATES),
-            log_weights=HYPOTHESES,
-            log_priors=HYPOTHESES,
+            weights=HYPOTHESES,  # their logarithms, at first
         ),
-        ("hidden", "<f4", (2, WIDEST)),
+        ("values", "<f4", WIDEST),
+        ("sums", "<f4", WIDEST),
     ]
 )
 
-#: One element of an array of `STATE` or `SCRATCH`.
-Record = Any
+#: One element of an array of `STATE` or of `WORK`; and a `Tuning` as such a record.
+State: TypeAlias = Any
+Work: TypeAlias = Any
+Constants: TypeAlias = Any
+Vector: TypeAlias = np.ndarray
+Matrix: TypeAlias = np.ndarray

@@ -10,10 +10,11 @@ import numpy as np
 from cellzoo.data.dataset import Trace
 from cellzoo.data.signals import Floats, Rows
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.circuit import add_terms, pass_current, set_conditions, set_time_step
+from cellzoo.models.gauge.circuit import pass_current, set_conditions, set_interval, set_terms
 from cellzoo.models.gauge.compiled import entry
-from cellzoo.models.gauge.estimator import ASSUMED_DEGC
+from cellzoo.models.gauge.estimator import ASSUMED_DEGC, make_constants
 from cellzoo.models.gauge.folds import split_in_two
+from cellzoo.models.gauge.tuning import Tuning
 
 _MOST_TRACES, _DRAWN_ROWS = 400, 150_000
 #: A trace that starts above this came from a charge; any other, from a discharge.
@@ -21,6 +22,8 @@ _CHARGED_SOC = 0.97
 #: A row counts by its load, up to 1 C, and by this at least: long rests would drown the drives.
 _REST_WEIGHT = 0.05
 _CHARGE_WEIGHT = 0.4
+#: A shallower discharge does not show the capacity.
+_LEAST_DEPTH = 0.2
 _CELL_V, _PACK_FROM_V = 3.7, 5.6
 
 
@@ -65,15 +68,16 @@ class Samples:
         ends = np.cumsum([len(trace) for trace in traces])
         spans = [slice(end - len(trace), end) for end, trace in zip(ends, traces, strict=True)]
         table = np.empty((ends[-1], at.CONDITIONS + at.TERMS), np.float32)
-        weights = np.empty(ends[-1])
+        weights, constants = np.empty(ends[-1]), make_constants(Tuning())
+        load_scale = Tuning().condition_scales[at.BY_LOAD]
         for trace, rows in zip(traces, spans, strict=True):
             signals = trace.signals
             temperature = signals.temperature if has_temperature else ASSUMED_DEGC + 0 * trace.soc
             given = np.array([signals.current / capacity_ah, trace.soc, temperature], float)
-            records = np.zeros(1, at.STATE), np.zeros(1, at.SCRATCH)
+            records = constants, np.zeros(1, at.STATE), np.zeros(1, at.WORK)
             soh = (trace.soh or 1) * fresh_ah.get(trace.cell_id, capacity_ah) / capacity_ah
             _follow(*records, given, float(period_s), soh, table[rows])
-            weights[rows] = _weigh(trace, (table[rows, at.BY_LOAD] / 2) ** 2)
+            weights[rows] = _weigh(trace, (table[rows, at.BY_LOAD] / load_scale) ** 2)
         means = np.array([table[rows, at.NOVELTY_CONDITIONS].mean(0) for rows in spans])
         halves = split_in_two([trace.cell_id for trace in traces], means)
         folds = halves.repeat([len(trace) for trace in traces])
@@ -109,7 +113,11 @@ def _find_fresh_capacities(traces: Sequence[Trace], period_s: float) -> dict[str
     """In an ageing dataset, each cell's capacity at an SOH of 1. It is seldom the rated one."""
     found = defaultdict(list)
     for trace in traces:
-        if trace.soh and trace.kind == "drive" and (depth := trace.soc[0] - trace.soc[-1]) > 0.2:
+        if (
+            trace.soh
+            and trace.kind == "drive"
+            and (depth := trace.soc[0] - trace.soc[-1]) > _LEAST_DEPTH
+        ):
             drawn_ah = -trace.signals.current[1:].sum() * period_s / 3600
             found[trace.cell_id].append(drawn_ah / depth / trace.soh)
     return {cell_id: float(np.median(values)) for cell_id, values in found.items()}
@@ -125,26 +133,25 @@ def _weigh(trace: Trace, load: Floats) -> Floats:
 
 @entry
 def _follow(
+    tunings: np.ndarray,
     states: np.ndarray,
-    scratch: np.ndarray,
+    works: np.ndarray,
     given: np.ndarray,
     period_s: float,
     soh: float,
     table: np.ndarray,
 ) -> None:
     """Fill `table` with each row's conditions and terms. The cell had rested before the first."""
-    state, work = states[0], scratch[0]
-    state.mean[at.GAIN] = 1 / soh
-    for k in range(at.FIRST_HYSTERESIS, at.STATES):
-        state.mean[k] = 1.0 if given[1, 0] > _CHARGED_SOC else -1.0
-    set_time_step(work, period_s, period_s)
+    tuning, state, work = tunings[0], states[0], works[0]
+    state.x[at.INVERSE_SOH] = 1 / soh
+    for k in range(at.FIRST_HYSTERESIS, at.FIRST_HYSTERESIS + at.HYSTERESES):
+        state.x[k] = 1.0 if given[1, 0] > _CHARGED_SOC else -1.0
+    set_interval(tuning, work, period_s, period_s)
     for row in range(given.shape[1]):
         if row:
-            pass_current(state, work, given[0, row])
-        for k in range(at.TERMS):
-            work.terms[k] = 0.0
-        add_terms(state.mean, given[0, row], 1.0, work.terms)
-        set_conditions(state, work, given[1, row], given[2, row])
+            pass_current(tuning, state, work, given[0, row])
+        set_terms(tuning, state, work, given[0, row])
+        set_conditions(tuning, state, work, given[1, row], given[2, row])
         for k in range(at.CONDITIONS):
             table[row, k] = work.conditions[k]
         for k in range(at.TERMS):

@@ -4,197 +4,184 @@ import math
 
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.circuit import (
-    add_terms,
-    measure_temperature_excess,
+    count_charge,
+    measure_temperature_novelty,
     open_circuit_voltage,
     polarise,
+    set_coefficients,
+    set_conditions,
+    set_terms,
 )
-from cellzoo.models.gauge.compiled import inner
+from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import reset
 from cellzoo.models.gauge.hypotheses import settle_start
-from cellzoo.models.gauge.layout import Circuit, Record
-from cellzoo.models.gauge.tuning import Tuning
-
-#: Intervals of SOC that the first voltage is compared over. They crowd at both ends.
-SCAN_STEPS = 80
-IDLE_C_RATE, CHARGING_C_RATE = 0.005, 0.1
-#: The odds of a rested cell fall by a factor of e for each such current at the start.
-RESTED_SCALE_C_RATE = 0.2
-#: In the scan, the overpotential is known to this share, for want of the current's history.
-OVERPOTENTIAL_ERROR = 0.3
-WIDEST_SOC_STD = 0.3
-#: Added to the swing of the training drives, as a C-rate: steady tests have none.
-LEAST_SWING = 0.1
-#: How closely wear's part of the series resistance follows the loss of capacity.
-WEAR_CORRELATION = 0.9
-LATE_IN_CHARGE_SOC = 0.85
+from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
 
 
 @inner
-def assume_new_cell(state: Record, tuning: Tuning) -> None:
+def assume_new_cell(tuning: Constants, state: State, P: Matrix) -> None:
     """The priors of what outlasts a sleep."""
-    x, p = state.mean, state.covariance
-    reset(x, p, at.BIAS, 0.0, tuning.bias_std_c_rate**2)
-    reset(x, p, at.GAIN, 1.0, tuning.capacity_std**2)
-    reset(x, p, at.RESISTANCE_RISE, 0.0, tuning.resistance_std**2)
-    reset(x, p, at.SERIES_RESISTANCE, 0.0, tuning.series_std**2 + tuning.series_wear_std**2)
-    shared = WEAR_CORRELATION * tuning.capacity_std * tuning.series_wear_std
-    p[at.GAIN, at.SERIES_RESISTANCE] = p[at.SERIES_RESISTANCE, at.GAIN] = shared
+    x = state.x
+    reset(x, P, at.BIAS, 0.0, tuning.bias_std_c_rate**2)
+    reset(x, P, at.INVERSE_SOH, 1.0, tuning.capacity_std**2)
+    reset(x, P, at.RESISTANCE_RISE, 0.0, tuning.resistance_std**2)
+    reset(x, P, at.SERIES_RESISTANCE, 0.0, tuning.series_std**2 + tuning.series_wear_std**2)
+    shared = tuning.wear_correlation * tuning.capacity_std * tuning.series_wear_std
+    P[at.INVERSE_SOH, at.SERIES_RESISTANCE] = P[at.SERIES_RESISTANCE, at.INVERSE_SOH] = shared
 
 
 @inner
 def locate(
     circuit: Circuit,
-    tuning: Tuning,
-    state: Record,
-    work: Record,
+    tuning: Constants,
+    state: State,
+    P: Matrix,
+    work: Work,
     voltage: float,
-    c_rate: float,
-    temperature_c: float,
+    degc: float,
 ) -> float:
     """Find SOC from one row alone, and return its standard deviation.
 
-    A linearised filter cannot do this on a flat curve, so every SOC is tried. The likelihood is
-    Student's t, and a full cell has a prior mass of its own.
+    A linearised filter cannot do this on a flat curve, so every SOC is tried, in steps that crowd
+    at both ends. The likelihood is Student's t, and a full cell has a prior mass of its own.
     """
     total = first_moment = second_moment = before = 0.0
-    for step in range(SCAN_STEPS + 1):
-        angle = math.pi * step / SCAN_STEPS
+    for step in range(at.SCAN_STEPS + 1):
+        angle = at.PI * step / at.SCAN_STEPS
         soc = 0.5 - 0.5 * math.cos(angle)
-        _assume_history(circuit, tuning, state, work, c_rate, soc)
-        polarisation, overpotential = polarise(circuit, state, work, soc, temperature_c)
-        expected = open_circuit_voltage(circuit, soc) + polarisation
-        untrained = tuning.temperature_novelty * measure_temperature_excess(circuit, work)
-        share = OVERPOTENTIAL_ERROR + tuning.novelty_error * untrained
-        variance = tuning.start_error_v**2 + (share * overpotential) ** 2
+        _assume_history(circuit, tuning, state, work, soc)
+        set_conditions(tuning, state, work, soc, degc)
+        set_coefficients(circuit, tuning, work)
+        expected = open_circuit_voltage(circuit, soc) + polarise(circuit, state, work)
+        untrained = tuning.novelty_error * measure_temperature_novelty(circuit, tuning, work)
+        share = tuning.start_overpotential_error + untrained
+        variance = tuning.start_error_v**2 + (share * work.overpotential) ** 2
         fitted = work.outputs[at.SLOW_STD] ** 2 + work.outputs[at.FAST_STD] ** 2
         variance += min(fitted, tuning.most_error_v**2)
-        variance += (0.5 * (expected - before)) ** 2 if step else 0.0
-        error, prior = voltage - expected, 0.02 * math.sin(angle) + 0.001
+        variance += (0.5 * (expected - before)) ** 2 if step > 0 else 0.0
+        error = voltage - expected
+        prior = tuning.scan_prior * math.sin(angle) + tuning.least_scan_prior
         if step == 0:
             error = max(error, 0.0)
-        elif step == SCAN_STEPS:
+        elif step == at.SCAN_STEPS:
             error, prior = min(error, 0.0), prior + tuning.full_odds
-        weight = prior / math.sqrt(variance) / (1 + error * error / variance / 16) ** 8
+        tail = 0.5 * tuning.scan_degrees * math.log(1 + error**2 / variance / tuning.scan_degrees)
+        weight = prior / math.sqrt(variance) * math.exp(-tail)
         total += weight
         first_moment += weight * soc
-        second_moment += weight * soc * soc
+        second_moment += weight * soc**2
         before = expected
     soc = first_moment / total
-    std = math.sqrt(max(second_moment / total - soc * soc, 1e-5))
-    variance = min(tuning.start_soc_factor * std, WIDEST_SOC_STD) ** 2
-    reset(state.mean, state.covariance, at.SOC, soc, variance)
-    _note_start(state)
-    _assume_history(circuit, tuning, state, work, c_rate, soc)
-    _doubt_history(circuit, tuning, state, c_rate, soc)
+    std = math.sqrt(max(second_moment / total - soc**2, tuning.least_start_variance))
+    reset(state.x, P, at.SOC, soc, min(tuning.start_soc_factor * std, tuning.widest_soc_std) ** 2)
+    _note_start(tuning, state, P)
+    _assume_history(circuit, tuning, state, work, soc)
+    _doubt_history(tuning, state, P, work, soc)
     state.misfit, state.full_odds = 1.0, tuning.full_odds
     return std
 
 
 @inner
-def sleep(tuning: Tuning, state: Record, work: Record, seconds: float) -> None:
+def sleep(tuning: Constants, state: State, P: Matrix, work: Work, seconds: float) -> None:
     """The cell most likely rests, but a charge that was nearly done most likely goes on to full.
     SOC, capacity, resistance and hysteresis are kept."""
-    x, p = state.mean, state.covariance
-    settle_start(tuning, state, x, p, work.column)
-    x[at.SOC] += x[at.GAIN] * (state.charge - x[at.BIAS] * state.elapsed_s / 3600)
-    for pair, time_constant_s in enumerate(at.TIME_CONSTANTS_S):
-        k, decay = at.FIRST_PAIR + pair, math.exp(-seconds / time_constant_s)
-        x[k] = x[at.BIAS] + decay * (x[k] - x[at.BIAS])
-        for j in range(at.STATES):
-            p[k, j] *= decay
-            p[j, k] *= decay
-    for k in range(at.FIRST_HYSTERESIS, at.STATES):
-        p[k, k] += tuning.hysteresis_std**2
+    x, decays = state.x, work.decays
+    settle_start(tuning, state, x, P, work)
+    x[at.SOC] += count_charge(state, x[at.INVERSE_SOH], x[at.BIAS])
+    for k in prange(len(x)):
+        decays[k] = 1.0
+    for pair in prange(at.PAIRS):
+        k = at.FIRST_PAIR + pair
+        decays[k] = math.exp(-seconds / tuning.time_constants_s[pair])
+        x[k] = x[at.BIAS] + decays[k] * (x[k] - x[at.BIAS])
+    for i in prange(len(x)):
+        for j in prange(len(x)):
+            P[i, j] *= decays[i] * decays[j]
+    for k in prange(at.FIRST_HYSTERESIS, at.FIRST_HYSTERESIS + at.HYSTERESES):
+        P[k, k] += tuning.hysteresis_std**2
     unseen = tuning.sleep_soc_std**2
-    reset(x, p, at.START_LOAD, 0.0, unseen)
-    p[at.SOC, at.SOC] += unseen
-    p[at.SOC, at.START_LOAD] = p[at.START_LOAD, at.SOC] = unseen
-    state.rest_odds = tuning.slept_odds * math.sqrt(2 * math.pi * unseen)
+    reset(x, P, at.START_LOAD, 0.0, unseen)
+    P[at.SOC, at.SOC] += unseen
+    P[at.SOC, at.START_LOAD] = P[at.START_LOAD, at.SOC] = unseen
+    state.rest_odds = tuning.slept_odds * math.sqrt(2 * at.PI * unseen)
     state.full_odds = tuning.full_odds
-    if state.last_c_rate > at.QUIET_C_RATE and x[at.SOC] > LATE_IN_CHARGE_SOC:
+    if state.last_c_rate > tuning.quiet_c_rate and x[at.SOC] > tuning.late_in_charge_soc:
         state.rest_odds, state.full_odds = 0.0, tuning.charged_on_odds
-    _note_start(state)
-    state.load *= math.exp(-seconds / at.LOAD_S)
+    _note_start(tuning, state, P)
+    state.load *= math.exp(-seconds / tuning.load_s)
     state.novelty *= math.exp(-seconds / tuning.novelty_s)
     state.awake_s = state.quiet_s = 0.0
 
 
 @inner
-def _note_start(state: Record) -> None:
-    x, p = state.mean, state.covariance
-    reset(x, p, at.SLOW_ERROR, 0.0, 1.0)
-    reset(x, p, at.KNEE_ERROR, 0.0, 1.0)
-    for j in range(at.STATES):
-        p[at.START_SOC, j] = p[j, at.START_SOC] = p[at.SOC, j]
-    p[at.START_SOC, at.SOC] = p[at.SOC, at.START_SOC] = p[at.SOC, at.SOC]
-    x[at.START_SOC], p[at.START_SOC, at.START_SOC] = x[at.SOC], p[at.SOC, at.SOC] + 1e-7
-
-
-@inner
-def _earlier_current(circuit: Circuit, tuning: Tuning, c_rate: float) -> tuple[float, float, float]:
-    """The prior of the current before a start: the mean and variance of a constant, and the
-    variance of an Ornstein-Uhlenbeck process around it."""
-    factor = tuning.start_idle_factor if abs(c_rate) < IDLE_C_RATE else 1.0
-    return (
-        factor * tuning.start_load_share * circuit.usual_c_rate,
-        (factor * tuning.start_load_std_c_rate) ** 2,
-        (factor * tuning.start_swing_factor * (circuit.usual_swing_c_rate + LEAST_SWING)) ** 2,
-    )
-
-
-@inner
-def _share_filled(circuit: Circuit, soc: float, time_constant_s: float) -> float:
-    """A nearly full cell cannot have been discharging for long."""
-    discharging_s = (1.003 - soc) * 3600 / max(abs(circuit.usual_c_rate), 0.1)
-    return -math.expm1(-discharging_s / time_constant_s)
+def _note_start(tuning: Constants, state: State, P: Matrix) -> None:
+    x = state.x
+    reset(x, P, at.SLOW_ERROR, 0.0, 1.0)
+    reset(x, P, at.KNEE_ERROR, 0.0, 1.0)
+    for j in prange(len(x)):
+        P[at.START_SOC, j] = P[j, at.START_SOC] = P[at.SOC, j]
+    P[at.START_SOC, at.SOC] = P[at.SOC, at.START_SOC] = P[at.SOC, at.SOC]
+    P[at.START_SOC, at.START_SOC] = P[at.SOC, at.SOC] + tuning.start_soc_variance
+    x[at.START_SOC] = x[at.SOC]
 
 
 @inner
 def _assume_history(
-    circuit: Circuit, tuning: Tuning, state: Record, work: Record, c_rate: float, soc: float
+    circuit: Circuit, tuning: Constants, state: State, work: Work, soc: float
 ) -> None:
-    """The likeliest pairs and hysteresis, given the present current, and their terms."""
-    x, swing_s = state.mean, tuning.start_swing_s
-    usual, steady, swing = _earlier_current(circuit, tuning, c_rate)
+    """The likeliest pairs and hysteresis, given the present current, and their terms.
+
+    The current before a start is a constant, and an Ornstein-Uhlenbeck process around it.
+    """
+    x, c_rate, swing_s = state.x, state.last_c_rate, tuning.start_swing_s
+    factor = tuning.start_idle_factor if abs(c_rate) < tuning.idle_c_rate else 1.0
+    usual = factor * tuning.start_load_share * circuit.usual_c_rate
+    usual_swing = circuit.usual_swing_c_rate + tuning.least_swing_c_rate
+    work.steady_variance = steady = (factor * tuning.start_load_std_c_rate) ** 2
+    work.swing_variance = swing = (factor * tuning.start_swing_factor * usual_swing) ** 2
     excess = (c_rate - usual) / (steady + swing)
     x[at.START_LOAD] = usual + steady * excess
-    for pair, seconds in enumerate(at.TIME_CONSTANTS_S):
+    # A nearly full cell cannot have been discharging for long.
+    usual_size = max(abs(circuit.usual_c_rate), tuning.least_usual_c_rate)
+    discharging_s = (tuning.fullest_soc - soc) * at.HOUR_S / usual_size
+    for pair in prange(at.PAIRS):
+        seconds = tuning.time_constants_s[pair]
+        work.filled[pair] = -math.expm1(-discharging_s / seconds)
         shared = steady + swing * swing_s / (swing_s + seconds)
-        x[at.FIRST_PAIR + pair] = _share_filled(circuit, soc, seconds) * (usual + shared * excess)
-    for number, rate in enumerate(at.HYSTERESIS_RATES):
-        fall = 2.0 if c_rate < CHARGING_C_RATE else 1.0
-        x[at.FIRST_HYSTERESIS + number] = 1 + fall * math.expm1(-rate * (1 - soc))
-    state.load = (abs(usual) + 0.5 * abs(c_rate)) * _share_filled(circuit, soc, at.LOAD_S)
-    for k in range(at.TERMS):
-        work.terms[k] = 0.0
-    add_terms(x, c_rate, 1.0, work.terms)
+        x[at.FIRST_PAIR + pair] = work.filled[pair] * (usual + shared * excess)
+    fall = 2.0 if c_rate < tuning.charging_c_rate else 1.0
+    for number in prange(at.HYSTERESES):
+        left = math.expm1(-tuning.hysteresis_rates[number] * (1 - soc))
+        x[at.FIRST_HYSTERESIS + number] = 1 + fall * left
+    state.load = (abs(usual) + 0.5 * abs(c_rate)) * -math.expm1(-discharging_s / tuning.load_s)
+    set_terms(tuning, state, work, c_rate)
 
 
 @inner
-def _doubt_history(
-    circuit: Circuit, tuning: Tuning, state: Record, c_rate: float, soc: float
-) -> None:
+def _doubt_history(tuning: Constants, state: State, P: Matrix, work: Work, soc: float) -> None:
     """The covariance that goes with `_assume_history`."""
-    x, p, swing_s = state.mean, state.covariance, tuning.start_swing_s
-    _, steady, swing = _earlier_current(circuit, tuning, c_rate)
-    reset(x, p, at.START_LOAD, x[at.START_LOAD], steady * swing / (steady + swing))
-    for k in range(at.FIRST_PAIR, at.STATES):
-        reset(x, p, k, x[k], 0.0)
-    for i, a in enumerate(at.TIME_CONSTANTS_S):
-        k, filled = at.FIRST_PAIR + i, _share_filled(circuit, soc, a)
+    x, swing_s = state.x, tuning.start_swing_s
+    steady, swing, filled = work.steady_variance, work.swing_variance, work.filled
+    reset(x, P, at.START_LOAD, x[at.START_LOAD], steady * swing / (steady + swing))
+    for k in range(at.FIRST_PAIR, at.FIRST_HYSTERESIS + at.HYSTERESES):
+        reset(x, P, k, x[k], 0.0)
+    for i in prange(at.PAIRS):
+        k, a = at.FIRST_PAIR + i, tuning.time_constants_s[i]
         follows_a = swing_s / (swing_s + a)
         explained = (steady + swing * follows_a) / (steady + swing)
-        for j, b in enumerate(at.TIME_CONSTANTS_S):
+        for j in prange(at.PAIRS):
+            b = tuning.time_constants_s[j]
             follows_b = swing_s / (swing_s + b)
             shared = steady + swing * (a * follows_a + b * follows_b) / (a + b)
             shared -= explained * (steady + swing * follows_b)
-            p[k, at.FIRST_PAIR + j] = shared * filled * _share_filled(circuit, soc, b)
-        p[k, k] += tuning.start_pair_share * steady * filled * filled
-        p[k, at.START_LOAD] = p[at.START_LOAD, k] = filled * steady * (1 - explained)
-    for number, rate in enumerate(at.HYSTERESIS_RATES):
-        k = at.FIRST_HYSTERESIS + number
-        p[k, k] = (tuning.hysteresis_std * (0.1 - math.expm1(-rate * (1 - soc)))) ** 2
-    variance = p[at.START_LOAD, at.START_LOAD] + tuning.rested_c_rate**2
-    exponent = min(0.5 * x[at.START_LOAD] ** 2 / variance, 8.0) - abs(c_rate) / RESTED_SCALE_C_RATE
-    state.rest_odds = tuning.rested_odds * math.sqrt(2 * math.pi * variance) * math.exp(exponent)
+            P[k, at.FIRST_PAIR + j] = shared * filled[i] * filled[j]
+        P[k, k] += tuning.start_pair_share * steady * filled[i] ** 2
+        P[k, at.START_LOAD] = P[at.START_LOAD, k] = filled[i] * steady * (1 - explained)
+    for number in prange(at.HYSTERESES):
+        k, rate = at.FIRST_HYSTERESIS + number, tuning.hysteresis_rates[number]
+        share = tuning.full_hysteresis_share - math.expm1(-rate * (1 - soc))
+        P[k, k] = (tuning.hysteresis_std * share) ** 2
+    variance = P[at.START_LOAD, at.START_LOAD] + tuning.rested_c_rate**2
+    evidence = min(0.5 * x[at.START_LOAD] ** 2 / variance, tuning.most_rested_evidence)
+    evidence -= abs(state.last_c_rate) / tuning.rested_scale_c_rate
+    state.rest_odds = tuning.rested_odds * math.sqrt(2 * at.PI * variance) * math.exp(evidence)

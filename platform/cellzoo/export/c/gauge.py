@@ -1,0 +1,71 @@
+"""What the template of a `GaugeEstimator` reads: its translated filter, and its data."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from cellzoo.export.c.translation import Translation, Type
+from cellzoo.export.gauge import round_to_bytes, split_weights
+from cellzoo.models.gauge import gaussian, loop
+from cellzoo.models.gauge import layout as at
+from cellzoo.models.gauge.estimator import GaugeEstimator
+from cellzoo.models.gauge.versions import FIRST_STATE
+
+
+def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any]:
+    circuit = estimator.circuit._asdict()
+    del circuit["weights"]
+    tuning = {name: estimator.constants[0][name] for name in estimator.constants.dtype.names or ()}
+    most_units = max(at.TABLE_SOCS * at.TABLE_TEMPERATURES, estimator.circuit.width)
+    records = {
+        "Circuit": {name: _type_of(value) for name, value in circuit.items()},
+        "Constants": {name: _type_of(value) for name, value in tuning.items()},
+        "State": _list_fields(at.STATE),
+        "Work": _list_fields(at.WORK)
+        | dict.fromkeys(("values", "sums"), Type("float", (most_units,))),
+    }
+    states = at.STATES
+    P, factor = Type("float", (states, states)), Type("float", (states * (states + 1) // 2,))
+    translation = Translation(records, by_hand=["apply_layer"])
+    for function in (loop.set_interval, loop.count_row, loop.report_soc, loop.report_health):
+        translation.add(function)
+    translation.add(loop.take_reading, P)
+    translation.add(gaussian.multiply_out, factor, P)
+    translation.add(gaussian.factorise, P, factor)
+
+    (matrices, error_weights), scales = split_weights(estimator), None
+    if weight_bits == 8:
+        rounded = [round_to_bytes(matrix) for matrix in matrices]
+        matrices = [levels for levels, _ in rounded]
+        scales = np.concatenate([by_row for _, by_row in rounded])
+    return {
+        "translation": translation,
+        "records": records,
+        "values": {"circuit": circuit, "tuning": tuning},
+        "states": states,
+        "first_state": _place_first_state(),
+        "weights": np.concatenate([matrix.ravel() for matrix in matrices]),
+        "error_weights": error_weights,
+        "biases": np.concatenate([biases for _, biases in estimator.layers]),
+        "scales": scales,
+    }
+
+
+def _type_of(value: Any) -> Type:
+    name = "int" if isinstance(value, int) else "float"
+    return Type(f"const {name}" if np.ndim(value) else name, np.shape(value))
+
+
+def _list_fields(record: np.dtype) -> dict[str, Type]:
+    return {name: Type("float", record[name].shape) for name in record.names or ()}
+
+
+def _place_first_state() -> dict[str, tuple[int, int]]:
+    """Where each field began in a saved state of version 1, in doubles, and how many it had."""
+    places, first = {}, 0
+    for name, shape in FIRST_STATE.items():
+        if name != "P":
+            places[name] = first, math.prod(shape)
+            first += math.prod(shape)
+    return places | {"factor": (first, math.comb(FIRST_STATE["P"][0] + 1, 2))}
