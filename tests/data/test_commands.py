@@ -114,7 +114,8 @@ def test_a_printed_recipe_is_a_working_copy_with_credit(cli, tmp_path, name):
     (tmp_path / "copy.yaml").write_text(cli("data", "recipe", name).out)
     recipe = load_recipe(str(tmp_path / "copy.yaml"))
     assert recipe == load_recipe(name)
-    assert recipe.credit
+    assert all([recipe.credit, recipe.notes.licence, recipe.notes.lacks])
+    assert all([recipe.cell.chemistry, recipe.cell.voltage_range, recipe.has_period])
     assert recipe.download in cli("data", "recipe", "--json").out
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from data.made_up import (
+    COUNTER,
     CURRENT,
     TIME,
     VOLTAGE,
@@ -38,7 +39,7 @@ def reversed_sign(seed):
 
 @pytest.fixture
 def faulty(tmp_path):
-    folder = write(tmp_path / "logs", three_drives() | {"a.csv": reversed_sign(1)})
+    folder = write(tmp_path / "logs", three_drives() | {"a.csv": drive_log(1).assign(**{TIME: 0})})
     write(folder, {"b.csv": drive_log(2)}, [CURRENT])
     (folder / "c.csv").touch()
     return folder
@@ -48,7 +49,7 @@ def test_all_faulty_files_are_reported_at_once_or_skipped(cli, workspace, faulty
     command = ("data", "add", "mine", faulty, "--capacity", 2, "--no-dvc")
     refused = cli(*command)
     assert refused.code == 2
-    for words in ("3 of 6", "a.csv: the sign", "b.csv: found no current", "c.csv", "--skip-faulty"):
+    for words in ("3 of 6", "never advances", "b.csv: found no current", "c.csv", "--skip-faulty"):
         assert words in " ".join(refused.err.split())
     assert cli(*command, "--skip-faulty").out.startswith("warning: left out 3 of 6 files")
     assert len(open_dataset("mine", workspace).traces) == 3
@@ -125,6 +126,69 @@ def test_cycles_of_one_protocol_are_not_copies(tmp_path):
         logs[f"{seed}.csv"] = log.assign(**{VOLTAGE: np.round(4.1 - log[TIME] / 3600, 1)})
     dataset, _ = build(write(tmp_path, logs), groups=[{"label": {"start_soc": 1}}])
     assert len(dataset.traces) == 6
+
+
+def test_cycles_that_a_coarse_sensor_logged_differ_by_their_pace():
+    fields = {"cell": {"capacity_ah": 3}, "groups": [{"label": {"start_soc": 1}}]}
+    dataset, findings = build(Path(__file__).parent / "cases" / "repeated_cycles", **fields)
+    assert (len(dataset.traces), dataset.period_s) == (6, 4)
+    assert not found(findings, "copy")
+
+
+def coarse_cycle(capacity_ah):
+    log = log_of(np.full(1700, -4.0), capacity_ah=capacity_ah)
+    return log.assign(**{VOLTAGE: np.round(3.0 + log.truth, 2)})
+
+
+def test_a_true_copy_among_alike_cycles_is_found_and_leads_the_summary(cli, workspace, tmp_path):
+    logs = {f"{n}.csv": coarse_cycle(2 + n / 1000) for n in range(8)}
+    part = logs["3.csv"][400:]
+    write(tmp_path / "logs", logs | {"again.csv": part.assign(**{TIME: part[TIME] + 77.25})})
+    flags = ("--capacity", 2, "--start-soc", 1, "--no-dvc")
+    outcome = cli("data", "add", "mine", tmp_path / "logs", *flags)
+    assert outcome.code == 0, outcome.err
+    assert outcome.out.startswith("warning: left out 1 of 9 logs as copies of others: again.csv")
+    assert len(open_dataset("mine", workspace).traces) == 8
+
+
+@pytest.mark.parametrize("flag", [None, True])
+def test_the_sign_is_settled_for_each_file(tmp_path, flag):
+    logs = {"charge.csv": log_of(cc_cv(0.5), 0.5)} | {f"{n}.csv": drive_log(n) for n in range(3)}
+    write(tmp_path, logs | {f"{n}.csv": reversed_sign(n) for n in range(3)}, [COUNTER])
+    dataset, findings = build(tmp_path, read={"discharge_positive": flag})
+    for name, log in logs.items():
+        np.testing.assert_allclose(trace_named(dataset, name[:-4]).signals.current, log[CURRENT])
+    turned = {finding.log for finding in found(findings, "own-sign")}
+    assert turned == ({"charge.csv"} if flag else {"0.csv", "1.csv", "2.csv"})
+
+
+def test_a_sign_that_the_user_insists_on_stands(tmp_path):
+    write(tmp_path, three_drives() | {"odd.csv": reversed_sign(1)}, [COUNTER])
+    for fields in (
+        {"read": {"discharge_positive": False}},
+        {"read_files": {"odd": {"discharge_positive": False}}},
+    ):
+        findings = build(tmp_path, **fields)[1]
+        assert found(findings, "current-sign")
+        assert not found(findings, "own-sign")
+
+
+def slow_logs(dt):
+    return {f"{n}.csv": log_of(drive(n, 100) * 6 / dt, dt=dt, seed=n) for n in range(3)}
+
+
+@pytest.mark.parametrize(("dt", "period_s"), [(59.8, 60), (900, 900), (1.2, 1)])
+def test_the_default_period_is_that_of_the_logs(workspace, dt, period_s):
+    dataset = create_dataset("mine", slow_logs(dt), capacity_ah=2, track=False).dataset
+    assert dataset.period_s == period_s
+    assert [len(trace) for trace in dataset.traces] == [1 + int(100 * dt / period_s)] * 3
+
+
+def test_a_few_slow_logs_leave_the_period_at_a_second_and_the_slowest_say_why():
+    logs = three_drives() | {"minute": slow_logs(60)["0.csv"], "rare": slow_logs(900)["1.csv"]}
+    dataset, findings = build(logs)
+    assert (dataset.period_s, len(trace_named(dataset, "minute"))) == (1, 6001)
+    assert "--period 900" in found(findings, "slow-rows")[0].message
 
 
 def lfp_log(seed):
@@ -221,7 +285,7 @@ def test_frames_paths_and_a_folder_give_one_dataset(workspace, tmp_path):
     [
         ({}, {}, "no logs"),
         ({"a": 3}, {}, "int is not a log"),
-        ({"a": reversed_sign(1), "b": drive_log(2)}, {}, "^a: the sign"),
+        ({"a": reversed_sign(1)}, {}, "^a: the sign"),
         ({"a": pd.DataFrame({"x": [1]}), "b": drive_log(2)}, {}, "^a: found no"),
         (drive_log(1), {"temperature": 25}, "Did you mean temperature_c"),
     ],

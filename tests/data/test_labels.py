@@ -142,6 +142,13 @@ def test_an_ocv_table_is_not_read_under_load(tmp_path):
     assert "under load" in found(findings, "unknown-soc")[0].message
 
 
+@pytest.mark.parametrize("table", [{0: ocv(0), 0.7: ocv(0.7)}, {0.9: ocv(0.9), 1: ocv(1)}])
+def test_an_ocv_table_is_not_read_outside_its_range(tmp_path, table):
+    dataset, findings = build_with(tmp_path, drive_log(1, 0.8), label={"ocv": table})
+    assert not names(dataset)
+    assert "outside the OCV table" in found(findings, "unknown-soc")[0].message
+
+
 @pytest.mark.parametrize(
     "text",
     [
@@ -243,6 +250,38 @@ def test_temperature_comes_from_the_path_where_it_was_not_logged(tmp_path):
     temperatures = [trace.signals.temperature.mean() for trace in dataset.traces]
     np.testing.assert_allclose(temperatures, [-20, -10, 25, np.nan])
     assert [finding.log for finding in found(findings, "no-temperature")] == ["unknown.csv"]
+
+
+def test_a_dataset_with_no_temperature_says_so():
+    logs = {name: log.drop(columns=TEMPERATURE) for name, log in three_drives().items()}
+    (finding,) = found(build(logs)[1], "no-temperature")
+    assert (finding.log, finding.severity) == ("", "warning")
+    assert not found(build(three_drives())[1], "no-temperature")
+
+
+def test_n25_and_p45_are_temperatures_but_a_cells_name_is_not():
+    paths = ["DYN_05_N25", "P45/a", "b_P05_c", "P45B_d", "N12_e", "SP20-2"]
+    logs = {path: drive_log(n).drop(columns=TEMPERATURE) for n, path in enumerate(paths)}
+    dataset, _ = build(logs)
+    assert [trace_named(dataset, path).ambient_c for path in paths] == [-25, 45, 5, *[None] * 3]
+
+
+def test_rests_that_are_logged_minutes_apart_do_not_cut_a_log(tmp_path):
+    whole = log_of(np.concatenate([np.full(500, -4.0), np.zeros(1800), drive(2, 500)]))
+    frame = whole.drop([row for row in range(501, 2300) if (row - 500) % 600])
+    trace = trace_named(build_with(tmp_path, frame, [COUNTER])[0], "it")
+    np.testing.assert_allclose(trace.soc, whole.truth)
+    np.testing.assert_allclose(trace.signals.voltage, whole[VOLTAGE], atol=2e-3)
+
+
+def test_stretches_split_one_log_by_time():
+    log = drive_log(1)
+    stretches = {"train": [[0, 299]], "test": [[300, 599]], "val": [[601, 900]]}
+    dataset, _ = build(log, groups=[{"stretches": stretches}])
+    assert [trace.split for trace in dataset.traces] == ["train", "test", "val"]
+    np.testing.assert_allclose(np.concatenate([t.soc for t in dataset.traces]), log.truth.drop(600))
+    with pytest.raises(CellzooError, match="before the next one"):
+        build(log, groups=[{"stretches": stretches | {"val": [[500, 900]]}}])
 
 
 def test_a_path_that_contradicts_the_thermometer_is_reported(tmp_path):

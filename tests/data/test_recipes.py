@@ -10,11 +10,13 @@ import pytest
 from scipy.io import loadmat
 
 from cellzoo.data.building.build import build_dataset
+from cellzoo.data.intake.loading import measure_log
 from cellzoo.data.intake.selection import choose_logs
 from cellzoo.data.intake.sources import SourceFile
 from cellzoo.data.recipes import load_recipe, parse_recipe
 
 PANASONIC = "Panasonic 18650PF Data/{}/Drive cycles/03-27-17_09.06 {}_Pan18650PF.mat"
+AGED_25R = "Dataset/AANDCNet/cell{0}/cycle_{1:02}/Cycle_{1:02}_{2}.csv"
 DOWNLOADS = {
     "lg-hg2": {
         "top/25degC/551_UDDS.csv": ("25degC/551_UDDS", "test", 25),
@@ -78,6 +80,19 @@ DOWNLOADS = {
         "12_15_2015_SP20-2_45C_FUDS_50SOC.xlsx": ("45C_FUDS_50SOC", "test", 45),
         "11_5_2015_low current OCV test_SP20-1.xlsx": None,
     },
+    "samsung-25r": {
+        "Dataset/NDC/(sam)2.5A_discharge_off.csv": ("NDC/2.5A_discharge_off", "train", 20),
+        AGED_25R.format(1, 3, "Real_US06_discharge"): ("cell1/03/US06_discharge", "val", 20),
+        AGED_25R.format(2, 4, "Real_1C_discharge"): ("cell2/04/1C_discharge", "test", 20),
+        AGED_25R.format(2, 4, "Real_US06_discharge"): None,
+        AGED_25R.format(1, 3, "Real_US06_discharge_cut"): None,
+        AGED_25R.format(1, 3, "NDC_US06_discharge"): None,
+    },
+    "panasonic-ncr18650b": {
+        "data/T05/HPPC/5.csv": ("T05/HPPC/5", "test", 5),
+        "data/T25/5C/3.csv": None,
+        "data/T25/1C/1.csv": None,
+    },
     "calce-cs2": {
         "CS2_37/CS2_37/CS2_37_9_7_10.xlsx": ("CS2_37_9_7_10", "val", None),
         "CS2_33/CS2_33_9_7_10.xlsx": None,
@@ -98,7 +113,8 @@ def test_recipes_pick_the_right_files_of_a_download(name):
 def built(real_data):
     def build(name):
         drives = [real_data / "panasonic-18650pf"] if name == "panasonic-pulses" else []
-        return build_dataset(name, [real_data / name, *drives], load_recipe(name))
+        folder = next(f for f in (real_data / name, real_data / "more-cells" / name) if f.exists())
+        return build_dataset(name, [folder, *drives], load_recipe(name))
 
     return cache(build)
 
@@ -114,6 +130,16 @@ def built(real_data):
         ("a123-26650", (20, 4, 5), (13, 0, 0), {-25, -15, -5, 5, 15, 25, 30, 35, 45}),
         ("panasonic-pulses", (49, 14, 19), (0, 0, 0), {-20, -10, 0, 10, 25}),
         ("nasa-pcoe", (78, 39, 39), (78, 39, 39), {45}),
+        ("samsung-25r", (173, 110, 252), (0, 0, 0), {20}),
+        ("dmegc-18650", (110, 54, 54), (0, 0, 0), {25}),
+        ("turnigy-graphene", (4, 4, 1), (0, 0, 0), {25, 40}),
+        ("panasonic-ncr18650b", (12, 11, 12), (0, 0, 0), {5, 25, 35}),
+        ("nissan-leaf", (3, 1, 1), (0, 0, 0), {10, 25, 40}),
+        ("lg-m50", (8, 4, 4), (0, 0, 0), {0, 10, 25, 45}),
+        ("lg-m50t", (3, 1, 1), (0, 0, 0), {23}),
+        ("melasta-hv", (1, 1, 1), (1, 1, 1), {25}),
+        ("oxford-nca", (1, 1, 1), (1, 1, 1), {24}),
+        ("waterloo-lfp", (3, 1, 1), (1, 0, 0), {None}),
     ],
 )
 def test_recipes_build(built, name, drives, charges, ambients_c):
@@ -122,7 +148,8 @@ def test_recipes_build(built, name, drives, charges, ambients_c):
     for kind, expected in (("drive", drives), ("charge", charges)):
         assert tuple(counts[kind, split] for split in ("train", "val", "test")) == expected
     assert {trace.ambient_c for trace in dataset.traces} == ambients_c
-    assert all(t.soc.min() >= 0 and t.soc.max() < 1.01 for t in dataset.traces)
+    highest = 1.02 if name == "melasta-hv" else 1.01
+    assert all(t.soc.min() >= 0 and t.soc.max() < highest for t in dataset.traces)
 
 
 # The start of the content hash that published models name.
@@ -135,12 +162,79 @@ HASHES = {
     "a123-26650": "a1bd04df1c80",
     "panasonic-pulses": "743a458c74a0",
     "nasa-pcoe": "84ff547a0d5a",
+    "samsung-25r": "3fc10ca76f3f",
+    "dmegc-18650": "6cdd993e544b",
+    "turnigy-graphene": "2204c2abf6fc",
+    "panasonic-ncr18650b": "109b30df8b88",
+    "nissan-leaf": "9e11443a5327",
+    "lg-m50": "8272068d71ba",
+    "lg-m50t": "b745495f7b16",
+    "melasta-hv": "51b2c66899eb",
+    "oxford-nca": "56820be7a7ce",
+    "waterloo-lfp": "3a48d9c78b93",
 }
 
 
 @pytest.mark.parametrize("name", HASHES)
 def test_recipes_give_the_datasets_that_they_always_gave(built, name):
     assert built(name)[0].content_hash[:12] == HASHES[name]
+
+
+def test_the_25rs_labels_are_relative_to_each_rounds_capacity(built, real_data):
+    def drawn_ah(number, load):
+        name = f"cycle_{number}/Cycle_{number}_Real_{load}_discharge.parquet"
+        log = pd.read_parquet(real_data / "more-cells/samsung-25r/AANDCNet/cell1" / name)
+        return -log["current_ampere"][1:].sum() / 3600
+
+    before, trace = built("samsung-25r")[0].named(["cell1/43/U*"])
+    soh = drawn_ah("43", "1C") / drawn_ah("01", "1C")
+    assert (trace.cell_id, trace.cycle, trace.soh) == ("cell1", 43, pytest.approx(soh, abs=1e-5))
+    assert trace.soc[-1] == pytest.approx(1 - drawn_ah("43", "US06") / (2.5 * soh), abs=1e-5)
+    assert trace.start_s - before.start_s - before.signals.time[-1] == 4 * 3600
+
+
+def test_the_25rs_files_as_published_give_the_rows_of_their_copies(built, real_data):
+    original = real_data / "more-cells/samsung-25r/original/(sam)US06_discharge.csv"
+    (log,) = choose_logs(
+        [SourceFile(f"NDC/{original.name}", "", original)], recipe := load_recipe("samsung-25r"), []
+    )
+    signals = measure_log(log, recipe, []).signals
+    (trace,) = built("samsung-25r")[0].named([log.name])
+    for name in ("time", "voltage", "current", "temperature"):
+        np.testing.assert_allclose(getattr(signals, name), getattr(trace.signals, name), atol=1e-3)
+
+
+M50T_COLUMNS = {"time_column": "t_data", "voltage_column": "V_data", "current_column": "I_data"}
+WITH_NO_RECIPE = {
+    "dmegc-18650": {
+        "read": {"discharge_positive": True},
+        "groups": [{"label": {"source": "current"}}],
+        "exclude": {"*_R[234].mat": "one cell is enough"},
+    },
+    "nissan-leaf": {"read": {"time_column": 2, "current_column": 9, "voltage_column": 10}},
+    "lg-m50": {"read": {"voltage_column": "volVec"}},
+    "lg-m50t": {"read": M50T_COLUMNS},
+    "melasta-hv": {},
+    "oxford-nca": {},
+    "turnigy-graphene": {},
+    "waterloo-lfp": {},
+}
+
+
+@pytest.mark.parametrize("name", WITH_NO_RECIPE)
+def test_a_set_gets_its_recipes_labels_from_its_capacity_and_what_is_asked_for(
+    built, real_data, name
+):
+    expected, _ = built(name)
+    fields = {"cell": {"capacity_ah": expected.cell.capacity_ah}, **WITH_NO_RECIPE[name]}
+    dataset, findings = build_dataset(
+        name, real_data / "more-cells" / name, parse_recipe(fields, "")
+    )
+    assert dataset.period_s == expected.period_s
+    assert not [finding for finding in findings if finding.code == "left-out"]
+    ours, theirs = (np.concatenate([t.soc for t in each.traces]) for each in (dataset, expected))
+    shares = [0, 0.5, 1]
+    np.testing.assert_allclose(np.quantile(ours, shares), np.quantile(theirs, shares), atol=0.03)
 
 
 def lg_counter(path, kind):
@@ -246,8 +340,9 @@ def test_vehicle_logs_build_with_a_clock_by_which_charge_follows_soc(
     real_data, name, fields, hours
 ):
     dataset, _ = build_dataset(name, real_data / "vehicles" / name, parse_recipe(fields, name))
-    assert hours[0] < sum(map(len, dataset.traces)) / 3600 < hours[1]
+    period_h = dataset.period_s / 3600
+    assert hours[0] < sum(map(len, dataset.traces)) * period_h < hours[1]
     drives = [trace for trace in dataset.traces if trace.kind == "drive"]
-    flowed_ah = sum(trace.signals.current.sum() for trace in drives) / 3600
+    flowed_ah = sum(trace.signals.current.sum() for trace in drives) * period_h
     moved = sum(trace.soc[-1] - trace.soc[0] for trace in drives)
     assert flowed_ah / moved == pytest.approx(dataset.cell.capacity_ah, rel=0.15)

@@ -60,8 +60,9 @@ def create_dataset(
         replace: Replace a dataset of this name.
         workspace: See `init`.
         keep_columns: Further numeric columns to store, which a model's ``inputs`` may name.
-        **options: ``blocks``, ``guard_s``, ``cell_pattern``, ``cell_name``, ``skip_faulty`` and
-            ``track``, as the flags of ``cellzoo data add``; and the options of `read`.
+        **options: ``blocks``, ``guard_s``, ``cell_pattern``, ``cell_name``, ``chemistry``,
+            ``voltage_range``, ``max_carry_days``, ``skip_faulty`` and ``track``, as the flags of
+            ``cellzoo data add``; and the options of `read`.
 
     Example:
         >>> logs = {"city": city, "highway": highway, "hills": "logs/hills.csv"}

@@ -32,7 +32,7 @@ def add(
     val: Annotated[list[str] | None, _option("GLOB", "Logs to choose a model by.")] = None,
     test: Annotated[list[str] | None, _option("GLOB", "Logs to score it on.")] = None,
     exclude: Annotated[list[str] | None, _option("GLOB", "Files to leave out.")] = None,
-    period: Annotated[float | None, _option("S", "Seconds between samples (1).")] = None,
+    period: Annotated[float | None, _option("S", "Seconds between samples (auto).")] = None,
     label: Annotated[str | None, _option("soc|counter|current", "Where SOC comes from.")] = None,
     start_soc: Annotated[float | None, _option("0..1", "SOC at each log's first row.")] = None,
     end_soc: Annotated[float | None, _option("0..1", "SOC at each log's last row.")] = None,
@@ -49,6 +49,11 @@ def add(
     skip_faulty: Annotated[
         bool, typer.Option("--skip-faulty", help="Go on without files that cannot be read.")
     ] = False,
+    max_carry: Annotated[float | None, _option("DAYS", "Count SOC this far at most (7).")] = None,
+    chemistry: Annotated[str | None, _option("TEXT", "The cell's, such as NMC.")] = None,
+    voltage_range: Annotated[
+        tuple[float, float] | None, _option("LOW HIGH", "The cell's voltage limits.")
+    ] = None,
 ) -> None:
     """Read, label, resample and split logs, and store them as a dataset."""
     from cellzoo.cli import dataset_output as show
@@ -77,6 +82,9 @@ def add(
         skip_faulty=skip_faulty,
         replace=replace,
         track=track,
+        max_carry_days=max_carry,
+        chemistry=chemistry,
+        voltage_range=voltage_range,
         progress=show.reading_progress,
         **options.model_dump(exclude_none=True),
     )

@@ -1,8 +1,7 @@
 """Make a dataset from logs, by a recipe."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from cellzoo.data.ageing.rounds import label_rounds
 from cellzoo.data.building import gathering
 from cellzoo.data.building.gathering import ReadLog
 from cellzoo.data.building.refusals import settle_faults, too_little, why_left_out
+from cellzoo.data.building.rereading import Progress, take_in_all
 from cellzoo.data.building.review import review_dataset
 from cellzoo.data.dataset import SPLITS, Cell, DataNotes, Dataset, Trace
 from cellzoo.data.findings import LogFinding
@@ -28,8 +28,6 @@ from cellzoo.data.splits.choosing import split_blocks, split_whole, training_uni
 from cellzoo.errors import CellzooError
 
 MAX_SAMPLES = gathering.MAX_SAMPLES
-
-Progress = Callable[[Sequence[ChosenLog]], Iterable[ChosenLog]]
 
 
 def build_dataset(
@@ -50,7 +48,7 @@ def build_dataset(
     with source_files(path, list(recipe.exclude)) as files:
         check_globs_match(files, [glob for glob in typed_globs if ":" not in glob])
         chosen = choose_logs(files, recipe, findings)
-        intakes = _take_in_all(chosen, recipe, progress, alone=len(files) == 1)
+        intakes, recipe = take_in_all(chosen, recipe, progress, alone=len(files) == 1)
         parts = [part for result in intakes for part in result.parts]
         check_globs_match([*parts, *files], [glob for glob in typed_globs if ":" in glob])
         findings = [*findings, *(finding for result in intakes for finding in result.findings)]
@@ -58,7 +56,7 @@ def build_dataset(
         logs = [log for result in intakes for log in result.logs]
         copies = find_copies([log.log for log in logs], [log.fingerprint for log in logs], findings)
         logs = [log for log in logs if log.log.name not in copies]
-        logs = _relabel_successors(logs, chosen, recipe, findings)
+        logs = _relabel_successors(logs, [each.chosen for each in intakes], recipe, findings)
     if not (pieces := _label(logs, recipe, findings)):
         raise too_little(f"{name_logs(path)} gives no trace.", recipe, findings)
     _check_temperature(pieces, findings)
@@ -78,18 +76,6 @@ def build_dataset(
     return dataset, review_dataset(dataset, logs, used, findings)
 
 
-def _take_in_all(
-    chosen: list[ChosenLog], recipe: Recipe, progress: Progress, *, alone: bool
-) -> list[gathering.Intake]:
-    intakes, logged_s = [], 0.0
-    with closing(gathering.take_in(chosen, recipe, alone=alone)) as results:
-        for log, result in zip(progress(chosen), results, strict=True):
-            intakes.append(result)
-            logged_s += sum(each.logged_s for each in result.logs)
-            gathering.check_samples(logged_s, recipe.period_s, log.file.shown)
-    return intakes
-
-
 def _relabel_successors(
     logs: list[ReadLog], chosen: list[ChosenLog], recipe: Recipe, findings: list[LogFinding]
 ) -> list[ReadLog]:
@@ -103,7 +89,7 @@ def _relabel_successors(
         if log.name in starts
     ]
     paths = {log.file.path for log in again}
-    findings[:] = [finding for finding in findings if finding.log not in paths]
+    findings[:] = [f for f in findings if f.log not in paths or f.code == "own-sign"]
     by_name = {log.log.name: log for log in logs}
     for result in gathering.take_in(again, recipe, alone=False):
         log = result.chosen
@@ -135,7 +121,15 @@ def _label(logs: list[ReadLog], recipe: Recipe, findings: list[LogFinding]) -> l
 
 def _check_temperature(pieces: list[Piece], findings: list[LogFinding]) -> None:
     lacking = {p.log.name: p.log for p in pieces if np.isnan(p.trace.signals.temperature).any()}
-    if len(lacking) < len({piece.log.name for piece in pieces}):
+    if len(lacking) == len({piece.log.name for piece in pieces}):
+        message = (
+            "the dataset has no temperature, so a model cannot allow for it; pass --temperature "
+            "DEGC or --temperature-column NAME, or put each log's in its name, as in 25degC"
+        )
+        findings.append(
+            LogFinding(log="", code="no-temperature", message=message, severity="warning")
+        )
+    else:
         message = "has no temperature, though other logs do; put it in the name, as in 25degC"
         findings += [log.finding("no-temperature", message, "warning") for log in lacking.values()]
 
@@ -152,6 +146,9 @@ def _split(pieces: list[Piece], recipe: Recipe, findings: list[LogFinding]) -> l
             ),
         )
     missing = recipe.open_splits
+    if len(training_units(pieces)) <= len(missing):
+        # Whole logs of one file are a better test than blocks.
+        pieces = [replace(piece, log=replace(piece.log, part_of="")) for piece in pieces]
     too_few = 0 < len(training_units(pieces)) <= len(missing)
     if not (recipe.blocks or too_few):
         return split_whole(pieces, missing)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from cellzoo.data.building.build import Progress, build_dataset
+from cellzoo.data.building.build import build_dataset
+from cellzoo.data.building.rereading import Progress
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.forms import AnyPath, Logs
@@ -59,6 +60,9 @@ def create_dataset(
     track: bool = True,
     workspace: Workspace | None = None,
     progress: Progress = iter,
+    max_carry_days: float | None = None,
+    chemistry: str | None = None,
+    voltage_range: tuple[float, float] | None = None,
     **read_options: object,
 ) -> CreatedDataset:
     """Read, label, resample and split logs, and store them as a dataset.
@@ -73,7 +77,7 @@ def create_dataset(
         val: Globs of the logs to choose a model by. By default they are chosen.
         test: Globs of the logs to score it on. By default they are chosen.
         exclude: Globs of files to leave out.
-        period_s: Seconds between samples; 1 by default.
+        period_s: Seconds between samples. By default 1, or more if the logs are slower.
         label: Where SOC comes from: "soc", "counter" or "current". By default, the first that a
             log has.
         start_soc: SOC at each log's first row, from 0 to 1.
@@ -90,6 +94,9 @@ def create_dataset(
         track: Version the dataset with DVC.
         workspace: By default, the one that holds the current folder.
         progress: Wraps the sequence of logs as they are read, as `rich.progress.track` does.
+        max_carry_days: How far from a known SOC a row may be and get a label; 7 by default.
+        chemistry: The cell's, such as "NMC".
+        voltage_range: The lowest and the highest voltage on its datasheet.
         **read_options: As for `cellzoo.read`, such as `discharge_positive=True`.
 
     Example:
@@ -103,6 +110,7 @@ def create_dataset(
     train, val, test, exclude = map(_listed, (train, val, test, exclude))
     volts = read_ocv_table(Path(ocv)) if isinstance(ocv, str | os.PathLike) else ocv
     labelling = _given(source=label, start_soc=start_soc, end_soc=end_soc, ocv=volts)
+    labelling |= _given(max_carry_days=max_carry_days)
     parts = {"train": train, "val": val, "test": test, "label": labelling}
     group = {key: value for key, value in parts.items() if value}
     if recipe and group:
@@ -112,7 +120,7 @@ def create_dataset(
         )
     fields: dict[str, Any] = {"groups": [group]}
     if recipe:
-        fields = load_recipe(os.fspath(recipe)).model_dump()
+        fields = load_recipe(os.fspath(recipe)).model_dump(exclude_unset=True)
     if ageing:
         fields["ageing"] = fields.get("ageing") or {}
         cell_pattern = cell_pattern or fields.get("cell_pattern") or _FOLDER_PATTERN
@@ -120,7 +128,12 @@ def create_dataset(
         fields["blocks"] = (fields.get("blocks") or {}) | _given(guard_s=guard_s)
     fields |= _given(period_s=period_s, cell_pattern=cell_pattern, simulated=simulated or None)
     for key, more in {
-        "cell": _given(capacity_ah=capacity_ah, name=cell_name),
+        "cell": _given(
+            capacity_ah=capacity_ah,
+            name=cell_name,
+            chemistry=chemistry,
+            voltage_range=voltage_range,
+        ),
         "exclude": dict.fromkeys(exclude, "left out by --exclude"),
         "read": ReadOptions.checked(**read_options).model_dump(exclude_none=True),
     }.items():
@@ -131,6 +144,7 @@ def create_dataset(
     dataset, findings = build_dataset(
         name, logs, chosen, typed_globs=globs, progress=progress, skip_faulty=skip_faulty
     )
+    chosen = chosen.model_copy(update={"period_s": dataset.period_s})
     made_with = {"recipe": chosen.model_dump(mode="json", exclude_defaults=True)}
     folder = add_dataset(dataset, workspace, findings, made_with, replace=replace, track=track)
     return CreatedDataset(dataset, findings, folder, chosen)

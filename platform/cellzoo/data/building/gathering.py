@@ -10,23 +10,30 @@ import numpy as np
 import pandas as pd
 
 from cellzoo.data import columns
+from cellzoo.data.charge import is_loaded
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.copies import Fingerprint, fingerprint
 from cellzoo.data.intake.loading import Measured, measure_log
 from cellzoo.data.intake.selection import ChosenLog, choose_part, find_exclusion
 from cellzoo.data.intake.sources import SourceFile
 from cellzoo.data.labels.carrying import Ends, describe_ends
+from cellzoo.data.labels.drift import find_rested
 from cellzoo.data.labels.soc import label_log
 from cellzoo.data.labels.traces import Piece, cut_log
 from cellzoo.data.reader import MissingColumns, NotALog, SeveralLogs
+from cellzoo.data.reader.draft import typical
 from cellzoo.data.recipes import Labelling, Recipe
 from cellzoo.data.resample import long_gap_s
+from cellzoo.data.signals import Floats
 from cellzoo.errors import CellzooError
 
 MAX_SAMPLES = 50_000_000
+#: Cyclers log pulses faster than steady loads, so this share of the rows sets the default period.
+QUICKEST_SHARE = 0.1
 
 # Less than this is read before other processes would have started.
 _PARALLEL_FROM_BYTES = 20 * 10**6
+_SLOW_FROM_S = 1.5
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xls", ".xlsx", ".parquet", ".mat", ".mpt", ".nda", ".ndax")
 _ABOUT_LOGS = re.compile(
     r"(?i)(?<![a-z])(index|summary|overview|meta_?data|manifest|readme|statistics|stats)(?![a-z])"
@@ -44,6 +51,8 @@ class ReadLog:
     pieces: list[Piece]
     measured: Measured | None = None
     ends: Ends | None = None
+    #: What `labels.drift.find_rested` gives.
+    rested: Floats | None = None
 
 
 @dataclass
@@ -56,6 +65,13 @@ class Intake:
     faults: list[CellzooError] = field(default_factory=list)
     #: The logs of a file that holds several, as `FILE:SHEET`.
     parts: list[SourceFile] = field(default_factory=list)
+    #: For each log that was read: what `_pace` gives.
+    paces: list[tuple[float, int]] = field(default_factory=list)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it has a log that cannot be labelled until the dataset's period is settled."""
+        return any(step_s >= _SLOW_FROM_S for step_s, _ in self.paces)
 
 
 def take_in(
@@ -165,12 +181,33 @@ def _take_in_sequence(log: ChosenLog, recipe: Recipe, intake: Intake) -> None:
             intake.findings.append(measured.log.finding("unknown-soc", message))
             return
         # Not validated: a cell may be taken below the 0 of its rated capacity.
-        label = Labelling.model_construct(source=label.source, start_soc=spans[-1].soc[-1])
+        label = Labelling.model_construct(
+            source=label.source, start_soc=spans[-1].soc[-1], max_carry_days=label.max_carry_days
+        )
+
+
+def _pace(measured: Measured) -> tuple[float, int]:
+    """The seconds between rows where the logger is quickest, and the number of rows under load."""
+    steps_s = np.diff(measured.signals.time)
+    steps_s = steps_s[is_loaded(measured.signals, measured.capacity_ah)[1:] & (steps_s > 0)]
+    if not len(steps_s):
+        return 0.0, 0
+    return typical(steps_s[steps_s <= 1.5 * np.quantile(steps_s, QUICKEST_SHARE)]), len(steps_s)
 
 
 def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
     log, findings = measured.log, intake.findings
     steps_s = np.diff(measured.signals.time)
+    step_s, rows = _pace(measured)
+    intake.paces.append((step_s, rows))
+    if intake.is_slow and not recipe.has_period:
+        return
+    if step_s > long_gap_s(recipe.period_s):
+        message = f"its rows are {step_s:,.0f} s apart, too far for a period of "
+        message += f"{recipe.period_s:g} s; pass --period {step_s:.0f}"
+        findings.append(log.finding("slow-rows", message))
+        intake.logs.append(ReadLog(log, fingerprint(measured.signals[:1], 1.0), 0.0, []))
+        return
     logged_s = float(steps_s[steps_s <= long_gap_s(recipe.period_s)].sum())
     check_samples(logged_s, recipe.period_s, log.file.shown)
     hashes = fingerprint(measured.signals, measured.capacity_ah)
@@ -182,4 +219,5 @@ def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
     else:
         spans = label_log(measured, findings)
         pieces, ends = cut_log(measured, spans, findings), describe_ends(measured, spans)
-        intake.logs.append(ReadLog(log, hashes, logged_s, pieces, ends=ends))
+        rested = find_rested(measured, spans)
+        intake.logs.append(ReadLog(log, hashes, logged_s, pieces, ends=ends, rested=rested))

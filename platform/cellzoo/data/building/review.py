@@ -1,17 +1,20 @@
 """Findings about a dataset as a whole: what was left out, and what its splits cannot show."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cellzoo.data.building.gathering import ReadLog
 from cellzoo.data.dataset import SPLITS, Dataset
 from cellzoo.data.findings import LogFinding
+from cellzoo.data.labels.drift import measure_drift
 from cellzoo.data.splits.loads import ALIKE_WITHIN, describe_load, load_distances
 
 # Codes of files that were left out on purpose, or that hold nothing new.
 _NO_LOSS = ("excluded", "twin", "copy", "unmatched", "not-a-log")
 _NOTABLE_LOSS = 0.05
+_NOTABLE_DRIFT = 0.02
 
 
 def review_dataset(
@@ -31,7 +34,13 @@ def review_dataset(
         else finding
         for finding in sorted(findings, key=lambda finding: finding.log)
     ]
-    whole = [_left_out(dataset, logs, of_logs), _no_drives(dataset), _alike(dataset, of_logs)]
+    whole = [
+        _left_out(dataset, logs, of_logs),
+        _copies(logs, of_logs),
+        *_drifts(logs),
+        _no_drives(dataset),
+        _alike(dataset, of_logs),
+    ]
     return [finding for finding in whole if finding] + of_logs
 
 
@@ -59,6 +68,36 @@ def _left_out(
         f"{len(partly)} in part"
     )
     return _warning("left-out", message + f"; {len(faulty)} more could not be read" * bool(faulty))
+
+
+def _copies(logs: Sequence[ReadLog], findings: list[LogFinding]) -> LogFinding | None:
+    copies = [finding for finding in findings if finding.code == "copy"]
+    if len(copies) <= _NOTABLE_LOSS * (total := len(copies) + len(logs)):
+        return None
+    return _warning(
+        "copies",
+        f"left out {len(copies)} of {total} logs as copies of others: "
+        f"{copies[0].log} {copies[0].message}" + ", and so on" * (len(copies) > 1),
+    )
+
+
+def _drifts(logs: Sequence[ReadLog]) -> Iterator[LogFinding]:
+    by_cell = defaultdict(list)
+    for log in logs:
+        if log.rested is not None:
+            by_cell[log.log.cell_id, log.log.group.label.max_carry_days].append(log.rested)
+    for (cell_id, most_days), parts in by_cell.items():
+        rested = np.concatenate(parts)
+        per_day = measure_drift(rested)
+        days = min(most_days, np.abs(rested[:, 2]).max(initial=0))
+        if abs(per_day) * days > _NOTABLE_DRIFT:
+            yield _warning(
+                "label-drift",
+                f"rested voltages show that the labels{f' of {cell_id}' * bool(cell_id)} drift by "
+                f"{100 * per_day:+.2g} points a day, so by up to {100 * abs(per_day) * days:.0f}; "
+                "correct the current's offset, or pass "
+                f"--max-carry {0.9 * _NOTABLE_DRIFT / abs(per_day):.2g}",
+            )
 
 
 def _no_drives(dataset: Dataset) -> LogFinding | None:

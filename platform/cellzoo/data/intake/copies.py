@@ -11,16 +11,16 @@ from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.signals import Signals
 from cellzoo.errors import CellzooError
 
-#: A record for each run of rows, in the order of `hash`. Times count only the seconds under load.
+#: A record for each run of rows, in the order of `hash`.
 Fingerprint = NDArray[np.void]
 _RUN = np.dtype([("hash", np.uint64), ("start_s", float), ("length_s", np.float32)])
 
 _WINDOW = 16
 _FEW_ROWS = 64
 # A copy shares this much of the shorter log, and this much of the time in which the two overlap.
-_SHARE_OF_A_COPY, _SHARE_OF_THE_OVERLAP = 0.2, 0.75
-# An export may round its times to whole seconds.
-_SAME_TIME_S = 1.0
+_SHARE_OF_A_COPY, _SHARE_OF_THE_OVERLAP = 0.2, 0.5
+# Of the runs that they share, this many keep time. An export may round it to whole seconds.
+_SHARE_IN_STEP, _SAME_TIME_S = 0.97, 0.7
 # Logged values are round numbers. An odd offset keeps them off the edges of the bins, where a
 # change of unit or precision would tip them over.
 _BIN_OFFSET = 0.37123
@@ -29,9 +29,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
     """A hash of every 16 consecutive, changing rows under load. Rests look alike in any log."""
-    under_load = np.flatnonzero(is_loaded(signals, capacity_ah))
-    loaded = signals[under_load]
-    time = np.cumsum(np.diff(signals.time, prepend=signals.time[0])[under_load])
+    loaded = signals[np.flatnonzero(is_loaded(signals, capacity_ah))]
     rows = np.zeros(len(loaded), dtype=np.uint64)
     for values in (1e4 * loaded.voltage, 1e3 * loaded.current / capacity_ah, loaded.temperature):
         bins = np.floor(np.nan_to_num(values) + _BIN_OFFSET).astype(np.int64)
@@ -50,8 +48,8 @@ def fingerprint(signals: Signals, capacity_ah: float) -> Fingerprint:
         length += shift
     hashes, firsts = np.unique(runs, return_index=True)
     found = np.empty(len(hashes), _RUN)
-    found["hash"], found["start_s"] = hashes, time[changes[firsts]]
-    found["length_s"] = time[changes[firsts + length - 1]] - found["start_s"]
+    found["hash"], found["start_s"] = hashes, loaded.time[changes[firsts]]
+    found["length_s"] = loaded.time[changes[firsts + length - 1]] - found["start_s"]
     return found
 
 
@@ -74,8 +72,8 @@ def _run_in_step(first: Fingerprint, second: Fingerprint) -> bool:
     times = first["start_s"], second["start_s"] + lag_s
     from_s, to_s = max(each.min() for each in times), min(each.max() for each in times)
     overlap = min(np.count_nonzero((from_s <= each) & (each <= to_s)) for each in times)
-    shorter = min(len(first), len(second))
-    return bool(in_step >= max(_SHARE_OF_A_COPY * shorter, _SHARE_OF_THE_OVERLAP * overlap))
+    least = max(_SHARE_OF_A_COPY * min(len(first), len(second)), _SHARE_OF_THE_OVERLAP * overlap)
+    return bool(in_step >= max(least, _SHARE_IN_STEP * len(lags_s)))
 
 
 def find_copies(

@@ -39,8 +39,7 @@ class Measured:
 
 def _read(log: ChosenLog, recipe: Recipe) -> Log:
     options = recipe.read
-    by_file = [more for glob, more in recipe.read_files.items() if log.matches(glob)]
-    for more in (log.group.read, *by_file):
+    for more in log.own_options(recipe):
         options = options.model_copy(update=more.model_dump(exclude_none=True))
     with log.file.opened() as source:
         try:

@@ -10,6 +10,7 @@ from pathlib import PurePosixPath
 from cellzoo.data.dataset import SPLITS, Split
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.sources import SourceFile
+from cellzoo.data.reader import ReadOptions
 from cellzoo.data.recipes import Ambient, Group, Recipe
 from cellzoo.errors import CellzooError
 
@@ -28,6 +29,11 @@ class ChosenLog:
 
     def matches(self, glob: str) -> bool:
         return _matches(self.file, self.name, [glob])
+
+    def own_options(self, recipe: Recipe) -> list[ReadOptions]:
+        """The reading options that are laid over the recipe's for this log, in their order."""
+        by_file = [options for glob, options in recipe.read_files.items() if self.matches(glob)]
+        return [self.group.read, *by_file]
 
     def finding(self, code: str, message: str, severity: str = "excluded") -> LogFinding:
         return _finding(self.file, code, message, severity)

@@ -13,8 +13,8 @@ from cellzoo.data import charge, columns
 from cellzoo.data.intake.loading import Measured
 from cellzoo.data.intake.selection import ChosenLog
 from cellzoo.data.labels.chains import first_date, voltage_runs_on
-from cellzoo.data.labels.soc import LabelledSpan, count_charge
-from cellzoo.data.recipes import Labelling
+from cellzoo.data.labels.soc import DAY_S, LabelledSpan, count_charge
+from cellzoo.data.recipes import CarriedStart, Labelling
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Signals
 
@@ -36,6 +36,8 @@ class Ends:
     soc: tuple[float, float]
     #: Whether the labels rest on a full charge in this log, and not on a guess that it starts full.
     has_full_charge: bool
+    #: The times of the rows that the two labels are counted from, on the clock of `rows`.
+    known_at_s: tuple[float, float] = (np.nan, np.nan)
 
 
 def describe_ends(measured: Measured, spans: list[LabelledSpan]) -> Ends | None:
@@ -54,6 +56,7 @@ def describe_ends(measured: Measured, spans: list[LabelledSpan]) -> Ends | None:
     counted = len(charge.counted_spans(signals, net_ah, rated_ah, measured.period_s)) == 1
     first = spans[0].soc[0] if spans and spans[0].rows.start == 0 else np.nan
     last = spans[-1].soc[-1] if spans and spans[-1].rows.stop == len(signals) else np.nan
+    carried_s = [span.carried_s for span in spans if span.carried_s is not None] or [np.zeros(1)]
     return Ends(
         log,
         rows,
@@ -61,6 +64,7 @@ def describe_ends(measured: Measured, spans: list[LabelledSpan]) -> Ends | None:
         float(net_ah[-1] - net_ah[0]) / rated_ah if counted else np.nan,
         (float(first), float(last)),
         bool(len(charge.full_charges(signals, rated_ah))),
+        (float(rows.time[0] - carried_s[0][0]), float(rows.time[1] - carried_s[-1][-1])),
     )
 
 
@@ -77,9 +81,13 @@ def carry_soc(
         period_s: The dataset's period, by which a gap is long or not.
     """
     return {
-        ends.log.name: Labelling.model_construct(source=ends.log.group.label.source, start_soc=soc)
+        # Not validated: a cell may be taken below the 0 of its rated capacity.
+        ends.log.name: CarriedStart.model_construct(
+            **dict(ends.log.group.label) | {"start_soc": soc},
+            known_at_s=known_at_s - float(ends.rows.time[0]),
+        )
         for sequence in _sequences(logs, rated_ah, period_s)
-        for ends, soc in _carry(sequence, trusted, rated_ah)
+        for ends, soc, known_at_s in _carry(sequence, trusted, rated_ah)
     }
 
 
@@ -119,8 +127,11 @@ def _runs_on(before: Ends, after: Ends, rated_ah: float) -> bool:
 
 def _carry(
     sequence: list[Ends], trusted: Collection[str], rated_ah: float
-) -> Iterator[tuple[Ends, float]]:
-    """Count on from each full charge, back from the first, or else on from a full start."""
+) -> Iterator[tuple[Ends, float, float]]:
+    """Count on from each full charge, back from the first, or else on from a full start.
+
+    Yields a log, the SOC at its start, and the time of the row that this is counted from.
+    """
     lead_ins = [0.0] + [
         after.rows.current[0] * max(after.rows.time[0] - before.rows.time[1], 0) / 3600 / rated_ah
         for before, after in pairwise(sequence)
@@ -130,16 +141,17 @@ def _carry(
     if not guesses:
         return
     first = sure.index(True) if any(sure) else guesses[0]
-    soc = sequence[first].soc[0]
+    soc, known_at_s = sequence[first].soc[0], sequence[first].known_at_s[0]
     for index in reversed(range(first)):
         soc -= lead_ins[index + 1] + sequence[index].moved
         if np.isfinite(soc):
-            yield sequence[index], float(soc)
-    soc = sequence[first].soc[1]
+            yield sequence[index], float(soc), known_at_s
+    soc, known_at_s = sequence[first].soc[1], sequence[first].known_at_s[1]
     for index, ends in enumerate(sequence[first + 1 :], start=first + 1):
         soc += lead_ins[index]
-        if sure[index] or not np.isfinite(soc + ends.moved):
-            soc = ends.soc[1] if index in guesses else np.nan
+        is_stale = ends.rows.time[1] - known_at_s > ends.log.group.label.max_carry_days * DAY_S
+        if sure[index] or not np.isfinite(soc + ends.moved) or (is_stale and index in guesses):
+            soc, known_at_s = ends.soc[1] if index in guesses else np.nan, ends.known_at_s[1]
         else:
-            yield ends, float(soc)
+            yield ends, float(soc), known_at_s
             soc += ends.moved

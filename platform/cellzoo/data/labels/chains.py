@@ -18,7 +18,7 @@ from cellzoo.data.signals import Floats, Rows, Signals
 
 # How far voltage may move between two rows by itself, and for each C by which current steps.
 _DRIFT_V = 0.05
-_VOLTS_PER_C = 0.25
+_VOLTS_PER_C_RATE = 0.25
 _SHORTEST_PAUSE_S = 300.0
 
 
@@ -55,7 +55,7 @@ def chain_logs(logs: Sequence[Measured], findings: list[LogFinding]) -> Iterator
 def voltage_runs_on(voltage: Floats, current: Floats, capacity_ah: float) -> bool:
     """Whether the second of two rows can follow the first with no charge moved between them."""
     rise_v = float(voltage[1] - voltage[0]) / charge.cells_in_series(float(voltage.max()))
-    by_current_v = _VOLTS_PER_C * float(current[1] - current[0]) / capacity_ah
+    by_current_v = _VOLTS_PER_C_RATE * float(current[1] - current[0]) / capacity_ah
     return min(by_current_v, 0) - _DRIFT_V < rise_v < max(by_current_v, 0) + _DRIFT_V
 
 

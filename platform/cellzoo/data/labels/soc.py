@@ -1,6 +1,6 @@
 """SOC labels for one log: 1 + (net Ah since the last full charge) / capacity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,15 +8,17 @@ from cellzoo.data import charge, columns
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.loading import Measured
 from cellzoo.data.labels.checks import check_drift, check_own_soc
+from cellzoo.data.recipes import CarriedStart
 from cellzoo.data.resample import unbroken_stretches
 from cellzoo.data.signals import Floats, Rows
 
 #: A label above this shows that its anchor is wrong.
 HIGHEST_SOC = 1.05
+DAY_S = 86400.0
 
 # A cell relaxes by about this much after a charge.
 _RELAXATION_V = 0.03
-_OCV_LOAD_C = 0.05
+_OCV_LOAD_C_RATE = 0.05
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class LabelledSpan:
     full_voltage: tuple[float, float] | None = None
     #: Whether the user said so.
     given: bool = False
+    #: For each row, the time since the one that it is counted from; negative before that one.
+    #: None where the labels are the log's own.
+    carried_s: Floats | None = None
 
 
 def label_log(measured: Measured, findings: list[LogFinding]) -> list[LabelledSpan]:
@@ -51,6 +56,19 @@ def label_log(measured: Measured, findings: list[LogFinding]) -> list[LabelledSp
             if span.full_voltage and "charge" in log.group.kinds:
                 check_drift(measured.signals[rows], span.soc, measured.capacity_ah, log, findings)
     return spans
+
+
+def drop_far_labels(measured: Measured, span: LabelledSpan, findings: list[LogFinding]) -> Floats:
+    """A span's labels, with NaN where they are counted on for longer than a count holds."""
+    days = measured.log.group.label.max_carry_days
+    if span.carried_s is None or not (far := np.abs(span.carried_s) > days * DAY_S).any():
+        return span.soc
+    message = (
+        f"{far.sum():,} rows are over {days:g} days from a full charge or another known SOC, and "
+        "a count drifts; log full charges, or pass a longer --max-carry if the sensor is exact"
+    )
+    findings.append(measured.log.finding("carried-far", message))
+    return np.where(far, np.nan, span.soc)
 
 
 def count_charge(measured: Measured) -> Floats:
@@ -84,45 +102,57 @@ def _label_span(
     """The span with its SOC, or why it has none. An anchor that is in another span is no help."""
     how, signals = measured.log.group.label, measured.signals[rows]
 
-    def anchored(row: int | Rows, soc: float, where: str) -> Floats:
+    full = charge.full_charges(signals, measured.capacity_ah)
+    # Rows before the first full charge are counted back from it.
+    latest = np.maximum(np.searchsorted(full, np.arange(len(count)), side="right") - 1, 0)
+
+    def anchored(row: int | Rows, soc: float, where: str) -> LabelledSpan:
         message = f"SOC is counted by the {_counts_by(measured)}, from {where}"
         findings.append(measured.log.finding("label", message, "note"))
-        return soc + count - count[row]
+        labels, carried_s = soc + count - count[row], signals.time - signals.time[row]
+        if isinstance(how, CarriedStart) and rows.start == 0:
+            carried_s -= how.known_at_s
+        if len(full) and np.abs(carried_s).max() > how.max_carry_days * DAY_S:
+            # One given SOC does not hold for so long, so the full charges take over.
+            later = slice(full[0], None)
+            labels[later] = (1 + count - count[full[latest]])[later]
+            carried_s[later] = (signals.time - signals.time[full[latest]])[later]
+        return LabelledSpan(rows, labels, carried_s=carried_s)
 
     if how.start_soc is not None and rows.start == 0:
         full_v = charge.opening_rest_voltage(signals) if how.start_soc == 1 else None
-        return LabelledSpan(rows, anchored(0, how.start_soc, "the given start"), full_v, given=True)
+        span = anchored(0, how.start_soc, "the given start")
+        return replace(span, full_voltage=full_v, given=True)
     if how.end_soc is not None and rows.stop == len(measured.signals):
-        return LabelledSpan(rows, anchored(-1, how.end_soc, "the given final SOC"))
+        return anchored(-1, how.end_soc, "the given final SOC")
     if how.full_after_step is not None:
         steps = measured.column(columns.STEP, "full_after_step")[rows]
         if not (runs := charge.find_runs(steps == how.full_after_step)):
             return f"there is no step {how.full_after_step}"
-        where = f"the end of step {how.full_after_step}"
-        return LabelledSpan(rows, anchored(runs[0].stop - 1, 1.0, where))
+        return anchored(runs[0].stop - 1, 1.0, f"the end of step {how.full_after_step}")
     if how.ocv is not None:
         socs, volts = np.array(sorted(how.ocv.items())).T
-        if abs(signals.current[0]) > _OCV_LOAD_C * measured.capacity_ah:
+        if abs(signals.current[0]) > _OCV_LOAD_C_RATE * measured.capacity_ah:
             return "the cell starts under load, so its voltage is not an open-circuit one"
         if not volts[0] - _RELAXATION_V <= signals.voltage[0] <= volts[-1] + _RELAXATION_V:
             return f"it starts at {signals.voltage[0]:.3f} V, outside the OCV table"
         start_soc = float(np.interp(signals.voltage[0], volts, socs))
-        return LabelledSpan(rows, anchored(0, start_soc, "the OCV table, at the first row"))
-    if len(full := charge.full_charges(signals, measured.capacity_ah)):
-        # Rows before the first full charge are counted back from it.
-        last = np.maximum(np.searchsorted(full, np.arange(len(count)), side="right") - 1, 0)
+        return anchored(0, start_soc, "the OCV table, at the first row")
+    if len(full):
         rest_v = float(signals.voltage[full].max())
         rest_v -= _RELAXATION_V * charge.cells_in_series(rest_v)
-        soc, full_v = anchored(full[last], 1.0, "each full charge"), (rest_v, rest_v)
+        span = anchored(full[latest], 1.0, "each full charge")
         if (
-            soc[0] > HIGHEST_SOC
+            span.soc[0] > HIGHEST_SOC
             and charge.opening_rest_voltage(signals)[1] > rest_v - _RELAXATION_V
         ):
             # It starts full too, and the count has drifted since.
-            soc[: full[0]] -= soc[0] - 1
-        return LabelledSpan(rows, soc, full_v)
+            span.soc[: full[0]] -= span.soc[0] - 1
+            assert span.carried_s is not None
+            span.carried_s[: full[0]] -= span.carried_s[0]
+        return replace(span, full_voltage=(rest_v, rest_v))
     resumes_under_load = rows.start and charge.is_loaded(signals[:1], measured.capacity_ah)[0]
     if resumes_under_load or (how.anchors and how.start_soc != 1):
         return "charge was not counted across a gap, and this part has no full charge"
-    soc_from_full = anchored(0, 1.0, "a start that is taken for full")
-    return LabelledSpan(rows, soc_from_full, charge.opening_rest_voltage(signals))
+    span = anchored(0, 1.0, "a start that is taken for full")
+    return replace(span, full_voltage=charge.opening_rest_voltage(signals))

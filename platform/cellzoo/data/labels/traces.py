@@ -10,7 +10,7 @@ from cellzoo.data.dataset import Kind, Split, Trace
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.intake.loading import Measured
 from cellzoo.data.intake.selection import ChosenLog
-from cellzoo.data.labels.soc import HIGHEST_SOC, LabelledSpan
+from cellzoo.data.labels.soc import HIGHEST_SOC, LabelledSpan, drop_far_labels
 from cellzoo.data.resample import resample, unbroken_stretches
 from cellzoo.data.signals import Floats
 
@@ -72,6 +72,8 @@ def cut_log(
     """One piece for each unbroken run of rows that the recipe keeps."""
     log, pieces = measured.log, []
     wanted = _wanted_rows(measured, findings)
+    spans = [replace(span, soc=drop_far_labels(measured, span, findings)) for span in spans]
+    spans = [span for span in spans if span.carried_s is None or np.isfinite(span.soc).any()]
     for span, split, soc in _by_split(measured, spans, wanted):
         found: list[LogFinding] = []
         is_plausible = _is_plausible(soc, log, found)

@@ -104,7 +104,6 @@ def net_capacity(draft: Draft) -> Floats | None:
             break
     # Rounded, so that among readings that fit alike the plainest one wins.
     reading, counted = min(tried, key=lambda pair: round(misfit(pair[1], 0), 2))
-    scale = 1.0
     if misfit(counted, doubt) > _TOLERANCE:
         by_name = {"charged", "discharged"} <= roles
         if by_name and total and misfit(-tried[0][1], 0) < _TOLERANCE:
@@ -124,6 +123,11 @@ def net_capacity(draft: Draft) -> Floats | None:
             moving = counted.any() and total
             draft.findings.add("warning" if moving else "note", "counter-disagrees", message)
             return None
+        # Resets are told from swings through zero by their size, so judge them anew in Ah.
+        for role in roles:
+            draft.values[role] = draft.values[role] / scale
+        draft.assumed -= roles
+        return net_capacity(draft)
     if reading.reversed:
         message = f"The counter {reading.name} rises on discharge. Reversed its sign."
         draft.findings.add("note", "counter-sign", message)
@@ -132,7 +136,6 @@ def net_capacity(draft: Draft) -> Floats | None:
         draft.findings.add("note", "counter-resets", message)
     net = np.zeros(len(current))
     np.cumsum(reading.increments_ah, out=net[1:])
-    net /= scale
     _report_jumps(draft, reading.name, net, hours)
     if (unlogged_ah := np.abs(net[gaps + 1] - net[gaps]).sum()) > 0.01 * total:
         message = f"The counter {reading.name} runs on by {unlogged_ah:.3g} Ah across gaps."

@@ -61,6 +61,8 @@ class Labelling(_Section):
     full_after_step: int | None = None
     #: SOC: open-circuit volts. The starting SOC is read from it.
     ocv: dict[Fraction, Positive] | None = None
+    #: A count drifts, so rows further than this from a known SOC get no label.
+    max_carry_days: Positive = 7.0
 
     @property
     def anchors(self) -> list[str]:
@@ -80,6 +82,13 @@ class Labelling(_Section):
                     "an OCV table needs two rows or more, with voltage rising with SOC"
                 )
         return self
+
+
+class CarriedStart(Labelling):
+    """A `start_soc` that was counted through other logs."""
+
+    #: When SOC was known, in seconds after this log's first row.
+    known_at_s: float = 0.0
 
 
 class Group(_Section):
@@ -124,7 +133,11 @@ class Group(_Section):
 class Ambient(_Section):
     """Where a log's path gives its test temperature. A leading `n` or `-` is minus, `p` plus."""
 
-    pattern: Pattern = r"(?i)(?<![\d.])((?:(?<![^/_ ])[n-])?\d{1,2}(?:\.\d)?)[ _]?(?:deg ?C|°C)"
+    #: By default as in `25degC`, `n10degC` or `-20 °C`; or `N25` and `P45`, in steps of five.
+    pattern: Pattern = (
+        r"(?i)(?<![\d.])((?:(?<![^/_ ])[n-])?\d{1,2}(?:\.\d)?(?=[ _]?(?:deg ?C|°C))"
+        r"|(?<![^/_ -])(?-i:N[0-4]|P[0-6])[05](?![a-z\d]))"
+    )
     #: For a log whose path gives none.
     default_c: float | None = None
 
@@ -164,6 +177,7 @@ class Recipe(_Section):
     #: Where the logs are published.
     download: str = ""
     simulated: bool = False
+    #: If it is not given, logs with rows over a second apart set it.
     period_s: Annotated[float, Field(ge=0.001)] = 1.0
     #: Its groups, joined by `/`, name a log. Files that get one name are copies of one log.
     name_pattern: Pattern | None = None
@@ -199,6 +213,10 @@ class Recipe(_Section):
         ):
             raise ValueError("with ageing, SOC is counted from each cycle's full charge")
         return self
+
+    @property
+    def has_period(self) -> bool:
+        return "period_s" in self.model_fields_set
 
     @property
     def open_splits(self) -> list[Split]:

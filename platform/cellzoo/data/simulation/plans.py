@@ -13,7 +13,7 @@ from cellzoo.data.simulation.driving import cell_power_w
 _CELL = Cell(name="simulated LG M50", chemistry="NMC811 / graphite-SiOx", capacity_ah=RATED_AH)
 _CREDIT = "Simulated with PyBaMM (Sulzer et al. 2021), with the parameters of Chen et al. 2020."
 
-_AMBIENTS_C = (0.0, 25.0, 40.0)
+_AMBIENTS_DEGC = (0.0, 25.0, 40.0)
 _ROADS: dict[Split, list[str]] = {
     "train": ["mixed"] * 4,
     "val": ["mixed"],
@@ -28,7 +28,7 @@ _LONGEST_DRIVE_S = 20_000
 def simulate_new_cell(name: str, seed: int) -> Dataset:
     """Drives, rests and charges of one new cell at three temperatures, at 1 Hz."""
     model, rng = CellModel(), np.random.default_rng(seed)
-    traces = [trace for ambient_c in _AMBIENTS_C for trace in _at_ambient(model, ambient_c, rng)]
+    traces = [trace for ambient_c in _AMBIENTS_DEGC for trace in _at_ambient(model, ambient_c, rng)]
     return Dataset.of(name, _CELL, 1.0, traces, credit=_CREDIT, simulated=True)
 
 

@@ -97,6 +97,6 @@ def group_findings(findings: Sequence[LogFinding]) -> list[list[LogFinding]]:
     groups = defaultdict(list)
     for finding in findings:
         rank = _WORST_FIRST.index(finding.severity)
-        first = finding.code != "left-out", bool(finding.log)
+        first = finding.code not in ("left-out", "copies"), bool(finding.log)
         groups[rank, first, finding.partial, finding.code].append(finding)
     return [groups[key] for key in sorted(groups)]
