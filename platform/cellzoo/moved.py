@@ -134,10 +134,11 @@ EMPTIED_PACKAGES = (
 NAMES = {
     "cli.commands.zoo": {"default": "cli.zoo_upkeep:default"},
     "cli.run_tables": {"summary_of": "summarise_run"},
-    "data.charge": {"runs_of": "find_runs"},
+    "data.charge": {"runs_of": "find_runs", "REST_C": "REST_C_RATE", "CUT_OFF_C": "CUT_OFF_C_RATE"},
     "data.labels.traces": {"kind_of": "classify_trace"},
     "data.reader.headers": {"roles_of": "match_roles"},
     "data.reader.lines": {"encoding_of": "detect_encoding"},
+    "data.reader.placeholders": {"IDLE_TEMPERATURES_C": "IDLE_TEMPERATURES_DEGC"},
     "data.reader.units": {"quantity_of": "find_quantity"},
     "data.scenarios": {
         "cases_of": "make_cases",

@@ -7,11 +7,11 @@ from cellzoo.data.resample import unbroken_stretches
 from cellzoo.data.signals import Floats, Rows, Signals
 
 #: Below this C-rate a cell rests.
-REST_C = 0.002
+REST_C_RATE = 0.002
 #: Of the common chemistries, only LFP and LTO are full below this voltage.
 LFP_BELOW_V = 3.7
 #: A full charge ends at this C-rate or less.
-CUT_OFF_C = 0.1
+CUT_OFF_C_RATE = 0.1
 
 _SHORTEST_CHARGE_S = 120.0
 _HIGHEST_CELL_V = 5.2
@@ -28,7 +28,7 @@ def find_runs(mask: NDArray[np.bool_]) -> list[slice]:
 
 
 def is_loaded(signals: Signals, capacity_ah: float) -> NDArray[np.bool_]:
-    return np.abs(signals.current) > REST_C * capacity_ah
+    return np.abs(signals.current) > REST_C_RATE * capacity_ah
 
 
 def integrated_ah(signals: Signals, period_s: float) -> Floats:
@@ -62,13 +62,13 @@ def full_charges(signals: Signals, capacity_ah: float) -> Rows:
     top_v = float(np.quantile(voltage, 0.99))
     cells = cells_in_series(top_v)
     ends = []
-    for run in find_runs(current > REST_C * capacity_ah):
+    for run in find_runs(current > REST_C_RATE * capacity_ah):
         last = run.stop - 1
         if time[last] - time[max(run.start - 1, 0)] < _SHORTEST_CHARGE_S:
             continue
         # The row before the last one too: the last may be a mean over the moment of switching off.
         ending = slice(max(last - 1, run.start), run.stop)
-        tapered = current[ending].max() <= CUT_OFF_C * capacity_ah
+        tapered = current[ending].max() <= CUT_OFF_C_RATE * capacity_ah
         end_v = voltage[ending].max()
         held = end_v >= max(np.quantile(voltage[run], 0.9) - 0.01 * cells, top_v - 0.03 * cells)
         if tapered and held and not _LFP_PLATEAU_V[0] < end_v < _LFP_PLATEAU_V[1]:

@@ -77,11 +77,11 @@ def _why_not_full(chain: Chain, rows: slice) -> str:
     signals, rated_ah = chain.measured.signals[rows], chain.measured.capacity_ah
     if np.ptp(chain.net_ah[rows]) < _TOPPED_UP_WITHIN * rated_ah:
         return "no charge is logged before the discharge"
-    charging = signals.current[signals.current > charge.REST_C * rated_ah]
+    charging = signals.current[signals.current > charge.REST_C_RATE * rated_ah]
     if not len(charging) or charging[-2:].max() > 0.8 * np.median(charging):
         return "no constant-voltage phase"
-    if charging[-2:].max() > charge.CUT_OFF_C * rated_ah:
-        return f"the charge stops above C/{1 / charge.CUT_OFF_C:g}"
+    if charging[-2:].max() > charge.CUT_OFF_C_RATE * rated_ah:
+        return f"the charge stops above C/{1 / charge.CUT_OFF_C_RATE:g}"
     return "no full charge"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from cellzoo.data import columns
-from cellzoo.data.charge import REST_C
+from cellzoo.data.charge import REST_C_RATE
 from cellzoo.data.resample import long_gap_s
 
 _LONGEST_INTERVAL_S = 1800.0
@@ -20,7 +20,7 @@ def fill_slow_rests(frame: pd.DataFrame, capacity_ah: float, period_s: float) ->
     time, limit_s = frame[columns.TIME].to_numpy(), long_gap_s(period_s)
     steps_s = np.diff(time, prepend=time[0], append=time[-1])
     ends = np.flatnonzero((steps_s > limit_s) & (steps_s <= _LONGEST_INTERVAL_S))
-    loaded = np.abs(frame[columns.CURRENT].to_numpy()) > REST_C * capacity_ah
+    loaded = np.abs(frame[columns.CURRENT].to_numpy()) > REST_C_RATE * capacity_ah
     intervals_s = np.array([steps_s[ends - 1], steps_s[ends + 1], np.full(len(ends), limit_s)])
     regular = np.abs(intervals_s / steps_s[ends] - 1) < _SAME_INTERVAL_WITHIN
     ends = ends[regular.any(axis=0) & ~loaded[ends]]

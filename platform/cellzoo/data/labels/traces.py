@@ -34,7 +34,7 @@ class Piece:
 
 
 def classify_trace(current: Floats, capacity_ah: float) -> Kind:
-    flowing = current[np.abs(current) > charge.REST_C * capacity_ah]
+    flowing = current[np.abs(current) > charge.REST_C_RATE * capacity_ah]
     return "charge" if -flowing[flowing < 0].sum() < 0.02 * flowing[flowing > 0].sum() else "drive"
 
 

@@ -7,7 +7,7 @@ from cellzoo.data.signals import Floats
 
 _ALL_BITS_SET = (999, 9999, 99999, 32767, 32768, 65535)
 #: The ends of the ranges of common temperature sensors and of their fields on a vehicle's bus.
-IDLE_TEMPERATURES_C = (0, -40, -50, 85, 127, -127, -128, 215, 255)
+IDLE_TEMPERATURES_DEGC = (0, -40, -50, 85, 127, -127, -128, 215, 255)
 # Readings outside this range, in °C, come from an open or shorted sensor.
 _COLDEST, _HOTTEST = -90, 300
 
@@ -46,7 +46,7 @@ def find_real_temperatures(temperature: Floats) -> Mask:
     """Readings within a sensor's range that are not a leap to one of its idle values."""
     real = (temperature > _COLDEST) & (temperature < _HOTTEST)
     low, high = np.fmin.reduce(temperature), np.fmax.reduce(temperature)
-    idle = np.isin(temperature, [value for value in IDLE_TEMPERATURES_C if low <= value <= high])
+    idle = np.isin(temperature, [value for value in IDLE_TEMPERATURES_DEGC if low <= value <= high])
     if idle.any() and (sure := real & ~idle).any():
         real &= ~idle | (np.abs(temperature - temperature[last_known(sure)]) < 10)
     return real

@@ -10,7 +10,7 @@ import numpy as np
 from cellzoo.data.reader import units
 from cellzoo.data.reader.companions import looks_like_temperature
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
-from cellzoo.data.reader.placeholders import IDLE_TEMPERATURES_C, find_real_temperatures
+from cellzoo.data.reader.placeholders import IDLE_TEMPERATURES_DEGC, find_real_temperatures
 from cellzoo.data.reader.records import Severity
 from cellzoo.data.reader.rivals import toss_up
 from cellzoo.data.reader.roles import Standing, match_roles, parse
@@ -99,7 +99,7 @@ def _is_ambient(name: str) -> bool:
 
 def _is_stuck(temperature: Floats) -> bool:
     lowest = np.fmin.reduce(temperature)
-    return lowest in IDLE_TEMPERATURES_C and lowest == np.fmax.reduce(temperature)
+    return lowest in IDLE_TEMPERATURES_DEGC and lowest == np.fmax.reduce(temperature)
 
 
 def _stale(known: Mask, time: Floats) -> Mask:
