@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from cellzoo.api.logs import inspect_log, list_recipes, read_recipe
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
-    from cellzoo.api.reports import write_report
+    from cellzoo.api.reports import write_report, write_site
     from cellzoo.api.reproduction import reproduce_model
     from cellzoo.api.runs import (
         compare,
@@ -133,6 +133,7 @@ __all__ = [
     "tag_models",
     "verify_models",
     "write_report",
+    "write_site",
 ]
 
 # Imported on first use, so that `cellzoo --help` loads neither pandas, torch nor ray.
@@ -162,7 +163,7 @@ _NAMES_BY_MODULE = {
     "api.models": ["load", "evaluate"],
     "api.prediction": ["predict", "Prediction"],
     "api.reproduction": ["reproduce_model"],
-    "api.reports": ["write_report"],
+    "api.reports": ["write_report", "write_site"],
     "api.analysis": ["correlate_inputs", "ablate_inputs", "granger_tests"],
     "api.zoo": [
         "publish",

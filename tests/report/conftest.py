@@ -108,7 +108,8 @@ def browse(chromium):
         tab.on("pageerror", faults.append)
         tab.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
         tab.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        tab.on("request", lambda request: request.url != address and faults.append(request.url))
+        own = address.removesuffix("index.html")  # A site's pages load each other.
+        tab.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
         tab.goto(address)
         tab.wait_for_function("() => !document.querySelector('.plot:not(:has(.main-svg))')")
         return tab

@@ -1,3 +1,5 @@
+from urllib.parse import unquote
+
 import numpy as np
 import plotly.graph_objects as go
 import pytest
@@ -75,3 +77,29 @@ def test_run_report_draws_every_figure_and_switches_traces(browse, finished_run,
     assert worst.text_content().startswith(max(by_trace, key=lambda name: by_trace[name].rmse))
     worst.dispatch_event("click")
     assert estimate.get_attribute("d") != median_trace
+
+
+def test_the_site_links_its_pages_and_filters_its_leaderboard(browse, make_run, workspace, cli):
+    for name, searcher in {"a": "gla", "b": MARKUP, "gone": "gla"}.items():
+        make_run(name, [[5, 4], [3, 2]], searcher)
+    site = workspace.reports / "site"
+    assert cli("report", "--all").code == 0 and (site / "run-gone.html").exists()
+    assert cli("remove", "gone").code == cli("report", "--all").code == 0
+    assert not (site / "run-gone.html").exists()
+    assert "not an empty folder" in cli("report", "--all", "-o", workspace.runs).err
+
+    tab = browse(site / "index.html")
+    links = tab.locator("td a").evaluate_all("links => links.map((a) => a.getAttribute('href'))")
+    assert {unquote(link) for link in links} == {p.name for p in site.glob("*-*.html")}
+    assert tab.locator("img, b").count() == 0
+    board = tab.locator("figure").first
+    board.get_by_label("family").select_option("ekf")
+    board.get_by_label("Search").fill("LG-hg2")
+    shown = board.locator("tbody tr:visible td:nth-child(2)").all_inner_texts()
+    assert shown and all(name.startswith("lg-hg2-ekf@") for name in shown)
+    tab.get_by_role("link", name=MARKUP).click()
+    tab.get_by_role("link", name="a", exact=True).first.click()
+    tab.wait_for_selector(".main-svg")
+    assert tab.title() == "a" and undrawn(tab) == []
+    tab.get_by_role("link", name="All reports").click()
+    assert tab.title().startswith("Workspace")

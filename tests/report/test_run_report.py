@@ -141,3 +141,23 @@ def test_a_winner_must_clearly_beat_the_baseline(make_run, score, baseline, firs
 
     lines = doubt_winner(make_run("a", [50, score], record={"baseline": baseline})).splitlines()
     assert first_cause in lines[1] if first_cause else not lines
+
+
+def test_a_family_gets_the_credit_that_its_own_parameters_could_take(make_run):
+    rng, levels = np.random.default_rng(0), {"cnn": 1.7, "lstm": 2.5, "linear": 4.7}
+    kinds = [*levels] * 6
+    errors = [levels[kind] + rng.uniform(0, 0.5) for kind in kinds]
+    spaces = {kind: {f"{kind}_size": {"int": [1, 9]}} for kind in levels}
+    run = make_run("race", errors, record={"spaces": spaces})
+    for trial in run.trials:
+        trial.family = kinds[trial.number]
+        trial.params = {f"{trial.family}_size": int(rng.integers(1, 10))}
+    page = run_report(run, None, scenarios=()).page
+    drawn = figures(page.blocks)
+    (bars,) = drawn["Parameter importance"].data
+    assert bars.y[0] == "family" and bars.x[0] > 0.8
+    (table,) = (table for table in page.tables if table.name == "families")
+    assert [row[:2] for row in table.rows] == [
+        [kind, min(errors[index::3])] for index, kind in enumerate(levels)
+    ]
+    assert len({trace.marker.color for trace in drawn["Convergence"].data[:3]}) == 3

@@ -8,7 +8,7 @@ from typing import Literal
 
 from cellzoo.api.models import load
 from cellzoo.api.prediction import Prediction
-from cellzoo.api.workspaces import WorkspaceLike, nearest_workspace
+from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
@@ -60,6 +60,22 @@ def write_report(
         page = _make_page(subject, home)
     out = Path(path) if path else default_path(subject, home)
     return page.write(out, Path(tables) if tables else None)
+
+
+def write_site(folder: str | Path | None = None, *, workspace: WorkspaceLike = None) -> Path:
+    """Write one linked, offline site of a workspace's runs, comparisons, datasets and zoo.
+
+    Args:
+        folder: A new one, or an earlier site's. By default ``reports/site`` in the workspace.
+        workspace: See `init`.
+
+    Returns:
+        The path of its first page, which has the leaderboard.
+    """
+    from cellzoo.report import site
+
+    home = find_workspace(workspace)
+    return site.write_site(home, Path(folder).expanduser() if folder else home.reports / "site")
 
 
 def find_subjects(names: Iterable[str], workspace: Workspace | None) -> list[Run | Model]:

@@ -6,6 +6,7 @@ from typing import Any
 from cellzoo.cli.output import print_table, print_text
 from cellzoo.cli.progress import searched_params
 from cellzoo.runs.baseline import doubt_winner
+from cellzoo.runs.families import FAMILY_HEADER, FAMILY_KEYS, tabulate_families
 from cellzoo.runs.record import Run, TrialRecord, pareto_front, ranked
 from cellzoo.runs.spec import describe_memory, name_metric
 
@@ -29,6 +30,9 @@ def summarise_run(run: Run) -> dict[str, Any]:
         "metric": record.spec.metric,
         "score": best and best.score,
         "best": best,
+        "families": [
+            dict(zip(FAMILY_KEYS, row, strict=True)) for row in tabulate_families(run.trials)
+        ],
         "baseline": record.baseline,
         "warning": doubt_winner(run) or None,
         "pareto_front": trade_off and [t.number for t in pareto_front(run.trials, trade_off.cost)],
@@ -66,6 +70,9 @@ def print_run(run: Run, most: int | None = None) -> None:
         f"over: {', '.join(record.spec.objective or [])}."
     )
     _print_trials(run, (ranked(run.trials) + failed)[:most], title)
+    if len(record.spaces) > 1 and run.trials:
+        optional = ["FLOPs of best", "CPU-s", "failed"]
+        print_table(FAMILY_HEADER, tabulate_families(run.trials), "By family.", optional=optional)
     if trade_off := record.spec.trade_off:
         title = f"Pareto front of error and {trade_off.cost}; name a trial as {run.name}:TRIAL."
         _print_trials(run, pareto_front(run.trials, trade_off.cost), title)

@@ -20,7 +20,7 @@ from cellzoo.report.page import (
     shown,
 )
 from cellzoo.report.standings import costs_table, runs_table, standings_table
-from cellzoo.report.trials import name_axis, parameter_blocks, trials_table
+from cellzoo.report.trials import families_table, name_axis, parameter_blocks, trials_table
 from cellzoo.runs.comparison import Comparison, Standing
 from cellzoo.runs.comparison.convergence import UNITS, Resource
 from cellzoo.runs.comparison.statistics import Median, bootstrap_median
@@ -49,13 +49,14 @@ def comparison_page(comparison: Comparison) -> Page:
         if comparison.comparable
         else ["Left out: errors that were measured in different ways cannot be pooled."]
     )
+    by_family = [families_table(runs)] if comparison.comparable and len(families) > 1 else []
     return Page(
         "Which searcher did best?",
         [
             Section("", list(_summary(comparison))),
             Section("Convergence", list(_convergence_blocks(comparison))),
             Section("Ranks", list(_rank_blocks(comparison))),
-            Section("Parameters", list(pooled)),
+            Section("Parameters", [*by_family, *pooled]),
             Section("Runs and trials", [runs_table(comparison), trials_table(runs)]),
         ],
         f"{', '.join(families)} on {', '.join(data)}. Validation errors only.",

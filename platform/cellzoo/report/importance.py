@@ -23,19 +23,34 @@ class Importance:
     explained: float
 
 
-def estimate_importance(values: Mapping[str, Sequence[Any]], errors: Sequence[float]) -> Importance:
+def estimate_importance(
+    values: Mapping[str, Sequence[Any]], errors: Sequence[float], group: str = ""
+) -> Importance:
     """Fit a random forest to the trials' ranks, and see what shuffling each parameter costs it.
 
     Ranks keep a few diverged trials from deciding everything. None is a parameter that a trial
     does not have.
+
+    The key `group` decides which others a trial has, so they could stand in for it. It gets what
+    its values' means explain, and the forest only what is left.
     """
-    table = np.column_stack([_encoded(column) for column in values.values()])
     ranks = rankdata(errors)
+    grouped, left = {}, ranks
+    if group in values and np.ptp(ranks):
+        codes = _encoded(values[group])
+        left = ranks - (np.bincount(codes, ranks) / np.bincount(codes))[codes]
+        # Adjusted, since each group's mean also fits some of the noise.
+        unexplained = (left**2).sum() / max(len(left) - codes.max() - 1, 1) / ranks.var(ddof=1)
+        grouped[group] = max(1 - float(unexplained), 0.0)
+    by_group, keys = sum(grouped.values()), [key for key in values if key not in grouped]
+    table = np.column_stack([_encoded(values[key]) for key in keys])
     forest = RandomForestRegressor(64, min_samples_leaf=2, oob_score=True, random_state=0)
-    forest.fit(table, ranks)
-    losses = permutation_importance(forest, table, ranks, random_state=0).importances_mean.clip(0)
-    shares = zip(values, (losses / (losses.sum() or 1)).tolist(), strict=True)
-    explained = float(forest.oob_score_) if np.ptp(ranks) else 0.0
+    forest.fit(table, left)
+    losses = permutation_importance(forest, table, left, random_state=0).importances_mean.clip(0)
+    # Shuffling a parameter costs twice the variance that it explains.
+    parts = grouped | dict(zip(keys, ((1 - by_group) * losses / 2).tolist(), strict=True))
+    shares = [(key, part / (sum(parts.values()) or 1)) for key, part in parts.items()]
+    explained = by_group + (1 - by_group) * float(forest.oob_score_) if np.ptp(ranks) else 0.0
     return Importance(dict(sorted(shares, key=lambda share: -share[1])), explained)
 
 

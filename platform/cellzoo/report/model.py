@@ -40,13 +40,17 @@ def model_report(
     if caveats:
         top.insert(1, Note(f"Read these errors with care: {'; '.join(caveats)}."))
     if entry:
-        caption = "In percentage points, on test traces that neither trained nor chose the model."
-        scores = Table("published", *score_table(entry), caption)
-        card = Table("card", ["fact", "value"], list(list_facts(entry).items()))
-        sections += [Section("Errors as published", [scores]), Section("Card", [card])]
+        sections += published_sections(entry)
     page = Page(
         entry.label if entry else model.name or info.family,
         [Section("", top), *sections],
         f"{info.task.upper()} by {info.family}, trained on {info.data.name}.",
     )
     return RunReport(page, evaluation, warnings)
+
+
+def published_sections(entry: Entry) -> list[Section]:
+    caption = "In percentage points, on test traces that neither trained nor chose the model."
+    scores = Table("published", *score_table(entry), caption)
+    card = Table("card", ["fact", "value"], list(list_facts(entry).items()))
+    return [Section("Errors as published", [scores]), Section("Card", [card])]

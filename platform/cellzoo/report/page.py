@@ -19,7 +19,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from cellzoo import __version__
-from cellzoo.report.table import Table, write_tables
+from cellzoo.report.table import Link, Table, write_tables
 from cellzoo.storage import write_atomically
 
 #: Okabe and Ito's colours, which colour-blind readers can tell apart, and three more.
@@ -27,7 +27,8 @@ COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#5d4aa8", "#8c6d31", "#444b57"),
 )
-GREY = "#a3acb9"
+GREY, INK = "#a3acb9", "#39424e"
+PLOTLY_FILE = "plotly.js"
 
 _AXIS = {
     "gridcolor": "#eceff3",
@@ -101,6 +102,8 @@ class Page:
     title: str
     sections: Sequence[Section]
     subtitle: str = ""
+    #: With these it is a page of a site, whose pages share one `PLOTLY_FILE`.
+    site_links: Sequence[Link] = ()
 
     @property
     def blocks(self) -> Iterator[Block]:
@@ -122,7 +125,10 @@ class Page:
         environment.globals["block_kind"] = lambda block: type(block).__name__
         drawn = any(isinstance(block, Figure) for block in self.blocks)
         return environment.get_template("page.html").render(
-            page=self, version=__version__, plotly=get_plotlyjs() if drawn else ""
+            page=self,
+            version=__version__,
+            plotly=get_plotlyjs() if drawn and not self.site_links else "",
+            plotly_file=PLOTLY_FILE if drawn and self.site_links else "",
         )
 
     def write(self, path: Path, tables_folder: Path | None = None) -> Path:

@@ -17,6 +17,7 @@ from cellzoo.report.accuracy import accuracy_blocks
 from cellzoo.report.logged import logged_sections
 from cellzoo.report.page import (
     GREY,
+    INK,
     Block,
     Code,
     Facts,
@@ -29,7 +30,13 @@ from cellzoo.report.page import (
     log_axis,
 )
 from cellzoo.report.table import Table
-from cellzoo.report.trials import name_axis, parameter_blocks, trials_table
+from cellzoo.report.trials import (
+    add_trials,
+    families_table,
+    name_axis,
+    parameter_blocks,
+    trials_table,
+)
 from cellzoo.runs.baseline import doubt_winner
 from cellzoo.runs.comparison.convergence import Convergence, contending_trials
 from cellzoo.runs.comparison.groups import component_label
@@ -56,20 +63,15 @@ def run_report(
     split: Split = "test",
     scenarios: Iterable[str] = SCENARIOS,
 ) -> RunReport:
-    """Only the trial that validation chose is scored on `split`."""
+    """Only the trial that validation chose is scored on `split`, in any `scenarios`."""
     record = run.record
     warnings = [] if record.status == "finished" else [f"{run.name} has not finished."]
     warnings += filter(None, [doubt_winner(run)])
-    try:
-        model = run.model()
-    except CellzooError as error:
-        evaluation, sections, found = _unscored(split, error)
-    else:
-        evaluation, sections, found = score_section(
-            model, record.spec.data, workspace, split, scenarios
-        )
+    evaluation, sections, found = _score_winner(run, workspace, split, list(scenarios))
     warnings += found
     if contending_trials(run):
+        if len(record.spaces) > 1:
+            sections.append(Section("Families", [families_table([run])]))
         sections.append(Section("Search", _search_figures(run)))
         sections += logged_sections(run)
         sections.append(Section("Parameters", list(parameter_blocks([run]))))
@@ -87,6 +89,18 @@ def run_report(
         f"{component_label(record.spec.searcher)} with seed {record.spec.seed}.",
     )
     return RunReport(page, evaluation, warnings)
+
+
+def _score_winner(
+    run: Run, workspace: Workspace | None, split: Split, scenarios: list[str]
+) -> _Scored:
+    if not scenarios:
+        return None, [], []
+    try:
+        model = run.model()
+    except CellzooError as error:
+        return _unscored(split, error)
+    return score_section(model, run.record.spec.data, workspace, split, scenarios)
 
 
 def score_section(
@@ -156,31 +170,23 @@ def convergence_figure(run: Run) -> Figure:
     counts = {number: n for n, number in enumerate(sorted(t.number for t in run.trials), start=1)}
     trials = contending_trials(run)
     figure = go.Figure()
-    for status, shade in (("completed", colour(0)), ("stopped", GREY)):
-        chosen = [trial for trial in trials if trial.status == status]
-        figure.add_scatter(
-            x=[counts[trial.number] for trial in chosen],
-            y=[trial.score for trial in chosen],
-            text=[trial.number for trial in chosen],
-            name=status,
-            mode="markers",
-            marker={"color": shade, "size": 8},
-            hovertemplate="trial %{text}: %{y:.3g}<extra></extra>",
-        )
+    add_trials(figure, trials, [counts[trial.number] for trial in trials])
     best = Convergence.of(run, "trials")
     figure.add_scatter(
         x=[*best.costs, best.spent],
         y=[*best.errors, best.best],
         name="best so far",
         mode="lines",
-        line={"color": colour(1), "shape": "hv"},
+        line={"color": INK, "shape": "hv", "width": 1.5},
         hoverinfo="skip",
     )
     figure.update_xaxes(count_axis(len(run.trials)), title="trials")
     figure.update_yaxes(log_axis(trial.score for trial in trials), title=name_axis([run]))
     outcomes = Counter(trial.status for trial in run.trials)
     caption = ", ".join(f"{count} {status}" for status, count in sorted(outcomes.items()))
-    return Figure(figure, f"Trials: {caption}.", "Convergence", half=True)
+    return Figure(
+        figure, f"Trials: {caption}. Hollow ones were stopped early.", "Convergence", half=True
+    )
 
 
 def learning_curves_figure(run: Run) -> Figure:

@@ -14,6 +14,17 @@ from cellzoo.storage import check_name, write_atomically
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")
 
 
+class Link(str):
+    """Text that a page shows as a link to another page of its site."""
+
+    href: str
+
+    def __new__(cls, text: str, href: str = "") -> "Link":
+        link = super().__new__(cls, text)
+        link.href = href
+        return link
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells are numbers, text or None. Give numbers unrounded: only the page rounds them."""
@@ -25,6 +36,8 @@ class Table:
     caption: str = ""
     #: Indices of the rows that the page shows in bold.
     highlight: Sequence[int] = ()
+    #: Columns that get a menu of their values. With any, the rows can also be searched.
+    filters: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         check_name("table", self.name)

@@ -10,9 +10,10 @@ from plotly.subplots import make_subplots
 
 from cellzoo.models.space import is_number
 from cellzoo.report.importance import MIN_TRIALS, estimate_importance
-from cellzoo.report.page import GREY, Block, Figure, colour, log_axis
+from cellzoo.report.page import GREY, INK, Block, Figure, colour, log_axis
 from cellzoo.report.table import Table
 from cellzoo.runs.comparison.convergence import contending_trials
+from cellzoo.runs.families import FAMILY_HEADER, tabulate_families
 from cellzoo.runs.record import Run, TrialRecord, pareto_front
 from cellzoo.runs.spec import Cost, name_metric
 
@@ -21,7 +22,7 @@ ERROR_AXIS = "validation RMSE, points"
 _COSTS = {"flops": "FLOPs per estimate", "size_bytes": "bytes", "parameters": "parameters"}
 _FAMILY = "family"
 _TRUSTED_R2 = 0.25
-_HOVER = "%{text}<br>%{x}<br>RMSE %{y:.3g}<extra></extra>"
+_HOVER = "%{text}<br>%{x}<br>error %{y:.3g}<extra></extra>"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,43 @@ def parameter_blocks(runs: Sequence[Run]) -> Iterator[Block]:
     yield from (replace(figure, half=len(figures) > 1) for figure in figures)
     if values:
         yield _slices(values, points, _searched(runs), name_axis(runs))
+
+
+def families_table(runs: Sequence[Run]) -> Table:
+    rows = tabulate_families(trial for run in runs for trial in run.trials)
+    caption = (
+        f"Validation {runs[0].record.spec.metric_name}, in points. The searcher gives most trials "
+        "to the family that leads early, so one with few trials may be better than it looks."
+    )
+    return Table("families", FAMILY_HEADER, rows, caption, highlight=[0])
+
+
+def add_trials(
+    figure: go.Figure,
+    trials: Sequence[TrialRecord],
+    x: Sequence[Any],
+    names: Sequence[str] = (),
+    *,
+    in_legend: bool = True,
+    **place: int,
+) -> None:
+    """Draw trials' errors in their families' colours. Those that were stopped are hollow."""
+    names = names or [f"trial {trial.number}" for trial in trials]
+    for index, family in enumerate(sorted({trial.family for trial in trials})):
+        own = [n for n, trial in enumerate(trials) if trial.family == family]
+        shapes = ["circle" if trials[n].status == "completed" else "circle-open" for n in own]
+        figure.add_scatter(
+            x=[x[n] for n in own],
+            y=[trials[n].score for n in own],
+            text=[names[n] for n in own],
+            name=family,
+            legendgroup=family,
+            showlegend=in_legend,
+            mode="markers",
+            marker={"color": colour(index), "symbol": shapes, "size": 8, "opacity": 0.85},
+            hovertemplate=_HOVER,
+            **place,
+        )
 
 
 def slices_figure(runs: Sequence[Run]) -> Figure | None:
@@ -132,7 +170,7 @@ def _value(trial: TrialRecord, key: str) -> Any:
 
 
 def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -> Figure:
-    found = estimate_importance(values, [point.error for point in points])
+    found = estimate_importance(values, [point.error for point in points], _FAMILY)
     trusted = found.explained >= _TRUSTED_R2
     figure = go.Figure(
         go.Bar(
@@ -148,9 +186,10 @@ def _importance(values: Mapping[str, Sequence[Any]], points: Sequence[_Point]) -
     figure.update_xaxes(tickformat=".0%", range=[0, 1.09], title="share of importance")
     figure.update_yaxes(autorange="reversed", type="category")
     figure.update_layout(bargap=0.45)
+    by_family = "The family's share is what its mean explains. " * (_FAMILY in values)
     caption = (
-        f"By shuffling each parameter in a random forest fitted to the ranks of {len(points)} "
-        f"trials. Its R² on trials that it did not see is {found.explained:.2f}"
+        f"{by_family}By shuffling each parameter in a random forest fitted to the ranks of "
+        f"{len(points)} trials. Its R² on trials that it did not see is {found.explained:.2f}"
         + ("." if trusted else ", which is too low to trust these shares.")
     )
     return Figure(figure, caption, "Parameter importance")
@@ -160,20 +199,19 @@ def _pareto(points: Sequence[_Point], cost: Cost, axis: str) -> Figure:
     by_trial = {id(point.trial): point for point in points}
     front = [by_trial[id(t)] for t in pareto_front((point.trial for point in points), cost)]
     figure = go.Figure()
-    for name, shown, style in (
-        ("trials", points, {"mode": "markers", "marker": {"color": GREY, "opacity": 0.7}}),
-        ("front", front, {"mode": "lines+markers", "line": {"color": colour(1), "shape": "hv"}}),
-    ):
-        figure.add_scatter(
-            x=[getattr(point.trial.best, cost) for point in shown],
-            y=[point.error for point in shown],
-            text=[point.name for point in shown],
-            name=name,
-            hovertemplate=_HOVER,
-            **style,
-        )
-    figure.update_xaxes(log_axis(figure.data[0].x), title=_COSTS[cost])
-    figure.update_yaxes(log_axis(figure.data[0].y), title=axis)
+    trials = [point.trial for point in points]
+    costs = [getattr(trial.best, cost) for trial in trials]
+    figure.add_scatter(
+        x=[getattr(point.trial.best, cost) for point in front],
+        y=[point.error for point in front],
+        name="front",
+        mode="lines",
+        line={"color": INK, "shape": "hv", "width": 1.5},
+        hoverinfo="skip",
+    )
+    add_trials(figure, trials, costs, [point.name for point in points])
+    figure.update_xaxes(log_axis(costs), title=_COSTS[cost])
+    figure.update_yaxes(log_axis(point.error for point in points), title=axis)
     caption = "No trial is both cheaper and more accurate than one on the front."
     return Figure(figure, caption, "Pareto front")
 
@@ -190,18 +228,14 @@ def _slices(
         rows, columns, shared_yaxes="all", horizontal_spacing=0.03, vertical_spacing=0.3 / rows
     )
     errors = [point.error for point in points]
-    colours = [colour(0) if point.trial.status == "completed" else GREY for point in points]
-    colours[-1] = colour(1)
+    trials, names = [point.trial for point in points], [point.name for point in points]
     for index, (key, column) in enumerate(values.items()):
         place = {"row": index // columns + 1, "col": index % columns + 1}
+        column = _shorten(column)
+        add_trials(figure, trials, column, names, in_legend=not index, **place)
+        ring = {"color": INK, "symbol": "circle-open", "size": 15}
         figure.add_scatter(
-            x=column,
-            y=errors,
-            text=[point.name for point in points],
-            mode="markers",
-            marker={"color": colours, "size": 7, "opacity": 0.85},
-            hovertemplate=_HOVER,
-            **place,
+            x=column[-1:], y=errors[-1:], marker=ring, showlegend=False, hoverinfo="skip", **place
         )
         present = {value for value in column if value is not None}
         if kinds[key] == "choice":
@@ -212,9 +246,14 @@ def _slices(
         figure.update_xaxes(title=key, **place)
     figure.update_yaxes(log_axis(errors))
     figure.update_yaxes(title=axis, col=1)
-    figure.update_layout(showlegend=False)
     caption = (
-        "Orange is the best trial. Grey ones were stopped early, so they look worse than they "
-        "might have ended. A best value at the edge of its range is a reason to widen the range."
+        "The ring marks the best trial. Hollow ones were stopped early, so they look worse than "
+        "they might have ended. A best value at the edge of its range is a reason to widen it."
     )
     return Figure(figure, caption, "Error against each parameter", height=60 + 240 * rows)
+
+
+def _shorten(column: Sequence[Any]) -> Sequence[Any]:
+    """Long lists, as of inputs, go by their lengths where that tells them apart."""
+    short = {v: f"{v.count(',') + 1} items" for v in column if isinstance(v, str) and ", " in v}
+    return [short.get(v, v) for v in column] if len(set(short.values())) == len(short) else column

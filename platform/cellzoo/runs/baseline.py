@@ -15,7 +15,8 @@ def doubt_winner(run: Run) -> str:
     """A warning if the best trial does not clearly beat the plain baseline, or else nothing."""
     record, trials = run.record, ranked(run.trials)
     score, baseline = trials[0].score if trials else None, record.baseline
-    if score is None or baseline is None or score < min(_CLEAR_LEAD * baseline, _UNSOUND_POINTS):
+    unsound = _UNSOUND_POINTS * (3 if record.spec.metric == "max_error" else 1)
+    if score is None or baseline is None or score < min(_CLEAR_LEAD * baseline, unsound):
         return ""
     verdict = "no better than" if score >= baseline else "not much better than"
     data = [
@@ -27,7 +28,7 @@ def doubt_winner(run: Run) -> str:
         "The training is too short, or the family too simple. Raise --trials or the epochs, or "
         "try another --model."
     ]
-    causes = data + model if baseline >= _UNSOUND_POINTS else model + data
+    causes = data + model if baseline >= unsound else model + data
     return "\n".join(
         [
             f"The best trial of {run.name} validates at {score:.3g} points, {verdict} "

@@ -17,13 +17,13 @@ def register(app: typer.Typer) -> None:
 
 def report(
     runs: Annotated[
-        list[str],
+        list[str] | None,
         typer.Argument(
             metavar="RUN|MODEL...", help="A run's name, folder or glob, or a published model."
         ),
-    ],
+    ] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", dir_okay=False, help="Default: reports/RUN.html.")
+        Path | None, typer.Option("--out", "-o", help="Default: reports/RUN.html, or reports/site.")
     ] = None,
     tables: Tables = None,
     split: Annotated[
@@ -34,12 +34,24 @@ def report(
         list[str] | None, typer.Option(help="Score only this scenario. Repeatable.")
     ] = None,
     as_json: Json = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Write a site of all runs, datasets and models.")
+    ] = False,
 ) -> None:
     """Write the HTML report of a run or a published model: its errors, and how it was found."""
-    from cellzoo.api.reports import default_path, find_subjects, make_report
+    from cellzoo.api.reports import default_path, find_subjects, make_report, write_site
     from cellzoo.runs.record import Run
     from cellzoo.workspace import Workspace
 
+    if everything:
+        if runs or tables or scenario or split != "test":
+            raise CellzooError("--all scores nothing, and takes only --out.", "Leave out the rest.")
+        index = write_site(out, workspace=Workspace.find())
+        return print_json({"report": index}) if as_json else print(f"Report: {index}")
+    if not runs:
+        raise CellzooError("no run or model is named.", "Name one, or pass --all.")
+    if out and out.is_dir():
+        raise CellzooError(f"{out} is a folder.", "Give --out the name of an HTML file.")
     workspace = Workspace.nearest()
     opened = find_subjects(runs, workspace)
     if len(opened) > 1 and (out or tables):

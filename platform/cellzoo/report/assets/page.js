@@ -30,3 +30,23 @@ for (const heading of document.querySelectorAll("th")) {
     );
   });
 }
+
+for (const filters of document.querySelectorAll(".filters")) {
+  const rows = [...filters.parentElement.querySelector("tbody").rows];
+  const apply = () => {
+    const words = filters.querySelector("input").value.toLowerCase().split(/\s+/);
+    const menus = [...filters.querySelectorAll("select")].filter((menu) => menu.value);
+    for (const row of rows) {
+      const cells = [...row.cells].map((cell) => cell.textContent);
+      const text = cells.join(" ").toLowerCase();
+      row.hidden = !(
+        words.every((word) => text.includes(word)) &&
+        menus.every((menu) => cells[menu.dataset.column] === menu.value)
+      );
+    }
+    const count = rows.filter((row) => !row.hidden).length;
+    filters.querySelector("output").value = `${count} of ${rows.length}`;
+  };
+  filters.addEventListener("input", apply);
+  window.addEventListener("pageshow", apply);
+}
