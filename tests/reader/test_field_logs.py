@@ -96,6 +96,8 @@ def test_a_slow_discharge_with_a_reversed_sign_is_still_refused(tmp_path):
         ("i", "battery_milli_amps", 1e3),
         ("i", "current_microamperes_avg", 1e6),
         ("i", "Current (deciamps)", 10),
+        ("i", "BATTERYMILLIAMPS", 1e3),
+        ("v", "batteryvoltage", 1),
         ("i", "mA_battery", 1e3),
         ("v", "batteryMilliVolts", 1e3),
         ("v", "pack_centivolts", 100),
@@ -148,7 +150,9 @@ def json_lines():
 
 def test_json_lines_with_nested_and_missing_keys(tmp_path):
     lines, pack = json_lines(), T.assign(v=2 * T.v)
-    for content in ("".join(lines), "".join(lines).encode("utf-16"), f"[\n{','.join(lines)}]"):
+    text, listed = "".join(lines), [json.loads(line) for line in lines]
+    printed = "# BMS 1.2\n" + text.replace("}\n", ', "fan": nan,}\n')
+    for content in (text, text.encode("utf-16"), printed, json.dumps(listed, indent=1)):
         log = load(tmp_path, content)
         assert_true(log, expected=pack)
         assert list(log.frame[TEMPERATURE][1:]) == list(T.c[1:])
@@ -170,6 +174,10 @@ def test_json_lines_that_are_broken(tmp_path):
 def test_a_json_document_is_no_log(tmp_path, indent):
     with pytest.raises(NotALog, match="JSON"):
         load(tmp_path, json.dumps({"cell": "A1", "limits": [{"a": 1}, {"a": 2}]}, indent=indent))
+
+
+def test_a_table_below_a_line_of_json(tmp_path):
+    assert_true(load(tmp_path, '{"cell": "A1", "rate": 2}\n' + as_text(named(T))))
 
 
 def home_assistant(**signals):
@@ -223,4 +231,5 @@ def test_a_long_dataframe_with_a_column_of_units():
     wide = pd.DataFrame({"time": T.t, "U": T.v, "I": T.i * 1000})
     long = wide.melt("time", var_name="signal").sample(frac=1, random_state=0)
     long["unit"] = long.signal.map({"U": "V", "I": "mA"})
+    long.loc[5, "signal"] = "u."
     assert_true(read_log(long, ReadOptions()))

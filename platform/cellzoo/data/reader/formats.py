@@ -6,12 +6,13 @@ import re
 import shutil
 import struct
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from cellzoo.data.reader.json_lines import is_json, read_json_lines
+from cellzoo.data.reader.json_lines import has_json, read_json_lines
 from cellzoo.data.reader.matlab import read_matlab
-from cellzoo.data.reader.records import Findings, NotALog, ReadOptions
+from cellzoo.data.reader.records import Findings, MissingColumns, NotALog, ReadOptions
 from cellzoo.data.reader.table import (
     MAX_FILE_BYTES,
     MAX_ROWS,
@@ -62,6 +63,18 @@ def _read_gzip(path: Path, options: ReadOptions, findings: Findings) -> Table:
                 check_limit("bytes or more when unpacked", unpacked.tell() + len(block), limit)
                 unpacked.write(block)
         return read_table(plain, options, findings)
+
+
+def _read_json_or_text(path: Path, options: ReadOptions, findings: Findings) -> Table:
+    if not has_json(path):
+        return read_text(path, options, findings)
+    try:
+        return read_json_lines(path, options, findings)
+    except NotALog:
+        # A table may have a line of JSON above it.
+        with suppress(NotALog, MissingColumns):
+            return read_text(path, options, findings)
+        raise
 
 
 def _read_neware(path: Path, suffix: str, options: ReadOptions, findings: Findings) -> Table:
@@ -130,10 +143,8 @@ def read_table(path: Path, options: ReadOptions, findings: Findings) -> Table:
                 "this is a zip archive or a document, not a log.",
                 "Unpack it, or give a zip of logs to `cellzoo data add`.",
             )
-    elif is_json(start):
-        return read_json_lines(path, options, findings)
     elif not start.startswith(b"\xd0\xcf\x11\xe0"):
-        return read_text(path, options, findings)
+        return _read_json_or_text(path, options, findings)
     from cellzoo.data.reader.workbook import read_workbook
 
     return read_workbook(path, options, findings)

@@ -3,14 +3,16 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pyarrow as pa
 
 from cellzoo.data.reader import headers
+from cellzoo.data.reader.layout import HEAD_ROWS
 from cellzoo.data.reader.lines import (
     PADDING,
     bounded_lines,
@@ -23,14 +25,22 @@ from cellzoo.data.reader.table import MAX_COLUMNS, Column, Table, as_cells, chec
 from cellzoo.errors import CellzooError
 
 _BATCH_ROWS = 2_000
+# A list that is not a line for each object has to be held whole.
+_MOST_LIST_BYTES = 100 * 10**6
+_DECODER = json.JSONDecoder(parse_int=float)
+# What firmware writes when it prints JSON with printf.
+_SLIPS = re.compile(r",(?=\s*+[}\]])|-?\b(nan|inf)\b")
 _DOCUMENT = (
     "this is a JSON document, not a log.",
     "If it holds records, save them as JSON Lines: one object on each line.",
 )
 
 
-def is_json(start: bytes) -> bool:
-    return bool(re.match(rb'[\s\x80-\xff]*(\[\s*)*\{\s*"', start.replace(b"\0", b"")))
+def has_json(path: Path) -> bool:
+    """Whether one of the first few lines starts an object."""
+    with path.open("rb") as file:
+        start = file.read(1000).replace(b"\0", b"")
+    return bool(re.match(rb'([^\r\n]*+[\r\n]++){0,3}[\s\x80-\xff[]*+\{\s*+"', start))
 
 
 def read_json_lines(path: Path, options: ReadOptions, findings: Findings) -> Table:
@@ -45,6 +55,8 @@ def read_json_lines(path: Path, options: ReadOptions, findings: Findings) -> Tab
                 check_limit("columns", len(keys), MAX_COLUMNS)
             elif line.endswith("\n"):
                 broken.append(number)
+                if len(broken) > len(numbers) + HEAD_ROWS:
+                    break
             else:
                 cut_off = True
     except CellzooError:
@@ -52,7 +64,7 @@ def read_json_lines(path: Path, options: ReadOptions, findings: Findings) -> Tab
             raise
     names = list(keys)
     is_log = not headers.missing_roles(headers.candidates(names, options))
-    if len(numbers) < 2 - is_log or len(numbers) < len(broken):
+    if len(numbers) < (1 if is_log else 2) or len(numbers) < len(broken):
         raise NotALog(*_DOCUMENT)
     chosen = headers.choose(names, options, findings)
     report_broken_lines(broken, len(numbers), "no JSON object", findings)
@@ -73,17 +85,38 @@ def _records(path: Path, options: ReadOptions) -> Iterator[tuple[int, str, dict[
     """Each filled line's number, its text, and its values if it holds an object."""
     with path.open("rb") as start:
         encoding = detect_encoding(start.read(1 << 16), options.encoding)
-    decoder = json.JSONDecoder(parse_int=float)
     with path.open(encoding=encoding, errors="replace") as file:
+        if listed := _whole_list(file) if path.stat().st_size <= _MOST_LIST_BYTES else None:
+            yield from ((number, "\n", each) for number, each in enumerate(listed, 1))
+            return
+        file.seek(0)
         for number, line in enumerate(bounded_lines(file), 1):
-            # What is stripped lets a list be read too, if it has an object on each line.
-            if text := line.strip(PADDING + " \t[],"):
-                try:
-                    value = decoder.decode(text)
-                    record = dict(_flatten(value, "")) if isinstance(value, dict) else None
-                except (ValueError, RecursionError):
-                    record = None
-                yield number, line, record
+            # What is stripped lets a long list be read too, if it has an object on each line.
+            text = line.strip(PADDING + " \t[],")
+            if text and not text.startswith(("#", "//", "```")):
+                yield number, line, _record(text) or _record(_SLIPS.sub(_mend, text))
+
+
+def _whole_list(file: TextIO) -> list[dict[str, Any]] | None:
+    """The objects of a file that is one JSON list of them."""
+    if not file.read(100).lstrip(PADDING + " \t").startswith("["):
+        return None
+    file.seek(0)
+    with suppress(ValueError, RecursionError):
+        listed = _DECODER.decode(file.read().strip(PADDING))
+        return [dict(_flatten(each, "")) for each in listed if isinstance(each, dict)]
+    return None
+
+
+def _record(text: str) -> dict[str, Any] | None:
+    with suppress(ValueError, RecursionError):
+        if isinstance(value := _DECODER.decode(text), dict):
+            return dict(_flatten(value, ""))
+    return None
+
+
+def _mend(slip: re.Match[str]) -> str:
+    return "" if slip[0] == "," else "null"
 
 
 def _flatten(value: dict[str, Any] | list[Any], prefix: str) -> Iterator[tuple[str, Any]]:

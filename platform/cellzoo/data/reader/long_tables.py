@@ -71,7 +71,7 @@ def _signals(table: Table, time: Floats) -> dict[str, Rows]:
     dated = np.flatnonzero(np.isfinite(time))
     labels = pd.DataFrame(
         {
-            key: column.cells.cast(pa.string()).fill_null("").take(dated).to_pandas()
+            key: _labels(column.cells.take(dated))
             for key, column in table.columns.items()
             if key.startswith("signal:")
         }
@@ -88,6 +88,16 @@ def _signals(table: Table, time: Floats) -> dict[str, Rows]:
         name = " ".join(part for part in parts if part != unit)[:200] + f" [{unit}]" * bool(unit)
         signals[name] = dated[places][np.argsort(time[dated[places]], kind="stable")]
     return signals
+
+
+def _labels(column: pa.ChunkedArray) -> pd.Series:
+    """Labels that differ only in case or punctuation get their commonest spelling."""
+    labels = column.cast(pa.string()).fill_null("").to_pandas()
+    counts = labels.value_counts(ascending=True)
+    check_limit("signals", len(counts), MAX_COLUMNS)
+    plain = {label: re.sub(r"^\W+|[^\w%)\]]+$", "", label).casefold() for label in counts.index}
+    usual = {key: label for label, key in plain.items()}
+    return pd.Series(labels.map({label: usual[key] for label, key in plain.items()}))
 
 
 def _is_unit(label: str) -> bool:

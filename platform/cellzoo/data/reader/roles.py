@@ -136,6 +136,7 @@ CLOCKS = ("time", "clock", "step_time")
 _PHRASES = [
     (r"\bstate of charge\b|\bso c\b", "soc"),
     (r"\bstate of health\b|\bso h\b", "soh"),
+    (r"\b(battery|batt?|pack)(?=volt|curr|amp|temp)", r"\1 "),
     (r"\btime stamp\b", "timestamp"),
     (r"^last (changed|updated|reported)\b", "lastchanged"),
     (r"^(3 v 3|5 v|12 v|lv)\b", "rail"),
@@ -181,7 +182,7 @@ def split_unit(text: str) -> tuple[str, str | None]:
     name, slash, unit = text.partition("/")
     if slash and unit.strip().lower() not in ("time", "uhrzeit"):
         return name, None if _CLOCK_FORMAT.search(unit) else unit.strip()
-    spaced = re.sub(r"[\s_.-]+|(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    spaced = re.sub(r"[\s_.-]+|(?<=[a-z]{2})(?=[A-Z])|(?<=\w)(?=(?i:milli|micro))", " ", text)
     if (match := _PREFIXED_UNIT.search(spaced)) and (quantity := units.find_quantity(match[0])):
         name = f"{spaced[: match.start()]} {spaced[match.end() :]}".strip()
         if not _ranks(Header(_words(name), None)) and (len(match[0]) > 3 or not name):
