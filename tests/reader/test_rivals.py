@@ -175,7 +175,7 @@ def test_the_newest_row_first_beside_a_countdown(tmp_path):
 @pytest.mark.parametrize(
     "others",
     [
-        {"Temperature": T.c + 25, "Max Temp": T.c + 1, "Min Temp": T.c - 1},
+        {"Temperature": T.c + 25, "MAXTEMP": T.c + 1, "MINTEMP": T.c - 1},
         {"Temperature": 40 + 15 * (T.index // 3 % 2), "Zork temp": T.c},
         {"Temp 1": T.c + 25, "Temp 2": T.c, "Temp 3": T.c + 1},
     ],

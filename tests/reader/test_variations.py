@@ -123,6 +123,23 @@ def test_grouped_thousands_follow_the_decimal_mark_of_the_other_columns(tmp_path
     assert_true(load(tmp_path, as_text(columns, sep=";")))
 
 
+def test_millions_grouped_by_spaces(tmp_path):
+    spaced = [f"{t:,.0f}".replace(",", "\u00a0") for t in T.t * 1000]
+    assert_true(load(tmp_path, {"Time (ms)": spaced} | named(T, "vi")))
+
+
+def test_spreadsheet_dates_minutes_apart(tmp_path):
+    slow = T.assign(t=T.index * 300.0)
+    log = load(tmp_path, {"Timestamp": 45_592 + slow.t / 86400} | named(T, "vi"))
+    assert_true(log, expected=slow)
+
+
+def test_a_row_of_n_a_is_no_header(tmp_path):
+    holed = T.astype({"v": object, "i": object})
+    holed.loc[20, ["v", "i"]] = "n/a"
+    assert_true(load(tmp_path, named(holed)), expected=T.drop(20))
+
+
 def test_cells_that_carry_their_unit(tmp_path):
     columns = {"Time": T.t, "Voltage": T.v, "Current": [f"{i * 1000} mA" for i in T.i]}
     assert_true(load(tmp_path, columns))

@@ -99,7 +99,7 @@ def numbers(column: Column, decimal: str | None) -> Floats:
         with suppress(pa.ArrowInvalid):
             return _floats(cells)
     cells = pc.replace_substring_regex(cells, r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2")
-    cells = pc.replace_substring_regex(cells, r"(\d)[ '’](\d{3})", r"\1\2")
+    cells = pc.replace_substring_regex(cells, r"\b[ '’](\d{3})", r"\1")
     two_ways = _matches(cells, _TWO_WAYS)
     # "3.712" is plainly volts, but "1.500" mA may well be 1.5 A.
     marks = "[.,]" if column.unit in ("mA", "mV", "mAh", "ms") else ","

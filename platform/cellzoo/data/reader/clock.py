@@ -20,6 +20,10 @@ _DATE_NUMBERS = (
 )
 
 
+def _is_whole(number: float) -> bool:
+    return bool(abs(number - np.round(number)) < 0.01)
+
+
 def _numbers_as_dates(column: Column, decimal: str | None, given_unit: str | None) -> list[Floats]:
     head = cells.numbers(Column(column.name, column.cells[:10_000]), decimal)
     usual = typical(head)
@@ -32,8 +36,10 @@ def _numbers_as_dates(column: Column, decimal: str | None, given_unit: str | Non
             continue
         if not origin:
             return [cells.numbers(column, decimal) / round(1 / seconds)]
-        # As seconds, such rows would come faster than cyclers log.
-        if "dat" in column.name.lower() or 0 < typical(np.diff(head)) < 9e-4:
+        # As seconds, such rows would come faster than cyclers log, or at a very odd rate.
+        step = typical(np.diff(head))
+        whole_minutes = _is_whole(step * 1440) and not _is_whole(step * 1e6)
+        if "dat" in column.name.lower() or 0 < step < 9e-4 or whole_minutes:
             return [np.round((cells.numbers(column, decimal) - origin) * seconds, 3)]
     return []
 

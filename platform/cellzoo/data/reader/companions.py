@@ -122,7 +122,9 @@ def _has(words: Sequence[str], pattern: str) -> bool:
 
 def _extreme(name: str) -> str | None:
     """The key of the lowest or highest voltage or temperature among a pack's cells."""
-    spaced = re.sub(r"(?i)(?<=[tuv])(?=min|max)|(?<=最[高低])", " ", name)
+    spaced = re.sub(
+        r"(?i)(?<=[tuv])(?=min|max)|(?<=min|max)(?=temp|volt|cell)|(?<=最[高低])", " ", name
+    )
     # "T_min" would otherwise be in minutes.
     header = parse(re.sub(r"(?i)(?<![a-z(\[])min$", "minimum", spaced))
     for end, pattern in _EXTREMES.items():

@@ -116,7 +116,7 @@ def _repeated_headers(table: Table, suspect: Mask) -> Mask:
                     role in roles and units.find(role, unit or "") in (None, own)
                 ):
                     repeats[row] = True
-                elif roles.keys() & headers.REQUIRED:
+                elif any(roles.get(each, 0) > 0 for each in headers.REQUIRED):  # not "n/a"
                     raise CellzooError(
                         f"another table starts at {table.place(row)}: "
                         f"{cell!r} stands under {column.name!r}.",
@@ -154,6 +154,8 @@ def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
                 raise CellzooError(cause, f"Mend the cells, or pass another --{role}-column.")
             draft.findings.add("excluded", "missing-values", f"{cause} Left them out.")
             unusable |= rows
+    if unusable.all():
+        raise CellzooError("no row has a time, a voltage and a current.", "Export it again.")
     if unusable.any():
         draft.keep(~unusable)
 
