@@ -77,7 +77,7 @@ def test_convert_does_not_overwrite_the_log(cli, path):
         (gzip.compress(CLEAN.encode(), mtime=0)[:-30], "cut off", False),
         (gzip.compress(gzip.compress(CLEAN.encode(), mtime=0), mtime=0), "archive", False),
         (b"Time,Voltage,Current\n0,3,7,1,5\n1,3,7,1,5\n", "more cells", False),
-        (b"Time,Voltage,Current\n0,3.7,\n,3.7,1\n", "no row has", False),
+        (b"Time,Voltage,Current\n" * 2, "no row has", False),
         (b"Hz,Re,Im\n1,2,3\n2,3,4\n", "found no time or voltage or current", False),
         (bytes(range(256)) * 9, "binary", True),
         (b"%PDF-1.7", "PDF", True),

@@ -91,9 +91,9 @@ ROLES = {
         f"voltage|volts?|vol|potential|v|u|e|ecell|ewe|fullcell|[uv]({_SUBSCRIPTS}|t|term)|spannung"
         f"|tension|voltaje|总电压|{VOLTAGE_IN_SCRIPTS}",
         "terminal|ecell|[uv]?(pack|tot|total)|hv|总电压",
-        never="aux|ocv|open|ref|reference|ece|load|charger",
+        never="aux|ocv|open|ref|reference|ece",
         worse="ewe|[uv]t|vol",
-        foreign=_OTHER_DEVICES,
+        foreign=f"{_OTHER_DEVICES}|load|charger",
     ),
     "current": Role(
         "current",

@@ -12,7 +12,7 @@ from cellzoo.data.reader.companions import looks_like_temperature
 from cellzoo.data.reader.draft import Draft, Mask, last_known, typical
 from cellzoo.data.reader.placeholders import IDLE_TEMPERATURES_DEGC, find_real_temperatures
 from cellzoo.data.reader.records import Severity
-from cellzoo.data.reader.rivals import toss_up
+from cellzoo.data.reader.rivals.candidates import toss_up
 from cellzoo.data.reader.roles import Standing, match_roles, parse
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats
@@ -94,7 +94,7 @@ def _among_rivals(working: list[_Sensor], ends: list[_Sensor], time: Floats) -> 
 
 
 def _is_ambient(name: str) -> bool:
-    return bool(re.search(r"(?i)amb|chamber|env|room|oven|air|outside|^t_?f", name))
+    return bool(re.search(r"(?i)amb|chamber|env|room|oven|air|outside|oat\b|^t_?f", name))
 
 
 def _is_stuck(temperature: Floats) -> bool:
@@ -163,7 +163,7 @@ def _report_doubts(draft: Draft) -> None:
         message = f"{name!r} has no unit and is near {usual:.0f}. Read it as °C."
         message += " If not, pass --temperature-unit F."
         draft.findings.add("warning", "temperature-unit", message)
-    if _is_ambient(name):
+    if _is_ambient(name) or match_roles(name).get("temperature", Standing.PLAIN) < Standing.LESSER:
         draft.findings.add("note", "ambient", f"Took {name!r} for the temperature of the cell.")
 
 
