@@ -15,6 +15,20 @@ from cellzoo.search.checkpoints import open_store
 STORAGE = "s3://cellzoo/checkpoints"
 SPACE = {"hidden_size": {"int": [8, 16]}, "window": 10, "stride": 10, "epochs": 3}
 SPEC = {"data": "sample", "model": "lstm", "scheduler": "none", "trials": 12, "space": SPACE}
+MINE = """
+import torch
+
+class Mine(torch.nn.Module):
+    def __init__(self, input_size, units):
+        super().__init__()
+        self.scale = 1 / units
+        self.hidden, self.head = torch.nn.Linear(input_size, units), torch.nn.Linear(units, 1)
+
+    def forward(self, windows):
+        from parts import squash
+
+        return self.head(squash(self.hidden(windows[:, -1]))) * self.scale
+"""
 outcome = {}
 
 
@@ -43,6 +57,14 @@ with ray_session("auto"):
         lambda: check_cluster(cellzoo.SearchSpec.of(SPEC), open_store(STORAGE, "probe"))
     )
     cellzoo.__version__ = version
+    # The workers cannot see this folder.
+    Path("mine.py").write_text(MINE)
+    Path("parts.py").write_text("import torch\n\ndef squash(x):\n    return torch.tanh(x)\n")
+    own = {"window": 4, "stride": 100, "epochs": 1, "units": {"choice": [4, 5, 6, 0]}}
+    own["learning_rate"] = 0.01
+    cellzoo.search(
+        SPEC | {"space": own}, name="own", model="mine.py:Mine", searcher="grid", storage=STORAGE
+    )
     cellzoo.search(
         {**SPEC, "name": "survivor", "trials": 24},
         storage=STORAGE,

@@ -51,6 +51,12 @@ def test_trials_run_on_both_nodes_and_outlive_one(root, outcome):
     assert outcome["left_in_storage"] == []
 
 
+def test_a_users_code_reaches_nodes_that_cannot_see_its_files(root):
+    trials = {trial.params["units"]: trial for trial in Run.read(root / "runs/own").trials}
+    assert [trials[units].status for units in (4, 5, 6, 0)] == [*["completed"] * 3, "failed"]
+    assert "self.scale = 1 / units" in trials[0].error
+
+
 def test_a_cluster_that_cannot_work_is_refused_with_the_fix(outcome):
     assert "Pass --storage" in outcome["unshared"]
     assert "no such bucket" in outcome["no_bucket"]

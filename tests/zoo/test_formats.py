@@ -17,7 +17,9 @@ from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.verify import verify
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-BUNDLES = sorted([*FIXTURES.glob("v1/bundles/*"), *FIXTURES.glob("gauges/*")])
+BUNDLES = sorted(
+    f for kind in ("v1/bundles", "gauges", "graphs") for f in FIXTURES.glob(f"{kind}/*")
+)
 
 
 def test_dataset_run_and_index_still_agree(published):

@@ -96,10 +96,14 @@ class Plan:
         return replace(plan, baseline=validation.score_baseline(), code=digest_code(chosen))
 
     def try_own_code(self) -> None:
-        """Take a few steps with each family that is not built in."""
-        for name in self.code:
-            from cellzoo.training.dry_run import dry_run
+        """Take a few steps with each family that is not built in, and see that it can be sent."""
+        if not self.code:
+            return
+        from cellzoo.search.backend.shipping import pack_families
+        from cellzoo.training.dry_run import dry_run
 
+        pack_families(self.families)
+        for name in self.code:
             family, source = self.families[name], self.start_from and self.start_from.estimator
             space = {**default_space(family), **rename_keys(family, self.spaces[name])}
             dry_run(family, space, self.dataset, start_from=source, precision=self.spec.precision)

@@ -16,12 +16,14 @@ from cellzoo.models.custom.batches import WindowBatches
 from cellzoo.models.family import Family, TrainingData, find_lightning_package
 from cellzoo.models.space import LogUniform, Params, is_plain
 from cellzoo.models.window.family import WindowFamily, WindowTable
+from cellzoo.models.window.thinning import thin_trace
 
 _BATCH_SPACE = {
     "inputs": ["voltage", "current", "temperature"],
     "mean_s": 500.0,
     "charges": False,
     "window": 40,
+    "thinning": 1,
     "stride": 10,
     "batch_size": 64,
     "epochs": 9,
@@ -48,7 +50,8 @@ class ModuleFamily(WindowFamily):
         "weight_decay": 0.0,
         "clip_norm": 0.0,
     }
-    shape: ClassVar = ("inputs", "window")
+    shape: ClassVar = ("inputs", "window", "thinning")
+    cost_powers: ClassVar = {"epochs": 1.0, "window": 0.7, "stride": -1.0}
 
     def __init__(self, params: Params, data: TrainingData, seed: int) -> None:
         self._arguments = {key: params[key] for key in self.arguments if key in params}
@@ -82,6 +85,8 @@ class LightningFamily(ModuleFamily):
             return None
         features, window = self.samples.features, self.params["window"]
         chosen = [t for t in traces if self.params["charges"] or t.kind == "drive"] or traces
+        if (factor := self.params["thinning"]) > 1:
+            chosen = [thin_trace(trace, factor, self.data.period_s) for trace in chosen]
         table = WindowTable.of_traces(chosen, features, window)
         return WindowBatches(table, self.params, self.trained, None)
 
@@ -129,6 +134,7 @@ def make_family(
         "space": {key: given.get(key, value) for key, value in space.items()},
         "names": with_ours_renamed(base.names),
         "limits": with_ours_renamed(base.limits),
+        "cost_powers": with_ours_renamed(base.cost_powers),
         "shape": tuple(with_ours_renamed(dict.fromkeys(base.shape))),
         "unchecked": frozenset(arguments) - (base.space.keys() & _SHARED),
     }

@@ -17,13 +17,16 @@ def thin(data: TrainingData, factor: int) -> TrainingData:
     if factor == 1:
         return data
 
-    def from_row(trace: Trace, first: int) -> Trace:
-        signals = resample(trace.signals[first:], thinned.period_s)
-        return replace(trace, signals=signals, soc=trace.soc[first::factor][: len(signals)])
-
     thinned = copy.copy(data)
     thinned.period_s = factor * data.period_s
+    starts = [(trace, first) for trace in data.traces for first in range(min(factor, len(trace)))]
     thinned.traces = thinned.cached(
-        "thinned", lambda: [from_row(t, n) for t in data.traces for n in range(min(factor, len(t)))]
+        "thinned", lambda: [thin_trace(t, factor, thinned.period_s, first) for t, first in starts]
     )
     return thinned
+
+
+def thin_trace(trace: Trace, factor: int, period_s: float, first: int = 0) -> Trace:
+    """From row `first` on, at `period_s`, which is `factor` times its own period."""
+    signals = resample(trace.signals[first:], period_s)
+    return replace(trace, signals=signals, soc=trace.soc[first::factor][: len(signals)])
