@@ -1,5 +1,6 @@
 import json
 import re
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from markdown_it import MarkdownIt
@@ -7,7 +8,9 @@ from markdown_it import MarkdownIt
 import cellzoo
 from cellzoo.storage import write_record
 from cellzoo.zoo import cards
+from cellzoo.zoo.bundle import write_bundle
 from cellzoo.zoo.describe import describe
+from cellzoo.zoo.entry import Retirement
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.index import Index
 
@@ -160,3 +163,20 @@ def test_a_retired_version_is_hidden_but_can_be_used(published, cli, entry, log)
     stale = zoo.index()
     assert cli("zoo", "retire", "tiny@2", "--undo").code == 0
     assert listed() == [2] and stale.merged(zoo.index().models) == zoo.index()
+
+
+def test_verify_checks_the_store_beside_a_sound_pulled_copy(published, entry):
+    zoo = Zoo(published.zoo)
+    write_bundle(zoo.bundle_folder(entry), zoo.files(entry))
+    zoo.path("store", entry.files["bundle.json"].store_key).write_text("changed")
+    assert cellzoo.verify_models("tiny").hashes.tolist() == ["failed"]
+
+
+def test_a_decision_outranks_one_from_a_clock_that_is_ahead(entry):
+    ahead = datetime.now(UTC) + timedelta(days=1)
+    retirement = Retirement(retired=True, since=ahead)
+    theirs = entry.model_copy(update={"version": 2, "default_since": ahead})
+    retired = entry.model_copy(update={"version": 3, "retirement": retirement})
+    index = Index(models=[entry, theirs, retired])
+    index = index.merged([index.as_default(entry), retired.with_retirement(False)])
+    assert (index.find("tiny").version, index.find("tiny@3").is_retired) == (1, False)

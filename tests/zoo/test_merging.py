@@ -12,6 +12,8 @@ from cellzoo.zoo import cards
 from cellzoo.zoo.bundle import pack, write_bundle
 from cellzoo.zoo.entry import Checksum
 from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.index import Index
+from cellzoo.zoo.merging import changed_entries
 from cellzoo.zoo.publish import save_index
 from cellzoo.zoo.rebuild import rebuild_index
 from cellzoo.zoo.remote.bucket import Bucket
@@ -77,6 +79,13 @@ def test_different_names_merge_by_themselves(workspace, clone_of, add, how):
     other.git("pull", how, "--no-edit")
     assert trial_by_label(other) == {"one@1": 0, "two@1": 1}
     assert other.git("status", "--porcelain") == ""
+
+
+def test_what_one_side_took_out_or_corrected_does_not_come_back(fixtures):
+    entry = Zoo(fixtures / "zoo").index().find("tiny")
+    base, corrected = Index(models=[entry]), entry.model_copy(update={"note": "corrected"})
+    assert changed_entries(base, base, Index()) == []
+    assert changed_entries(base, base, Index(models=[corrected])) == [corrected]
 
 
 def test_a_retirement_merges_with_a_publish(published, clone_of, add):

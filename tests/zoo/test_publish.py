@@ -14,6 +14,7 @@ import yaml
 from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import evaluate
+from cellzoo.storage import write_record
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.publish import _reason_to_hold_back
@@ -60,10 +61,17 @@ def test_a_worse_version_is_added_but_is_not_the_default(published, cli, trials)
     assert (len(index.models), index.find("tiny").version) == (2, 1)
 
 
+def test_a_skipped_number_is_not_given_out_later(published, cli, trials):
+    index = Zoo(published.zoo).index()
+    index.models[0].version = 3
+    write_record(published.zoo / "index.json", index)
+    assert "Published tiny@4" in cli("zoo", "publish", "tiny", "--trial", trials[1]).out
+
+
 def test_only_a_comparable_model_takes_over_by_itself(fixtures):
     old = Zoo(fixtures / "zoo").index().find("tiny")
     better = old.model_copy(update={"validation": dict.fromkeys(old.validation, 0.1)})
-    assert _reason_to_hold_back(better, old) == ""
+    assert _reason_to_hold_back(better, old) == _reason_to_hold_back(old, old) == ""
     other_data = old.data.model_copy(update={"content_hash": "other"})
     other_metric = old.search.model_copy(update={"spec": {"metric": "mae"}})
     for change, reason in [

@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from zoo.servers import KEY, SECRET, URI
 
+import cellzoo
+from cellzoo import s3
 from cellzoo.errors import CellzooError
 from cellzoo.zoo.entry import Checksum
 from cellzoo.zoo.folder import Zoo
@@ -109,3 +111,13 @@ def test_machines_that_publish_at_once_get_versions_of_their_own(server, fixture
     buckets[0].reserve(entries[0].model_copy(update={"name": "new", "version": 1}))
     with pytest.raises(CellzooError, match="someone else is publishing new@1"):
         buckets[1].reserve_numbered([entry.model_copy(update={"name": "new"})])
+
+
+def test_a_changed_object_in_a_bucket_is_not_loaded(server, fixtures):
+    entry = Zoo(fixtures / "zoo").index().find("tiny")
+    shutil.copytree(fixtures / "zoo/store", server.zoo)
+    Bucket(URI).announce([entry])
+    assert cellzoo.load("tiny", repo=URI, endpoint=server.endpoint).name == "tiny@1"
+    s3.client().put_object(Bucket="team", Key=f"zoo/{entry.files['bundle.json'].store_key}")
+    with pytest.raises(CellzooError, match="does not match the index"):
+        cellzoo.load("tiny", repo=URI, endpoint=server.endpoint)
