@@ -66,6 +66,13 @@ def test_the_logs_own_soc_is_used_even_if_filled_only_now_and_then(tmp_path):
     np.testing.assert_allclose(trace.soc, 0.9 - frame[TIME] / 2000)
 
 
+def test_a_long_hole_in_the_logs_own_soc_is_not_bridged(tmp_path):
+    frame = log_of(drive(1, 1500, mean=-3))
+    frame["SOC"] = frame.truth.mask(frame.index.isin(range(500, 900)))
+    dataset, _ = build_with(tmp_path, frame)
+    assert [len(trace_named(dataset, name)) for name in names(dataset)] == [500, 601]
+
+
 def test_a_missing_source_is_refused(tmp_path):
     with pytest.raises(CellzooError, match=r"it\.csv has no soc column"):
         build_with(tmp_path, drive_log(1), label={"source": "soc"})

@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from cellzoo.data.dataset import Cell, Dataset, Trace
 from cellzoo.data.resample import StreamResampler, last_ticks, resample, unbroken_stretches
 from cellzoo.data.signals import Sample, Signals
 
@@ -73,6 +74,20 @@ def test_the_stream_gives_the_same_ticks_at_the_same_rows(log, period_s):
     streamed = [[t.voltage, t.current, t.temperature, t.soh, t.extras["force"]] for t in ticks]
     np.testing.assert_array_equal(counts, last_ticks(log.time, period_s) + 1)
     np.testing.assert_allclose(streamed, values(resample(log, period_s)), atol=1e-4)
+
+
+def test_between_sparse_rows_voltage_ramps_and_current_holds():
+    log = Signals(*np.array([[0, 4], [3.0, 3.4], [0, 2], [20, 24]], float))
+    even = resample(log, 1.0)
+    np.testing.assert_allclose(even.voltage, [3.0, 3.05, 3.15, 3.25, 3.35])
+    np.testing.assert_allclose(even.current, [0, 2, 2, 2, 2])
+
+
+def test_a_coarser_dataset_has_the_labels_of_its_own_ticks():
+    time = np.arange(31.0)
+    trace = Trace("a", "train", "drive", Signals(time, time, time, time), 1 - time / 100)
+    (coarse,) = Dataset.of("a", Cell(capacity_ah=1), 1, [trace]).resampled(10).traces
+    np.testing.assert_allclose(coarse.soc, [1, 0.9, 0.8, 0.7])
 
 
 @seeded

@@ -42,6 +42,11 @@ def test_a_round_with_no_capacity_test_is_refused():
         build(rounds(), **ROUNDS, exclude={"b/round2/check": "lost"})
 
 
+def test_rounds_are_advised_for_an_ageing_test_with_no_charges():
+    with pytest.raises(CellzooError, match="recipe with `rounds`"):
+        build(rounds(), ageing={}, cell_pattern=ROUNDS["cell_pattern"])
+
+
 @pytest.fixture
 def many_tests(tmp_path):
     """An array of structs, each with its own clock and a count of charge in A s."""

@@ -132,6 +132,12 @@ def test_one_log_is_split_into_blocks_with_guard_gaps(tmp_path, guard_s):
     assert found(findings, "blocks")[0].severity == "warning"
 
 
+def test_a_block_that_only_charges_is_a_charge():
+    log = log_of(np.concatenate([drive(1, 6000, mean=-0.8), np.full(6000, 0.5)]))
+    traces = build(log, groups=[{"label": {"start_soc": 1}}])[0].traces
+    assert (traces[0].kind, traces[-1].kind) == ("drive", "charge")
+
+
 def test_with_two_logs_validation_is_cut_from_the_training_one(tmp_path):
     write(tmp_path, {"long.csv": long_log(), "other.csv": drive_log(2)})
     dataset, _ = build(tmp_path, groups=[{"test": ["other"]}])

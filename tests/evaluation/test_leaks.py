@@ -80,6 +80,12 @@ def test_landmarks_find_seen_traces_without_the_dataset(cut):
     assert not find_seen(as_released(learned), recut(dataset, "train", *cut))
 
 
+def test_a_dataset_that_was_edited_is_not_trusted_for_its_hash():
+    dataset = opened("sample")
+    edited = replace(dataset, traces=recut(dataset, "val", 1, 317).traces)
+    assert find_seen(DataSummary.of(dataset), edited)
+
+
 def test_a_repeat_of_the_same_test_is_not_a_leak():
     dataset, random = opened("sample"), np.random.default_rng(0)
     repeats = []

@@ -18,6 +18,7 @@ _MOST_TIMES_RATED = 2.0
 _TOPPED_UP_WITHIN = 0.01
 
 FAR_OVER_RATED = "far over the rated capacity"
+NO_CHARGE = "no charge is logged before the discharge"
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def _counted_spans(chain: Chain, full: Rows) -> list[slice]:
 def _why_not_full(chain: Chain, rows: slice) -> str:
     signals, rated_ah = chain.measured.signals[rows], chain.measured.capacity_ah
     if np.ptp(chain.net_ah[rows]) < _TOPPED_UP_WITHIN * rated_ah:
-        return "no charge is logged before the discharge"
+        return NO_CHARGE
     charging = signals.current[signals.current > charge.REST_C_RATE * rated_ah]
     if not len(charging) or charging[-2:].max() > 0.8 * np.median(charging):
         return "no constant-voltage phase"

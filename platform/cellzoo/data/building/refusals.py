@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from cellzoo.data.ageing.cycles import NO_CHARGE
 from cellzoo.data.building.gathering import Intake
 from cellzoo.data.findings import LogFinding
 from cellzoo.data.recipes import Recipe
@@ -46,7 +47,12 @@ def why_left_out(findings: list[LogFinding]) -> list[str]:
 def too_little(cause: str, recipe: Recipe, findings: list[LogFinding]) -> CellzooError:
     """The error for logs that leave a dataset or a split empty."""
     lines = why_left_out(findings)
-    if recipe.download:
+    if any(NO_CHARGE in finding.message for finding in findings):
+        lines.append(
+            "If no charge was logged, leave out --ageing, or for SOH write a recipe with `rounds`: "
+            "`cellzoo data recipe samsung-25r` prints one."
+        )
+    elif recipe.download:
         lines.append(f"The recipe expects the files of {recipe.download}")
     else:
         lines.append(
