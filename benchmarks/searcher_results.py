@@ -27,6 +27,9 @@ def plan_contests(folder: Path) -> Iterator[Contest]:
     yield Contest(lcbench, [DEFAULT, *RIVALS], seeds=range(10))
     yield Contest(lcbench, [DEFAULT], seeds=range(10), workers=4)
     yield Contest(lcbench, [DEFAULT], seeds=range(10), memories=["winners", "misleading"])
+    timed = open_tasks([folder], [], "test", "seconds")
+    del timed["FCNet"]
+    yield Contest(timed, [DEFAULT, STOCK_OPTUNA], seeds=range(5))
     yield Contest(fcnet, [DEFAULT, *RIVALS], seeds=range(50))
     yield Contest(tasks, [DEFAULT, STOCK_OPTUNA], seeds=range(10))
 

@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 
+from cellzoo_searchers.benchmark.contest import Search
 from cellzoo_searchers.benchmark.fcnet import open_fcnet
 from cellzoo_searchers.benchmark.lcbench import open_lcbench
 from cellzoo_searchers.benchmark.task import Marks
@@ -85,3 +86,10 @@ def test_lcbench_gives_the_surrogates_own_curve(real_data):
     accuracy = session.run(None, {"x_cat": np.full((50, 1), 35, np.int32), "x_cont": rows})[0][:, 1]
     losses = tasks["design"][0].problem().train(config).losses
     assert losses == pytest.approx(100 - np.maximum.accumulate(accuracy), abs=1e-3)
+
+    (timed, *_) = open_lcbench(folder, timed=True)["design"]
+    seconds = session.run(None, {"x_cat": np.full((50, 1), 35, np.int32), "x_cont": rows})[0][:, 0]
+    costs = np.array(timed.problem().train(config).cpu_s)
+    assert costs / costs[-1] == pytest.approx(np.maximum.accumulate(seconds) / seconds.max())
+    spent = Search(timed, "random + none", 0, compute=200).run()
+    assert spent.trials != 200 and 160 < spent.trials < 250

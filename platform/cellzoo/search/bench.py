@@ -42,6 +42,7 @@ def bench_searchers(
     processes: int = 1,
     plots: Path | None = None,
     on_progress: Callable[[float], object] = lambda share: None,
+    price: str = "epochs",
 ) -> Summary:
     """Replay searchers and schedulers on a simulated clock. Nothing is trained.
 
@@ -62,12 +63,16 @@ def bench_searchers(
         processes: Real processes. The result does not depend on them.
         plots: A folder for PNG plots.
         on_progress: Called with the share done, from 0 to 1.
+        price: What a training on LCBench costs: its `epochs`, or its own `seconds`, where the mean
+            random training is one full training.
 
     Example:
         >>> summary = bench_searchers(curves=["wide"], searchers=["mfbo", "optuna:QMCSampler"])
         >>> summary.benchmarks[0].scores[0].regret
     """
-    tasks = open_tasks(benchmarks, curves, split)
+    tasks = open_tasks(benchmarks, curves, split, price)
+    if price == "seconds" and not any(task.timed for each in tasks.values() for task in each):
+        raise CellzooError("only LCBench has seconds.", "Add its folder with --benchmarks.")
     if not tasks and (compute or trials or memory):
         raise CellzooError(
             "--compute, --trials and --memory apply to benchmarks and simulated curves.",
@@ -140,17 +145,18 @@ def _choose(kind: str, names: Sequence[str], known: Sequence[str] | dict) -> lis
 
 
 def open_tasks(
-    folders: Sequence[Path | str], curves: Sequence[str], split: str
+    folders: Sequence[Path | str], curves: Sequence[str], split: str, price: str = "epochs"
 ) -> dict[str, list[Task]]:
     """The tasks of each benchmark in the folders, and of each kind of simulated curve."""
     _choose("split", [split], ["test", "design"])
+    timed = _choose("price", [price], ["epochs", "seconds"]) == ["seconds"]
     tasks: dict[str, list[Task]] = {}
     for root in map(Path, folders):
         found = {}
         for folder in [root, *sorted(root.glob("*/"))]:
             with as_bad_input():
                 if (folder / "model.onnx").is_file():
-                    found["LCBench"] = open_lcbench(folder)[split]
+                    found["LCBench" + " in seconds" * timed] = open_lcbench(folder, timed)[split]
                 elif split == "test" and (fcnet := open_fcnet(folder)):
                     found["FCNet"] = fcnet
         if not found:

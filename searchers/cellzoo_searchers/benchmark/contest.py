@@ -40,29 +40,33 @@ class Search:
     starts: Sequence[Config] = ()
 
     def run(self) -> Replay:
-        problem = self.task.problem()
+        problem, timed = self.task.problem(), self.task.timed
         searcher: Any
         if self.contender == STOCK_OPTUNA:
             searcher = StockOptuna(problem, self.seed)
             scheduler: Any = searcher.pruner
         else:
             searcher_name, scheduler_name = self.contender.split(" + ")
-            plans: Config = {"max_epochs": problem.max_epochs, "compute": self.compute}
+            compute, cpu_s = (None, self.compute) if timed else (self.compute, None)
+            plans: Config = {"max_epochs": problem.max_epochs, "compute": compute}
             searcher = create(
                 searcher_name,
                 seed=self.seed,
                 budget=self.trials,
                 points_to_evaluate=self.starts,
+                cpu_s=cpu_s,
                 **plans,
             )
             plans |= {"trials": self.trials, "starts": len(self.starts)}
             searcher.set_search_properties(METRIC, "min", problem.space)
-            plans["revisits"] = getattr(searcher, "revisits", False)
+            plans["revisits"] = not timed and getattr(searcher, "revisits", False)
             scheduler = create_scheduler(scheduler_name, metric=METRIC, mode="min", **plans)
         limits: Config = {"max_trials": self.trials, "max_cpu_s": self.compute}
         limits = {name: limit or math.inf for name, limit in limits.items()}
         with threadpool_limits(1):
-            return replay(searcher, scheduler, problem, workers=self.workers, reserve_s=1, **limits)
+            return replay(
+                searcher, scheduler, problem, workers=self.workers, reserve_s=not timed, **limits
+            )
 
 
 @dataclass(frozen=True)

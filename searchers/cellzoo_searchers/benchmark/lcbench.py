@@ -36,7 +36,7 @@ _CUBE = Space(_SPACE)
 _EPOCHS = np.arange(2, 52)
 _FEW_EPOCHS = np.array([4, 12, 28, 51])
 _SHARES = (np.arange(1, len(_EPOCHS) + 1) / len(_EPOCHS)).tolist()
-_VALIDATION_ACCURACY = 1
+_SECONDS, _VALIDATION_ACCURACY = 0, 1
 _TASK_KEY = "OpenML_task_id"
 
 
@@ -64,11 +64,17 @@ class LcBenchTask(Task):
     name: str
     code: int
     surrogate: Path
+    timed: bool = False
 
     def problem(self) -> Problem:
         def train(config: dict[str, Any]) -> Training:
-            errors = self._predict([config], _EPOCHS)[0]
-            return Training(np.minimum.accumulate(errors).tolist(), _SHARES)
+            outputs = self._run([config], _EPOCHS)[0]
+            errors = np.minimum.accumulate(100 - outputs[:, _VALIDATION_ACCURACY]).tolist()
+            if not self.timed:
+                return Training(errors, _SHARES)
+            # The surrogate's seconds since the start may fall from one epoch to the next.
+            seconds = np.maximum.accumulate(outputs[:, _SECONDS])
+            return Training(errors, (seconds / _mean_training_s(self)).tolist())
 
         return Problem(_SPACE, train, len(_EPOCHS))
 
@@ -105,6 +111,9 @@ class LcBenchTask(Task):
 
     def _predict(self, configs: list[dict[str, Any]], epochs: NDArray[Any]) -> NDArray[Any]:
         """The error of each configuration (rows) at each epoch (columns)."""
+        return 100 - self._run(configs, epochs)[:, :, _VALIDATION_ACCURACY]
+
+    def _run(self, configs: list[dict[str, Any]], epochs: NDArray[Any]) -> NDArray[Any]:
         values = np.array([[config[key] for key in _SPACE] for config in configs])
         rows = np.column_stack([np.tile(epochs, len(values)), values.repeat(len(epochs), axis=0)])
         inputs = {
@@ -112,16 +121,24 @@ class LcBenchTask(Task):
             "x_cont": rows.astype(np.float32),
         }
         outputs = _open_surrogate(self.surrogate).run(None, inputs)[0]
-        return 100 - outputs[:, _VALIDATION_ACCURACY].reshape(len(values), -1).astype(float)
+        return outputs.reshape(len(values), len(epochs), -1).astype(float)
 
 
-def open_lcbench(folder: Path) -> dict[str, list[Task]]:
+@cache
+def _mean_training_s(task: LcBenchTask) -> float:
+    configs = [_decode(point) for point in np.random.default_rng(0).random((500, len(_SPACE)))]
+    return float(task._run(configs, _EPOCHS[-1:])[:, 0, _SECONDS].mean())
+
+
+def open_lcbench(folder: Path, timed: bool = False) -> dict[str, list[Task]]:
     """The `test` tasks, which are every third from the first, and the others, for `design`."""
     try:
         described = json.loads((folder / "config_space.json").read_bytes())["hyperparameters"]
         (names,) = (each["choices"] for each in described if each["name"] == _TASK_KEY)
         codes = json.loads((folder / "encoding.json").read_bytes())[_TASK_KEY]
-        tasks: list[Task] = [LcBenchTask(n, int(codes[n]), folder / "model.onnx") for n in names]
+        tasks: list[Task] = [
+            LcBenchTask(n, int(codes[n]), folder / "model.onnx", timed) for n in names
+        ]
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise ValueError(
             f"{folder} does not describe LCBench's tasks ({error!r}).\n"

@@ -47,6 +47,8 @@ class Task:
     """One dataset of a benchmark. Its trainings cost 1 / `max_epochs` an epoch."""
 
     name: str
+    #: Its trainings cost their own time instead, in units of the mean random training's.
+    timed: bool = False
 
     def problem(self) -> Problem:
         raise NotImplementedError

@@ -61,6 +61,7 @@ def bench_searchers(
         Names, typer.Option(help="Other tasks' help: none, winners or misleading. Repeatable.")
     ] = None,
     split: Annotated[str, typer.Option(help="The tasks: test or design.")] = "test",
+    price: Annotated[str, typer.Option(help="LCBench's cost: epochs or seconds.")] = "epochs",
 ) -> None:
     """Replay the searchers over benchmarks, recorded trainings and functions. Nothing is trained.
 
@@ -88,6 +89,7 @@ def bench_searchers(
             trials=trials or (),
             memory=memory or (),
             split=split,
+            price=price,
             seeds=seeds,
             first_seed=first_seed,
             workers=workers,
