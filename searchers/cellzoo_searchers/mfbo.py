@@ -167,9 +167,11 @@ class MultiFidelity(SpaceSearcher):
     def _gain_per_cost(
         self, model: Surrogate, seen: Observations, exploration: float
     ) -> acquisition.Merit:
-        """Expected improvement over a power of the cost, which falls to 0 with the budget."""
+        """Expected improvement over a power of the cost, which falls as the budget is spent."""
         lowest = model.predict(seen.points)[0].min()
-        power, slopes = 1 - self._progress, self._cost_slopes()
+        # A budget that is not in seconds would let the last trials take any time.
+        power = max(1 - self._progress, 0 if self._cpu_s else 0.5)
+        slopes = self._cost_slopes()
 
         def gain(points: Point) -> Point:
             mean, deviation = model.predict(points)

@@ -197,3 +197,9 @@ def test_the_command_and_the_function_merge_a_space_alike(workspace, cli, monkey
 def test_the_default_searcher_is_told_what_makes_a_trial_costly(plan):
     told = plan(model=["lstm", "linear"], space={"window": 5}).new_searcher()._cost_ratios
     assert told == {"lstm:stride": pytest.approx(0.1), "lstm:hidden_size": pytest.approx(8**0.7)}
+
+
+@pytest.mark.parametrize("key", ["hidden_size", "learning_rat", "optimizer"])
+def test_population_based_training_refuses_what_it_cannot_change(plan, key):
+    with pytest.raises(CellzooError, match=f"can change during a training: .{key}"):
+        plan(scheduler={"name": "pbt", "mutate": key})

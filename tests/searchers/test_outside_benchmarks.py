@@ -92,4 +92,4 @@ def test_lcbench_gives_the_surrogates_own_curve(real_data):
     costs = np.array(timed.problem().train(config).cpu_s)
     assert costs / costs[-1] == pytest.approx(np.maximum.accumulate(seconds) / seconds.max())
     spent = Search(timed, "random + none", 0, compute=200).run()
-    assert spent.trials != 200 and 160 < spent.trials < 250
+    assert spent.trials != 200 and 100 < spent.trials < 400

@@ -1,7 +1,7 @@
 """A spec made ready to run. Everything that can be wrong with it shows here, before Ray starts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -87,7 +87,7 @@ class Plan:
             plan = cls(spec, dataset, chosen, spaces, source)
             plan = plan._with_memory(workspace)
         plan.new_searcher()
-        plan.new_scheduler()
+        plan._check_mutated(getattr(plan.new_scheduler(), "mutated", ()))
         validation = Validation(
             dataset, first.task, spec.objective or [], spec.validate_every, spec.metric
         )
@@ -164,6 +164,19 @@ class Plan:
     @property
     def _max_epochs(self) -> int:
         return max(max(ranges.corner_values(s.get("epochs", 1))) for s in self.spaces.values())
+
+    def _check_mutated(self, keys: Iterable[str]) -> None:
+        """Population-based training goes on with old weights under new values of these."""
+        free = {
+            key
+            for name, space in self.spaces.items()
+            for key, value in space.items()
+            if key not in (*self.families[name].shape, "epochs")
+            and ranges.is_number(ranges.middle(value))
+        }
+        for key in keys:
+            if key not in free:
+                raise unknown_name("number that can change during a training:", str(key), free)
 
     def _cost_ratios(self) -> dict[str, float]:
         """How many times as long a training takes at the top of each range as at its bottom."""
