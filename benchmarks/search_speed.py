@@ -29,6 +29,10 @@ SPACE = {
 }
 
 
+# The stock recipe's module has these in its own code.
+BUILT_IN_ONLY = ("layers", "optimizer", "schedule")
+
+
 def side(scores, seconds):
     return {
         "seconds": round(seconds, 1),
@@ -39,11 +43,15 @@ def side(scores, seconds):
 
 
 def run_cellzoo(options):
+    model, space = "lstm", SPACE
+    if options.own:
+        model = f"{workload.__file__}:Lstm"
+        space = {key: value for key, value in SPACE.items() if key not in BUILT_IN_ONLY}
     _, seconds = timed(
         *("-m", "cellzoo", "-w", options.workspace, "search", f"--data={options.data}"),
-        *("--model=lstm", "--searcher=grid", "--scheduler=none", "--trials=24", "--memory=none"),
-        *("--name=benchmark-speed", "--replace"),
-        *(f"--set={key}={json.dumps(value)}" for key, value in SPACE.items()),
+        *(f"--model={model}", "--searcher=grid", "--scheduler=none", "--trials=24"),
+        *("--memory=none", "--name=benchmark-speed", "--replace"),
+        *(f"--set={key}={json.dumps(value)}" for key, value in space.items()),
     )
     return Run.read(options.workspace / "runs" / "benchmark-speed"), seconds
 
@@ -54,6 +62,7 @@ def main():
     parser.add_argument("--data", default="lg-hg2")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--no-stock", action="store_true", help="skip the slowest side")
+    parser.add_argument("--own", action="store_true", help="search stock's own LightningModule")
     options = parser.parse_args()
     turns = []
     for _ in range(options.repeats):

@@ -2,6 +2,7 @@
 
 import importlib
 from dataclasses import replace
+from pathlib import Path
 
 import lightning as L
 import numpy as np
@@ -30,6 +31,7 @@ from cellzoo.training.parameters import resolve_space, upgrade_params
 from cellzoo.training.resuming import read_state
 from cellzoo.training.trial import run_trial, train
 from cellzoo.training.validation import Validation
+from cellzoo.zoo.bundle import list_plug_ins, pack
 
 pytestmark = pytest.mark.filterwarnings("ignore::cellzoo.errors.CellzooWarning")
 
@@ -178,6 +180,16 @@ def test_a_gradient_family_keeps_its_rates_its_scheduler_and_its_log():
     assert [result.logged["first"] for result, _ in results] == pytest.approx([0.05, 0.005])
 
 
+def test_the_manuals_example_trains():
+    page = (Path(__file__).parents[2] / "docs/own-models.md").read_text()
+    code = page.split("```")[1].removeprefix("python\n")
+    assert len(code.splitlines()) < 30
+    exec(code.partition("run = ")[0], names := {"__name__": "__main__"})
+    model = train(names["Gru"], small_dataset(), QUICK | {"units": 8, "stride": 3})
+    scores = Validation(small_dataset(), "soc", ["nominal"]).scores(model.estimator)
+    assert scores["nominal"] < 8
+
+
 def test_the_metric_is_the_one_asked_for():
     results = {
         metric: list_epochs(make_family(Plain), {"epochs": 1}, metric=metric)[0][0]
@@ -282,9 +294,9 @@ def test_a_changed_plug_in_changes_no_model_in_silence(tmp_path, monkeypatch):
     from cellzoo import registry
     from cellzoo.models.network import networks
 
+    families.get("lstm")
     for table in (networks, families):
         monkeypatch.setattr(table, "_items", dict(table._items))
-    families.get("lstm")
     monkeypatch.setattr(registry, "_plug_in_modules", {})
     exec(PLUG_IN, {"__name__": "acme"})
     traced = train("traced", small_dataset(), QUICK | {"stride": 5, "epochs": 4})
@@ -298,6 +310,7 @@ def test_a_changed_plug_in_changes_no_model_in_silence(tmp_path, monkeypatch):
     assert untraced.estimator.flops == traced.estimator.flops == 2 * (3 * 8 + 8)
     saved = [to_checkpoint(model.estimator) for model in (traced, untraced)]
     from_checkpoint(saved[1])
+    assert [list_plug_ins(pack(m)) for m in (traced, untraced)] == [{}, {"untraced": "acme"}]
     exec(PLUG_IN.replace("relu", "tanh"), {"__name__": "acme"})
     signals = small_dataset().select("test")[0].signals
     found, expected = (
@@ -305,6 +318,9 @@ def test_a_changed_plug_in_changes_no_model_in_silence(tmp_path, monkeypatch):
     )
     np.testing.assert_array_equal(found, expected)
     with pytest.raises(CellzooError, match="the code of 'untraced' in acme has changed"):
+        from_checkpoint(saved[1])
+    exec(PLUG_IN.replace("8", "9"), {"__name__": "acme"})
+    with pytest.raises(CellzooError, match="'untraced': its code has changed"):
         from_checkpoint(saved[1])
 
 

@@ -1,7 +1,7 @@
 """Networks that turn a window of features into one estimate: their base, registry and running."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -69,23 +69,29 @@ def load_weights(network: nn.Module, weights: dict[str, np.ndarray]) -> None:
 
 @contextmanager
 def evaluating(network: nn.Module) -> Iterator[torch.device]:
-    """Eval mode for a block, with attention unfused. It leaves no trace on the training."""
+    """Eval mode for a block, in full precision and unfused. It leaves no trace on the training."""
     modes = {module: module.training for module in network.modules()}
-    device, fused = find_device(network), torch.backends.mha.get_fastpath_enabled()
-    torch.backends.mha.set_fastpath_enabled(False)
-    try:
-        with torch.random.fork_rng(devices=[device] if device.type == "cuda" else []):
+    device, attention = find_device(network), torch.backends.mha
+    with ExitStack() as stack:
+        stack.enter_context(torch.random.fork_rng([device] if device.type == "cuda" else []))
+        stack.enter_context(torch.backends.cudnn.flags(enabled=False))
+        stack.callback(attention.set_fastpath_enabled, attention.get_fastpath_enabled())
+        attention.set_fastpath_enabled(False)
+        with suppress(RuntimeError):  # Torch does not say, once its newer settings have been used.
+            if (precision := torch.get_float32_matmul_precision()) != "highest":
+                stack.callback(torch.set_float32_matmul_precision, precision)
+                torch.set_float32_matmul_precision("highest")
+        try:
             network.eval()
             yield device
-    finally:
-        torch.backends.mha.set_fastpath_enabled(fused)
-        network.train(modes[network])
-        for module, training in modes.items():
-            module.training = training
+        finally:
+            network.train(modes[network])
+            for module, training in modes.items():
+                module.training = training
 
 
 def count_flops(network: nn.Module, windows: Tensor) -> int:
-    """Those of matrix products, convolutions and attention, in one pass."""
+    """Those of matrix products, convolutions and attention, in one pass within `evaluating`."""
     from torch.nn.attention import SDPBackend, sdpa_kernel
     from torch.utils.flop_counter import FlopCounterMode
 
@@ -93,7 +99,6 @@ def count_flops(network: nn.Module, windows: Tensor) -> int:
     with (
         torch.enable_grad(),
         torch.backends.mkldnn.flags(enabled=False, allow_tf32=None),
-        torch.backends.cudnn.flags(enabled=False),
         sdpa_kernel(SDPBackend.MATH),
         FlopCounterMode(display=False) as counter,
     ):

@@ -3,15 +3,12 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from cellzoo.data.signals import Signals
+from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError
-
-if TYPE_CHECKING:
-    from cellzoo.models.estimator import Estimator
 
 #: What the names of a checkpoint's probe arrays start with.
 _PREFIX = "probe:"
@@ -21,8 +18,20 @@ _ROWS = 400
 _TOLERANCE = 5e-4
 
 
-def make_probe(estimator: "Estimator") -> dict[str, np.ndarray]:
-    """A made-up drive and charge, over the voltages of all chemistries, and the estimates."""
+class _Estimator(Protocol):
+    period_s: float | None
+
+    @property
+    def further_inputs(self) -> tuple[str, ...]: ...
+
+    def estimate(self, signals: Signals) -> dict[str, Floats]: ...
+
+
+def make_probe(estimator: _Estimator) -> dict[str, np.ndarray]:
+    """A made-up drive and charge, over the voltages of all chemistries, and the estimates.
+
+    Nothing, if the estimator cannot take that log or draws random numbers.
+    """
     half = np.linspace(0, 1, _ROWS // 2)
     load = -1 + np.random.default_rng(0).uniform(-2, 1, len(half))
     current = np.concatenate([load, np.ones(len(half))])
@@ -31,13 +40,14 @@ def make_probe(estimator: "Estimator") -> dict[str, np.ndarray]:
     warmth = 25 + 10 * np.sin(np.arange(_ROWS) / 30)
     table = np.stack([time, voltage, current, warmth, np.full(_ROWS, 0.9)])
     try:
-        return {_SIGNALS: table, _ESTIMATES: _estimate(estimator, table)}
-    except CellzooError:  # It refuses this log, so it cannot be probed.
+        first, second = _estimate(estimator, table), _estimate(estimator, table)
+    except Exception:  # It cannot take this log, which must not stop it from being saved.
         return {}
+    return {_SIGNALS: table, _ESTIMATES: first} if _agree(first, second) else {}
 
 
 def check_probe(
-    estimator: "Estimator",
+    estimator: _Estimator,
     arrays: Mapping[str, np.ndarray],
     plug_ins: Mapping[str, str],
     source: str,
@@ -47,7 +57,7 @@ def check_probe(
         return
     stored, found = arrays[_ESTIMATES], _estimate(estimator, arrays[_SIGNALS])
     named = ", ".join(f"{name!r} in {package}" for name, package in plug_ins.items())
-    if stored.shape != found.shape or not np.allclose(found, stored, 0, _TOLERANCE, equal_nan=True):
+    if not _agree(found, stored):
         raise CellzooError(
             f"{source} no longer gives the estimates that it gave when it was saved: the code of "
             f"{named} has changed.",
@@ -55,7 +65,11 @@ def check_probe(
         )
 
 
-def _estimate(estimator: "Estimator", table: np.ndarray) -> np.ndarray:
+def _agree(one: np.ndarray, other: np.ndarray) -> bool:
+    return one.shape == other.shape and np.allclose(one, other, 0, _TOLERANCE, equal_nan=True)
+
+
+def _estimate(estimator: _Estimator, table: np.ndarray) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):
         extras = dict.fromkeys(estimator.further_inputs, table[2])
         estimates = estimator.estimate(replace(Signals(*table.copy()), extras=extras))

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 
 from cellzoo.data.signals import Rows, Sample
+from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import State, Stepper, register_estimator
 from cellzoo.models.features import Features
 from cellzoo.models.network import Network, load_weights, networks, read_weights, run_network
@@ -53,7 +54,13 @@ class WindowEstimator(TrailingEstimator):
         # Building a network draws random weights, which must not disturb a training's draws.
         with torch.random.fork_rng(devices=[]):
             self.network: Network = networks.get(network_name)(params, len(features.names))
-        load_weights(self.network, weights)
+        try:
+            load_weights(self.network, weights)
+        except RuntimeError as error:
+            raise CellzooError(
+                f"the weights do not fit the network {network_name!r}: its code has changed.",
+                "Install the version that trained the model, or train it again.",
+            ) from error
         self.network.eval()
 
     @property

@@ -61,6 +61,7 @@ _CONDITIONS: dict[str, Callable[[RunRecord], str]] = {
     "data": lambda record: record.data.content_hash,
     "objective": _objective,
     "space": lambda record: _canonical(record.spaces),
+    "code": lambda record: " ".join(digest[:8] for digest in record.code.values()) or "built in",
     "precision": lambda record: record.spec.precision,
     "budget": _budget,
     "workers": _workers,
