@@ -166,7 +166,7 @@ class PopulationBased(PopulationBasedTraining):
 
     def _mutate(self, config: dict[str, Any]) -> dict[str, Any]:
         for key in self.mutated:
-            if is_number(value := config.get(key)):
+            if is_number(value := config.get(key, "")):
                 changed = value * float(self._rng.choice([0.8, 1.25]))
                 config[key] = round(changed) if isinstance(value, int) else changed
         return config
