@@ -198,8 +198,8 @@ def _pace(measured: Measured) -> tuple[float, int]:
 def _label(measured: Measured, recipe: Recipe, intake: Intake) -> None:
     log, findings = measured.log, intake.findings
     steps_s = np.diff(measured.signals.time)
-    step_s, rows = _pace(measured)
-    intake.paces.append((step_s, rows))
+    step_s, loaded_rows = _pace(measured)
+    intake.paces.append((step_s, loaded_rows))
     if intake.is_slow and not recipe.has_period:
         return
     if step_s > long_gap_s(recipe.period_s):

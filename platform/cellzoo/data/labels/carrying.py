@@ -83,7 +83,9 @@ def carry_soc(
     return {
         # Not validated: a cell may be taken below the 0 of its rated capacity.
         ends.log.name: CarriedStart.model_construct(
-            **dict(ends.log.group.label) | {"start_soc": soc},
+            source=ends.log.group.label.source,
+            max_carry_days=ends.log.group.label.max_carry_days,
+            start_soc=soc,
             known_at_s=known_at_s - float(ends.rows.time[0]),
         )
         for sequence in _sequences(logs, rated_ah, period_s)
