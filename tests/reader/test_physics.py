@@ -106,7 +106,16 @@ def test_repeated_rows_stay(tmp_path):
 
 @pytest.mark.parametrize(
     ("key", "cell"),
-    [("v", ""), ("v", "#N/A"), ("v", 0), ("v", 65535), ("i", -999), ("i", "inf"), ("t", "?")],
+    [
+        ("v", ""),
+        ("v", "#N/A"),
+        ("v", 0),
+        ("v", 65535),
+        ("i", -999),
+        ("i", "inf"),
+        ("t", "?"),
+        ("t", 1e307),
+    ],
 )
 def test_a_row_without_a_measurement_is_left_out_by_line(tmp_path, key, cell):
     log = load(tmp_path, named(changed(key, [20], cell)))

@@ -130,6 +130,8 @@ def drop_unusable_rows(table: Table, draft: Draft, time_role: str) -> None:
         role: table.columns[time_role if role == "time" else role] for role in headers.REQUIRED
     }
     absent = {role: ~np.isfinite(draft.values[role]) for role in columns}
+    # Larger times would overflow when they are joined.
+    absent["time"] |= (draft.values["time"] > 1e30) | (draft.values["time"] < -1e30)
     unusable = np.logical_and.reduce([c.cells.is_null().to_numpy() for c in columns.values()])
     if unusable.all():
         raise CellzooError("it has a header but no rows of data.", "Export it again.")
