@@ -141,6 +141,12 @@ def test_inspect_and_convert_odd_names(cli, odd_folder, tmp_path, name):
         assert (tmp_path / out).exists()
 
 
+@on_linux
+def test_a_name_that_is_not_utf_8_can_name_a_trace(odd_folder):
+    with source_files(odd_folder) as files:
+        assert "caf%E9" in [file.stem for file in files]
+
+
 def test_one_bad_file_costs_no_other_its_estimates(cli, tmp_path, monkeypatch):
     (folder := tmp_path / "logs").mkdir()
     (folder / "a.zip").write_bytes(b"PK\3\4 cut off")

@@ -131,4 +131,4 @@ def export(
 
 def _page_path(stem: str, workspace: "Workspace | None") -> Path:
     folder = workspace.reports if workspace else Path(tempfile.mkdtemp(prefix="cellzoo-"))
-    return folder / (re.sub(r"[^\w.-]", "_", stem)[:150] + ".html")
+    return folder / (re.sub(r"[^\w.-]", "_", stem)[:60] + ".html")

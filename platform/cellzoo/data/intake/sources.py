@@ -1,6 +1,7 @@
 """The logs that a user gives: files below folders or inside zips, and DataFrames."""
 
 import os
+import re
 import shutil
 import tempfile
 import zipfile
@@ -99,6 +100,11 @@ def source_files(path: Logs, unopened: Sequence[str] = ()) -> Iterator[list[Sour
         yield sorted(listing.files, key=lambda file: file.path)
 
 
+def _in_unicode(name: str) -> str:
+    """Spell the bytes of a file name that are not UTF-8 as in a URL, so that it can be stored."""
+    return re.sub("[\udc80-\udcff]", lambda byte: f"%{ord(byte[0]) & 0xFF:X}", name)
+
+
 def _is_clutter(name: str) -> bool:
     return name.startswith((".", "~$")) or name == "__MACOSX"
 
@@ -148,6 +154,7 @@ class _Listing:
                 f"{self._shown} holds over {MAX_FILES:,} files, which is the limit.",
                 "Give the folder that holds the logs.",
             )
+        file = replace(file, path=_in_unicode(file.path), shown=_in_unicode(file.shown))
         is_zip = file.path.lower().endswith(".zip")
         if is_zip and not any(fnmatchcase(file.path, glob) for glob in self._unopened):
             self.add_zip(file, depth + 1)
