@@ -120,6 +120,8 @@ class Dataset(Result):
     credit: str = ""
     simulated: bool = False
     notes: DataNotes = NO_NOTES
+    #: The datasets that `cellzoo.data.pool` made this one of, if it did.
+    members: tuple["Dataset", ...] = ()
 
     def select(self, split: Split, kind: Kind | None = None) -> list[Trace]:
         """The traces of "train", "val" or "test"; with `kind`, its "drive" or "charge" ones."""

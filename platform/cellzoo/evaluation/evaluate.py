@@ -57,8 +57,11 @@ def run_scenario(
     model: Model, dataset: Dataset, scenario: str = "nominal", split: Split = "test"
 ) -> list[Outcome]:
     """A model's estimates for each case of one scenario. Unlike `evaluate`, it checks nothing."""
-    model, dataset = _per_cell(model, dataset)
-    return _run(model, make_cases(dataset, split, scenario, model.info.task), dataset)
+    return [
+        outcome
+        for own, part in _by_member(*_per_cell(model, dataset))
+        for outcome in _run(own, make_cases(part, split, scenario, model.info.task), part)
+    ]
 
 
 def evaluate(
@@ -89,20 +92,24 @@ def evaluate(
         >>> result.scenarios["aged"].pooled.rmse
     """
     model, dataset = _per_cell(model, dataset)
-    check_inputs(model.estimator, dataset, dataset.select(split))
+    parts = _by_member(model, dataset)
+    for own, part in parts:
+        check_inputs(own.estimator, part, part.select(split))
     if split == "test":
         check_unseen(model.info, dataset, workspace)
     scores, seconds, samples = {}, 0.0, 0
     for scenario in scenarios:
-        if not (cases := make_cases(dataset, split, scenario, model.info.task)):
+        made = [(m, make_cases(part, split, scenario, m.info.task), part) for m, part in parts]
+        if not (made := [each for each in made if each[1]]):
             continue
         started = time.thread_time()
-        outcomes = _run(model, cases, dataset)
+        outcomes = [outcome for each in made for outcome in _run(*each)]
         seconds += time.thread_time() - started
-        samples += sum(len(case.signals) for case in cases)
+        samples += sum(len(case.signals) for _, cases, _ in made for case in cases)
         score = scores[scenario] = score_outcomes(outcomes)
         if score.soh:
-            score.soh_with_offset = score_soh(_run(model, _with_offsets(cases, dataset), dataset))
+            biased = (_run(m, _with_offsets(cases, part), part) for m, cases, part in made)
+            score.soh_with_offset = score_soh([outcome for each in biased for outcome in each])
     if not scores:
         raise CellzooError(
             f"{dataset.name} has no {split} traces on which to score {model.info.task.upper()}.",
@@ -151,6 +158,12 @@ def _with_offsets(cases: Sequence[Case], dataset: Dataset) -> list[Case]:
         if isinstance(case, History) and len(case.soh_rows)
         for error in current_offsets(dataset.cell.capacity_ah)
     ]
+
+
+def _by_member(model: Model, dataset: Dataset) -> list[tuple[Model, Dataset]]:
+    """Each dataset of a pool, with the model at its capacity."""
+    pooled = [(replace(model, capacity_ah=d.cell.capacity_ah), d) for d in dataset.members]
+    return pooled or [(model, dataset)]
 
 
 def _per_cell(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:

@@ -59,6 +59,12 @@ def find_seen(
     learned: DataSummary, dataset: Dataset, workspace: Workspace | None = None
 ) -> list[str]:
     """The names of the test traces that hold measurements which a model has seen."""
+    if dataset.members:
+        is_own = dataset.content_hash == learned.content_hash
+        is_own = is_own and len(learned.ancestors) == len(dataset.members)
+        exact = learned.model_copy(update={"landmarks": "", "ancestors": [], "name": ""})
+        known = exact if is_own else learned
+        return [name for member in dataset.members for name in find_seen(known, member, workspace)]
     tests, seen = dataset.select("test"), set(learned.seen.split())
     leaked = {index for index, trace in enumerate(tests) if fingerprint(trace) in seen}
     if not leaked and not _is_own(learned, dataset):

@@ -25,6 +25,8 @@ class TrainingData:
         self.cell = dataset.cell
         self.period_s = dataset.period_s
         self.traces = dataset.select("train")
+        #: Of a pool: each of its datasets, at its own period and capacity.
+        self.members = [TrainingData(member) for member in dataset.members]
         self._cache: OrderedDict[Hashable, Any] = OrderedDict()
 
     def select(self, *, charges: bool) -> list[Trace]:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from functools import reduce
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -69,6 +70,11 @@ class DataSummary(_Record):
             seen=" ".join(map(fingerprint, seen)),
             landmarks=_encode(take_landmarks(seen, dataset.period_s, STORED_LANDMARKS)),
         )
+        if dataset.members:
+            # Scaled and resampled, the pool's own traces would not be recognised.
+            summary = summary.model_copy(update={"seen": "", "landmarks": ""})
+            summary.profile.signature = None
+            summary = reduce(cls.tuned_from, map(cls.of, dataset.members), summary)
         return summary.tuned_from(source) if source else summary
 
     def tuned_from(self, source: "DataSummary") -> Self:

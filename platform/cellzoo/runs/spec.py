@@ -16,13 +16,16 @@ from pydantic import (
     ValidationError,
 )
 
+from cellzoo.data.dataset import Dataset
+from cellzoo.data.pool import JOINER
 from cellzoo.errors import CellzooError, unknown_name
 from cellzoo.evaluation.metrics import METRIC_NAMES, Metric
 from cellzoo.models.custom.references import GivenClass, name_family
 from cellzoo.models.space import parse_range
 from cellzoo.runs.ranges import write_entry
 from cellzoo.training.limits import check_sizes
-from cellzoo.training.validation import DEFAULT_EVERY_S
+from cellzoo.training.pooled import PooledValidation, TrainOn
+from cellzoo.training.validation import DEFAULT_EVERY_S, Validation
 from cellzoo.yaml_files import load_yaml, parse_yaml
 
 Cost = Literal["flops", "size_bytes", "parameters"]
@@ -80,6 +83,15 @@ def _sources(value: Any) -> Any:
 
 def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def _pooled(value: Any) -> Any:
+    if not isinstance(value, list | tuple):
+        return value
+    names = [item.name if isinstance(item, Dataset) else item for item in value]
+    if not (names and all(isinstance(name, str) for name in names)):
+        raise ValueError("give a dataset's name, or a list of them")
+    return JOINER.join(names)
 
 
 def _models(value: Any) -> list[str]:
@@ -154,7 +166,8 @@ class SearchSpec(BaseModel):
     model_config = ConfigDict(extra="forbid", validate_by_name=True, serialize_by_alias=True)
 
     name: str | None = None
-    data: str
+    #: A dataset's name, or a list of them.
+    data: Annotated[str, BeforeValidator(_pooled)]
     #: Each a family's name, FILE.py:CLASS, or a LightningModule or torch module's class.
     model: Models | None = None
     searcher: Annotated[Component, _short_for("name")] | None = None
@@ -183,6 +196,20 @@ class SearchSpec(BaseModel):
     metric: Metric = "rmse"
     #: Lightning's, for the training of networks. Estimates are always made in 32 bits.
     precision: Literal["32-true", "bf16-mixed", "16-mixed"] = "32-true"
+    #: With several datasets: whether the model that is scored on one has trained on `all`, on the
+    #: `others` (the other types of cell) or on its `own`. Then, which ones are scored.
+    train_on: TrainOn = "all"
+    validate_on: Names | None = None
+
+    def make_validation(self, dataset: Dataset, task: str) -> Validation:
+        settings = task, self.objective or [], self.validate_every, self.metric
+        if dataset.members:
+            return PooledValidation(dataset, *settings, self.train_on, self.validate_on)
+        if self.train_on != "all" or self.validate_on:
+            raise CellzooError(
+                "train_on and validate_on need several datasets.", "Write data: [a, b, c]."
+            )
+        return Validation(dataset, *settings)
 
     @property
     def family_names(self) -> list[str]:

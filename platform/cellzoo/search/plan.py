@@ -30,7 +30,6 @@ from cellzoo.search.spaces import (
 from cellzoo.storage import check_name
 from cellzoo.training.devices import check_precision, count_useful_gpus
 from cellzoo.training.parameters import default_space, rename_keys
-from cellzoo.training.validation import Validation
 from cellzoo.workspace import Workspace
 
 if TYPE_CHECKING:
@@ -88,9 +87,7 @@ class Plan:
             plan = plan._with_memory(workspace)
         plan.new_searcher()
         plan._check_mutated(getattr(plan.new_scheduler(), "mutated", ()))
-        validation = Validation(
-            dataset, first.task, spec.objective or [], spec.validate_every, spec.metric
-        )
+        validation = spec.make_validation(dataset, first.task)
         for family in chosen.values():
             family.check_data(dataset)
         return replace(plan, baseline=validation.score_baseline(), code=digest_code(chosen))

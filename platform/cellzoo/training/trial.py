@@ -19,9 +19,10 @@ from cellzoo.models.model import Model
 from cellzoo.models.space import Params, middle
 from cellzoo.training.failures import noting_warnings
 from cellzoo.training.parameters import rename_keys, resolve_space
+from cellzoo.training.pooled import PooledValidation
 from cellzoo.training.resuming import Resumer
 from cellzoo.training.trainer import fit_family, read_logged
-from cellzoo.training.validation import Validation
+from cellzoo.training.validation import DEFAULT_EVERY_S, Scores, Validation
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,9 @@ class _ScoreEachEpoch(Checkpoint):
         validation: Validation,
         on_epoch: Callable[[EpochResult], bool],
         resumer: Resumer,
+        crossed: list[Scores],
     ) -> None:
+        self._crossed = crossed
         self._save = resumer.save
         self._family = family
         self._validation = validation
@@ -62,7 +65,8 @@ class _ScoreEachEpoch(Checkpoint):
     def on_train_epoch_end(self, trainer: Trainer, module: LightningModule) -> None:
         family, epoch = self._family, trainer.current_epoch + 1
         estimator = with_filter(family.estimator(), family.params, family.data.period_s)
-        scores = self._validation.scores(estimator)
+        crossed = self._crossed[:epoch]
+        scores = crossed[-1] if crossed else self._validation.scores(estimator)
         is_last = epoch == family.epochs or trainer.should_stop
         result = EpochResult(epoch, is_last, estimator, scores, read_logged(trainer), self._save)
         if not math.isfinite(result.score):
@@ -87,6 +91,19 @@ def run_trial(
 
     `resume_from` is an epoch's saved state, as `resuming.read_state` returns it.
     """
+
+    def train_fold(data: TrainingData, validation: Validation) -> list[Scores]:
+        found: list[Scores] = []
+
+        def keep(result: EpochResult) -> bool:
+            found.append(result.scores)
+            return True
+
+        options: dict[str, Any] = {"seed": seed, "use_gpu": use_gpu, "precision": precision}
+        run_trial(family, params, data, validation, keep, start_from=start_from, **options)
+        return found
+
+    crossed = validation.cross_validate(train_fold)
     resumer = Resumer(resume_from)
     torch.manual_seed(seed)
     try:
@@ -98,7 +115,7 @@ def run_trial(
             torch.set_flush_denormal(True)
             fit_family(
                 module,
-                [resumer, _ScoreEachEpoch(module, validation, on_epoch, resumer)],
+                [resumer, _ScoreEachEpoch(module, validation, on_epoch, resumer, crossed)],
                 validation_batches=module.validation_batches(validation.traces),
                 use_gpu=use_gpu and family.can_use_gpu(),
                 precision=precision,
@@ -145,7 +162,8 @@ def train(
             on_epoch(result)
         return True
 
-    validation = Validation(dataset, family.task, family.objective)
+    kind = PooledValidation if dataset.members else Validation
+    validation = kind(dataset, family.task, family.objective, DEFAULT_EVERY_S, "rmse")
     run_trial(family, chosen, TrainingData(dataset), validation, keep_best, seed=seed)
     data = DataSummary.of(dataset)
     return Model(

@@ -1,6 +1,7 @@
 """The score that a search minimises."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from cellzoo.errors import CellzooError
 from cellzoo.evaluation.metrics import METRICS, Metric
 from cellzoo.evaluation.running import check_inputs, run_cases
 from cellzoo.models.estimator import Estimator
+
+if TYPE_CHECKING:
+    from cellzoo.models.family import TrainingData
+
+#: The error in each scenario, in percentage points.
+Scores = dict[str, float]
 
 #: By default, validation scores one sample in this many seconds. Neighbours say nearly the same,
 #: and scoring them all would cost a windowed network more than its training does.
@@ -74,6 +81,13 @@ class Validation:
             )
             for scenario, cases in self._cases.items()
         }
+
+    def cross_validate(
+        self, train: Callable[["TrainingData", "Validation"], list[Scores]]
+    ) -> list[Scores]:
+        """Each epoch's scores, if they are those of other models than the one that a trial keeps.
+        `train` trains such a model, and returns its own."""
+        return []
 
     def score_baseline(self) -> float | None:
         """The objective of a plain estimate: the mean SOH, or the usual SOC at each voltage."""

@@ -26,7 +26,9 @@ def register(app: typer.Typer) -> None:
 
 def search(
     spec: Annotated[Path | None, typer.Argument(metavar="[SPEC.yaml]")] = None,
-    data: Annotated[str | None, Option(help="The dataset; `sample` is built in.")] = None,
+    data: Annotated[
+        str | None, Option(help="The dataset, or several as A+B; `sample` is built in.")
+    ] = None,
     model: Annotated[
         list[str] | None,
         Option(help="A family, or your own FILE.py:CLASS. Repeat it to search several."),

@@ -1,5 +1,6 @@
 """Datasets by name: the embedded ones, and those of a workspace, which DVC versions."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 from cellzoo.data.dataset import Dataset
 from cellzoo.data.findings import LogFinding
+from cellzoo.data.pool import pool_datasets
 from cellzoo.data.stored.record import RECORD_FILE, read_dataset, read_description, write_dataset
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.storage import check_name, move, new_folder, remove
@@ -68,8 +70,12 @@ def dataset_folder(name: str, workspace: Workspace | None) -> Path:
 def open_dataset(name: str, workspace: Workspace | None) -> Dataset:
     """Open `NAME` or a variant: `NAME:CELL`, `NAME:train=GLOB,GLOB`, `NAME:period=SECONDS`.
 
-    Variants can be chained, and apply from left to right.
+    Variants can be chained, and apply from left to right. `NAME+NAME` pools datasets.
     """
+    # A glob may hold the joiner too, as in `train=*+25degC*`.
+    known = "|".join(map(re.escape, dataset_names(workspace))) if ":" in name else "[^+]+"
+    if len(names := re.split(rf"\+(?=(?:{known})(?:[:+]|$))", name)) > 1:
+        return pool_datasets([open_dataset(member, workspace) for member in names])
     dataset = read_dataset(dataset_folder(name, workspace))
     for variant in name.split(":")[1:]:
         dataset = _vary(dataset, variant)

@@ -8,7 +8,7 @@ import threading
 import time
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import ray
@@ -17,6 +17,7 @@ from ray import tune
 from threadpoolctl import threadpool_limits
 
 from cellzoo.data.dataset import Dataset
+from cellzoo.data.pool import without_test
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import from_checkpoint, to_checkpoint
 from cellzoo.models.family import Family, TrainingData
@@ -56,9 +57,8 @@ class Job:
 
     @classmethod
     def from_plan(cls, plan: "Plan", store: CheckpointStore) -> "Job":
-        traces = tuple(trace for trace in plan.dataset.traces if trace.split != "test")
         weights = to_checkpoint(plan.start_from.estimator) if plan.start_from else None
-        return cls(plan.spec, replace(plan.dataset, traces=traces), plan.families, store, weights)
+        return cls(plan.spec, without_test(plan.dataset), plan.families, store, weights)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"families": pack_families(self.families)}
@@ -199,9 +199,7 @@ class TrialWorker(tune.Trainable):
         threadpool_limits(_threads(spec))
         self._job = job
         self._data = TrainingData(job.dataset)
-        self._validation = Validation(
-            job.dataset, task, spec.objective or [], spec.validate_every, spec.metric
-        )
+        self._validation = spec.make_validation(job.dataset, task)
         self._running: tuple[_Training, threading.Thread] | None = None
         # All that exists by now lasts as long as the worker, so later collections can skip it.
         gc.freeze()
