@@ -10,7 +10,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
@@ -80,8 +80,16 @@ def write_atomically(path: Path, content: str | bytes, *, mode: int | None = Non
     """Replace `path` in one step: a reader, or a crash, finds the old file or the new one."""
     # A file name that is not UTF-8 may be among the text.
     content = content.encode(errors="backslashreplace") if isinstance(content, str) else content
+    with new_file(path, mode=mode) as file:
+        file.write(content)
+
+
+@contextmanager
+def new_file(path: Path, *, mode: int | None = None) -> Iterator[BinaryIO]:
+    """Yield a scratch file that replaces `path` if the block succeeds."""
     if path.is_char_device() or path.is_fifo():  # such as /dev/null, which must not be replaced
-        path.write_bytes(content)
+        with path.open("wb") as file:
+            yield file
         return
     check_local(path.parent)
     path = path.resolve()  # a link, such as /dev/stdout, stays a link
@@ -90,7 +98,7 @@ def write_atomically(path: Path, content: str | bytes, *, mode: int | None = Non
         with scratch.open("wb") as file:
             if mode is not None:
                 scratch.chmod(mode)
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         move(scratch, path)

@@ -70,7 +70,7 @@ def _parse(table: Table, options: ReadOptions, findings: Findings) -> Draft:
     return draft
 
 
-def _read(source: Path | pd.DataFrame, options: ReadOptions) -> Log:
+def _read(source: Path | pd.DataFrame, options: ReadOptions, skipped: int | None) -> Log:
     findings = Findings()
     if isinstance(source, pd.DataFrame):
         table = read_dataframe(source, options, findings)
@@ -80,6 +80,7 @@ def _read(source: Path | pd.DataFrame, options: ReadOptions) -> Log:
         kind = "a folder" if source.is_dir() else "not a regular file"
         cause = f"this is {kind}." if source.exists() else "no such file."
         raise CellzooError(cause, "Give the path of one log.")
+    table.numbers = table.numbers + skipped if skipped else table.numbers
     format, draft = table.format, _parse(table, options, findings)
     del table
     pa.default_memory_pool().release_unused()
@@ -91,19 +92,23 @@ def _read(source: Path | pd.DataFrame, options: ReadOptions) -> Log:
     check_one_channel(draft)
     settle_sign(draft)
     settle_temperature(draft)
-    if isinstance(source, pd.DataFrame):
-        return Log(Path(_FRAME), format, frame.build_frame(draft), list(findings), draft.numbers)
-    return Log(source, format, frame.build_frame(draft), list(findings))
+    path = Path(_FRAME) if isinstance(source, pd.DataFrame) else source
+    rows = draft.numbers if isinstance(source, pd.DataFrame) or skipped is not None else None
+    return Log(path, format, frame.build_frame(draft), list(findings), rows, draft.names)
 
 
 def read_log(
-    path: str | os.PathLike[str] | pd.DataFrame, options: ReadOptions | None = None
+    path: str | os.PathLike[str] | pd.DataFrame,
+    options: ReadOptions | None = None,
+    *,
+    skipped: int | None = None,
 ) -> Log:
     """Read one log, and return what was found in it beside its rows.
 
     Args:
         path: A cycler's export, or a DataFrame with any headers.
         options: What detection cannot know.
+        skipped: If the file is a part of a longer one, how many of that one's rows come before it.
 
     Raises:
         CellzooError: The log is faulty or ambiguous. `NotALog` if it is something else.
@@ -114,7 +119,7 @@ def read_log(
     shown = _FRAME if isinstance(path, pd.DataFrame) else path
     try:
         with np.errstate(all="ignore"):
-            return _read(source, options or ReadOptions())
+            return _read(source, options or ReadOptions(), skipped)
     except CellzooError as error:
         raise with_cause(error, f"{shown}: {error.cause}") from error.__cause__
     except MemoryError:

@@ -1,7 +1,7 @@
 """What goes into the reader and what comes out."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -70,8 +70,11 @@ class Log:
     format: str
     frame: pd.DataFrame
     findings: list[Finding]
-    #: If a DataFrame was read: for each row of `frame`, its position in that DataFrame.
+    #: If a DataFrame was read: for each row of `frame`, its position in that DataFrame. If a
+    #: part of a file was: its number in the whole file.
     rows: Rows | None = None
+    #: The header that was taken for each role, such as "voltage".
+    headers: dict[str, str] = field(default_factory=dict)
 
 
 class ReadOptions(BaseModel):
