@@ -19,6 +19,7 @@ from reader.log_files import as_text, assert_true, load, named, truth
 from scipy.io import savemat
 
 from cellzoo.api import prediction
+from cellzoo.data.intake.sources import source_files
 from cellzoo.data.reader import read_log, roles
 from cellzoo.data.reader.table import MAX_COLUMNS
 from cellzoo.errors import CellzooError

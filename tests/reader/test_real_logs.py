@@ -1,6 +1,7 @@
 """Real exports, checked against their own dates and counters."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from reader.log_files import reported
 
@@ -67,3 +68,11 @@ def test_the_sign_of_a_pack_whose_voltage_lags(real_data):
     path = real_data / "vehicles/bmw-i3/TripB06.csv"
     assert not reported(read_log(path))
     assert "current-sign" in reported(read_log(path, ReadOptions(discharge_positive=True)))
+
+
+def test_a_cars_pack_is_told_from_its_heater_without_their_names(real_data):
+    path = real_data / "vehicles/bmw-i3/TripB06.csv"
+    table = pd.read_csv(path, sep=";", encoding="cp1252").drop(columns="Heater Voltage [V]")
+    names = {"Battery Current [A]": "Second [A]", "Heater Current [A]": "First [A]"}
+    log = read_log(table.rename(columns=names).iloc[:, ::-1])
+    assert list(log.frame[CURRENT]) == list(table["Battery Current [A]"])

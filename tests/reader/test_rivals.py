@@ -183,3 +183,11 @@ def test_the_newest_row_first_beside_a_countdown(tmp_path):
 def test_a_sensor_that_is_not_on_a_cell(tmp_path, others):
     quick = T.assign(t=T.t / 6)
     assert_true(load(tmp_path, named(quick, "tvi") | others), "c")
+
+
+def test_a_better_name_does_not_outweigh_a_much_better_answer(tmp_path):
+    pulsed = T.assign(i=-1.0 - T.index % 2, v=4 - 0.04 * (T.index % 2))
+    noise = np.random.default_rng(0).normal(0, 0.05, len(T))
+    table = named(pulsed, "ti") | {"Voltage": pulsed.v + 9 + noise, "Zork Voltage": pulsed.v}
+    with pytest.raises(CellzooError, match="could each be the voltage"):
+        load(tmp_path, table)
