@@ -90,9 +90,10 @@ MISTAKES = {
 
 
 @pytest.mark.parametrize("cause", MISTAKES)
-def test_a_mistake_is_refused_with_its_cause(cause):
+def test_a_mistake_is_refused_with_its_cause(cause, capfd):
     with pytest.raises(CellzooError, match=cause):
         try_out(MISTAKES[cause])
+    assert capfd.readouterr().out == ""
 
 
 def test_what_only_looks_like_a_mistake_passes():

@@ -17,9 +17,12 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import cellzoo
 from cellzoo.errors import CellzooError
 from cellzoo.models.custom.code import UsersCode
+from cellzoo.models.custom.family import make_family
+from cellzoo.models.custom.references import find_class
 from cellzoo.report.run import run_report
 from cellzoo.runs.record import Run
 from cellzoo.search.backend.cluster import ray_session
+from cellzoo.search.backend.shipping import pack_families
 
 HERE = Path(__file__).parent
 LOG = HERE.parent / "fixtures/v1/log.csv"
@@ -76,12 +79,19 @@ class Net(L.LightningModule):
         return torch.optim.Adam(self.parameters(), self.rate)
 '''
 LAYERS = """
+import functools
+
+import my_layers
 from torch import nn
 
 UNITS = 4
 
+@functools.cache
+def count_units():
+    return my_layers.UNITS
+
 def make_head(size):
-    return nn.Sequential(nn.Linear(size, UNITS), nn.ReLU(), nn.Linear(UNITS, 1))
+    return nn.Sequential(nn.Linear(size, count_units()), nn.ReLU(), nn.Linear(UNITS, 1))
 """
 
 
@@ -232,6 +242,16 @@ def test_a_mistake_stops_a_search_before_ray_starts(workspace, monkeypatch):
             with pytest.raises(CellzooError, match=cause):
                 cellzoo.search(data="sample", model=model)
     assert cellzoo.list_runs().empty
+
+
+@pytest.mark.slow
+def test_packed_code_runs_where_its_files_are_not(files):
+    module_class = find_class("net.py:Net", [files])
+    (files / "packed").write_bytes(pack_families({"Net": make_family(module_class)}))
+    for name in ("net.py", "my_layers.py"):
+        (files / name).unlink()
+    unpack = "import pickle; net = pickle.load(open('packed', 'rb'))[0]['Net'].module_class(3)"
+    assert "out_features=4" in run(sys.executable, "-c", f"{unpack}; print(net)", cwd=files)
 
 
 @pytest.mark.parametrize(

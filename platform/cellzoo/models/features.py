@@ -79,7 +79,7 @@ class Features(BaseModel):
         # A further column may be in any unit, such as a strain in metres.
         is_further = np.array([name not in SOURCES for name in names])
         varies = spread > 1e-6 * np.where(is_further, np.abs(values).max(axis=0), 1)
-        for index in np.flatnonzero(is_further & ~varies):
+        for index in np.flatnonzero(is_further & ~varies).tolist():
             raise CellzooError(
                 f"the column {names[index]} does not vary in the training traces.",
                 "Take it out of `inputs`.",

@@ -44,7 +44,7 @@ class GradientFamily(Family):
         "weight_decay": (0, math.inf),
         "clip_norm": (0, math.inf),
     }
-    precisions: ClassVar = ("32-true", "bf16-mixed")
+    precisions: ClassVar[tuple[str, ...]] = ("32-true", "bf16-mixed")
     params: Params
     steps_per_epoch: int
 
@@ -106,6 +106,6 @@ class GradientFamily(Family):
                     self.steps_per_epoch if config.interval == "epoch" else 1
                 )
                 if (steps_before + step + 1) % steps == 0:
-                    config.scheduler.step()
+                    config.scheduler.step()  # type: ignore[call-arg]
         if not torch.isfinite(loss):
             raise FloatingPointError("training diverged: the loss is not finite")

@@ -100,8 +100,9 @@ class Plan:
         from cellzoo.training.dry_run import dry_run
 
         pack_families(self.families)
+        source = self.start_from.estimator if self.start_from else None
         for name in self.code:
-            family, source = self.families[name], self.start_from and self.start_from.estimator
+            family = self.families[name]
             space = {**default_space(family), **rename_keys(family, self.spaces[name])}
             dry_run(family, space, self.dataset, start_from=source, precision=self.spec.precision)
 

@@ -115,7 +115,7 @@ def make_family(
     name = module_class.__name__
     if name in FAMILIES:
         raise CellzooError(f"the model family {name!r} is built in.", "Rename your class.")
-    facts = {"name": name, "__module__": module_class.__module__, "__doc__": module_class.__doc__}
+    facts: dict[str, Any] = {"name": name, "__module__": module_class.__module__}
     if issubclass(module_class, Family):
         return type(name, (module_class,), facts)
     base = LightningFamily if find_lightning_package(module_class) else ModuleFamily

@@ -73,7 +73,8 @@ def find_class(model: str, folders: Sequence[Path]) -> type | None:
 
 @cache
 def _run_file(path: Path, source: bytes) -> ModuleType:
-    packages, root = [], path.parent
+    packages: list[str] = []
+    root = path.parent
     while (root / "__init__.py").is_file() and root != root.parent:
         packages, root = [root.name, *packages], root.parent
     # Not the file's own name, which may be that of a library.

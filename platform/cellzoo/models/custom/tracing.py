@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import onnx
@@ -81,7 +82,7 @@ class Tracer:
         file = io.BytesIO()
         try:
             # The tracer warns of all that might not generalise. `_checked` finds out.
-            with warnings.catch_warnings(action="ignore"):
+            with warnings.catch_warnings(action="ignore"), _no_graph_dump():
                 torch.onnx.export(
                     _Estimates(self._network).eval(),
                     (example,),
@@ -125,6 +126,17 @@ class Tracer:
     def _refusal(self, reason: str, fix: str) -> Untraceable:
         name = type(self._network).__name__
         return Untraceable(f"{name} cannot be stored as an ONNX graph: {reason}.", fix)
+
+
+@contextmanager
+def _no_graph_dump() -> Iterator[None]:
+    """When an export fails, torch prints its whole graph on standard output, unasked."""
+    names, log = vars(torch._C), getattr(torch._C, "_jit_onnx_log", None)
+    names["_jit_onnx_log"] = lambda *parts: None
+    try:
+        yield
+    finally:
+        names["_jit_onnx_log"] = log
 
 
 def _agree(found: np.ndarray, expected: np.ndarray) -> bool:

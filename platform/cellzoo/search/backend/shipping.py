@@ -6,6 +6,7 @@ import pickle
 import sys
 from collections.abc import Mapping
 from contextlib import ExitStack
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -23,15 +24,23 @@ from cellzoo.search.own_models import list_classes
 
 _REGISTRIES: tuple[Registry[Any], ...] = (networks, estimators, predictors)
 _LOCAL_FACTS = ("__builtins__", "__loader__", "__spec__")
+# These would be sent by name.
+_CACHED_FUNCTION: Any = type(lru_cache(print))
 
 
 class _Pickler(cloudpickle.CloudPickler):
     def reducer_override(self, value: Any) -> Any:
-        """A module is made before it is filled, so modules may refer to each other."""
+        if isinstance(value, _CACHED_FUNCTION) and is_users_module(value.__module__):
+            return _cache_again, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, ModuleType) and is_users_module(value.__name__):
+            # It is made before it is filled, so modules may refer to each other.
             content = {key: item for key, item in vars(value).items() if key not in _LOCAL_FACTS}
             return _make_module, (value.__name__,), content
         return super().reducer_override(value)
+
+
+def _cache_again(function: Any, options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
 
 
 def _make_module(name: str) -> ModuleType:
@@ -73,7 +82,10 @@ def pack_families(families: Mapping[str, type[Family]]) -> bytes:
 
 def unpack_families(packed: bytes) -> dict[str, type[Family]]:
     """On a worker: what the driver packed."""
-    families, registered, modules, lines = pickle.loads(packed)
+    try:
+        families, registered, modules, lines = pickle.loads(packed)
+    except ModuleNotFoundError as error:
+        raise CellzooError(f"the model's code needs {error.name}, which this node lacks.") from None
     sys.modules.update(modules)
     for registry, items in zip(_REGISTRIES, registered, strict=False):
         registry.adopt(items)
