@@ -49,7 +49,7 @@ class MultiFidelity(SpaceSearcher):
         cpu_s: The CPU-seconds planned. With it, cheap trials are preferred while much of it is left
             (Lee et al. 2020), so suggestions depend on timing.
         cost_ratios: By key, a training's cost at the top of that range over that at its bottom.
-            With them cheap trials are preferred on any budget, and suggestions still repeat.
+            Without `cpu_s`, they say which trials are cheap, and suggestions still repeat.
     """
 
     def __init__(
@@ -251,14 +251,15 @@ class MultiFidelity(SpaceSearcher):
         return "local" if spent["global"] > share * sum(spent.values()) else "global"
 
     def _cost_slopes(self) -> Point:
-        """How the logarithm of an epoch's cost grows along each axis, by ridge regression."""
-        told = np.log([self._cost_ratios.get(name, 1) for name in self.space.names])
+        """How the logarithm of an epoch's cost grows along each axis: as told, or as timed."""
+        if not self._cpu_s:
+            return np.log([self._cost_ratios.get(name, 1) for name in self.space.names])
         tried, curves = self._points, self._all_curves
         timed = [i for i, curve in enumerate(curves) if curve.epochs and curve.cpu_s > 0]
-        if not (self._cpu_s and timed):
-            return told
+        if not timed:
+            return np.zeros(len(self.space))
         costs = np.log([curves[i].cpu_s / curves[i].epochs for i in timed])
         offsets = tried[timed] - tried[timed].mean(axis=0)
         return np.linalg.solve(
-            offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs + 0.2 * told
+            offsets.T @ offsets + 0.2 * np.eye(len(self.space)), offsets.T @ costs
         )

@@ -46,7 +46,7 @@ def test_trials_run_on_both_nodes_and_outlive_one(root, outcome):
     assert {trial.worker.split("/")[0] for trial in run.trials} == {"10.77.0.10", "10.77.0.11"}
     rerun = run.trial(outcome["killed_trial"])
     assert rerun.worker.startswith("10.77.0.11/")
-    assert [point.epoch for point in rerun.curve] == [1, 2, 3]
+    assert [point.epoch for point in rerun.curve] == [1, 2, 3] and rerun.lost_epochs
     assert run.model().estimator.parameter_count == run.best.best.parameters
     assert outcome["left_in_storage"] == []
 

@@ -102,7 +102,9 @@ def fixed_search(base: SearchSpec, settings: Sequence[Setting], **changes: Any) 
         for s in distinct
     ]
     return SearchSpec.of(
-        base.model_copy(update={"time_budget": None, "compute": None, "trade_off": None}),
+        base.model_copy(
+            update={"time_budget": None, "compute": None, "trade_off": None, "space": {}}
+        ),
         model=models,
         space=space,
         start=start if len(distinct) > 1 else [],
