@@ -61,6 +61,7 @@ if TYPE_CHECKING:
     from cellzoo.data.reader import read
     from cellzoo.demo import run_demo
     from cellzoo.evaluation.evaluate import Evaluation
+    from cellzoo.models.faults import Fault
     from cellzoo.models.model import Model
     from cellzoo.models.stream import Gauge, RejectedSample
     from cellzoo.runs.comparison import Comparison
@@ -80,6 +81,7 @@ __all__ = [
     "Comparison",
     "Dataset",
     "Evaluation",
+    "Fault",
     "Gauge",
     "Model",
     "Prediction",
@@ -181,6 +183,7 @@ _NAMES_BY_MODULE = {
     "data.reader": ["read"],
     "data.dataset": ["Dataset"],
     "evaluation.evaluate": ["Evaluation"],
+    "models.faults": ["Fault"],
     "models.model": ["Model"],
     "models.stream": ["Gauge", "RejectedSample"],
     "runs.comparison": ["Comparison"],

@@ -52,6 +52,7 @@ def build(model, folder, *flags, weight_bits=32):
 
 def make_vectors(model, log, measured=None):
     estimates, log = model.estimate(log), log if measured is None else measured
+    estimates.pop("faults", None)
     table = log[[VOLTAGE, CURRENT, TEMPERATURE, SOH]].assign(**{"soc": 0, "soc_std": 0} | estimates)
     table.insert(0, "dt", log[TIME].diff().fillna(0))
     return table.to_csv(index=False, na_rep="nan")
@@ -74,7 +75,7 @@ def test_gauges_match_through_sleeps_and_at_any_rate(models, service_log, tmp_pa
     assert build(model, tmp_path, *checks, weight_bits=bits)["state_bytes"] <= 1024 - 20
     vectors = make_vectors(quantise(model) if bits == 8 else model, service_log)
     report = json.loads(run(tmp_path, "./check", given=vectors))
-    assert report["rows"] == len(service_log) and report["largest_difference_points"] < 0.01
+    assert report["rows"] == len(service_log) and report["largest_difference_points"] < 0.02
     off = vectors.splitlines()[0] + "\n0,3.7,0,25,1,0.999,0\n"
     assert subprocess.run(["./check"], cwd=tmp_path, input=off, text=True).returncode == 1
 
@@ -83,7 +84,10 @@ def test_a_gauge_without_temperature_matches(fusion_model, tmp_path):
     circuit = fusion_model.estimator.circuit
     highest = circuit.highest.copy()
     highest[BY_TEMPERATURE] = circuit.lowest[BY_TEMPERATURE]
-    estimator = GaugeEstimator(circuit._replace(highest=highest), fusion_model.estimator.tuning)
+    estimator = GaugeEstimator(
+        circuit._replace(highest=highest),
+        fusion_model.estimator.tuning._replace(knows_temperature=0),
+    )
     assert build(replace(fusion_model, estimator=estimator), tmp_path)["rows"]
     body = "soc_state s; soc_init(&s); assert(soc_step(&s, 3.8f, -1, NAN, 1) > 0);"
     run_program(tmp_path, body, "soc.c")

@@ -7,6 +7,7 @@ import pytest
 from gauge.flat_cell import CAPACITY_AH, drive, ocv, simulate, steady
 from scipy.signal import lfilter
 
+from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.models.gauge.estimator import GaugeEstimator
@@ -32,7 +33,7 @@ def cycles(count, soh):
 
 @pytest.mark.parametrize(("family", "most_points"), [("fusion", 1.0), ("ekf", 1.5)])
 def test_it_holds_in_every_scenario_and_knows_its_error(gauges, sample, family, most_points):
-    scores = evaluate(gauges[family], sample).scenarios
+    scores = evaluate(gauges[family], sample, scenarios=SCENARIOS).scenarios
     assert len(scores) == 10
     for scenario, score in scores.items():
         assert score.pooled.rmse < most_points, scenario
@@ -42,7 +43,7 @@ def test_it_holds_in_every_scenario_and_knows_its_error(gauges, sample, family, 
 
 
 def test_pulse_and_steady_tests_train_it_for_drives_on_a_flat_curve(flat_gauge, flat):
-    scores = evaluate(flat_gauge, flat).scenarios
+    scores = evaluate(flat_gauge, flat, scenarios=SCENARIOS).scenarios
     assert scores["nominal"].pooled.rmse < 1
     assert scores["nominal"].rest_drift < 1
     # Counting alone would be 5 points off.
@@ -115,8 +116,9 @@ def test_a_strange_relaxation_widens_the_interval_and_barely_moves_soc(gauges, s
         np.append(driven.current, 0 * rest_s),
         np.append(driven.temperature, driven.temperature[-1] + 0 * rest_s),
     )
-    held = retuned(gauge, rest_correction=0.001).estimate(signals)
-    free = retuned(gauge, rest_correction=1).estimate(signals)
+    # It is strange enough for an alarm too, which would end the hold.
+    held = retuned(gauge, rest_correction=0.001, usual_surprise=9).estimate(signals)
+    free = retuned(gauge, rest_correction=1, usual_surprise=9).estimate(signals)
     assert np.ptp(held["soc"][end:]) < 0.003 < np.ptp(free["soc"][end:])
     assert (held["soc_std"] - free["soc_std"]).max() > 1e-4
 

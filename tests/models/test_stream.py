@@ -111,7 +111,7 @@ def test_a_wrong_state_is_refused(gauge_model):
     gauge.step(**GOOD)
     state, identity = gauge.state(), saved_state.identify(gauge_model)
     later = state[:4] + b"\x09" + state[5:-4]
-    values, _, latest = saved_state.unseal(state, identity)
+    values, _, latest = saved_state.read(state)[1]
     for wrong, expected in [
         (b"", "not a gauge's state"),
         ("cell.state", "not a gauge's state"),

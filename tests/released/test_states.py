@@ -32,3 +32,14 @@ def test_a_state_of_c_loads(saved):
     # Firmware reads back as many bytes as it would save.
     assert gauge.restore(state.ljust(4096)[: len(gauge.state())]) == 0
     assert go_on(gauge, saved) == pytest.approx(saved["c"]["then"], abs=1e-5)
+
+
+def test_soc_carries_over_to_the_default_version(saved):
+    model = load(saved["label"].partition("@")[0], saved["series"])
+    gauges = [model.stream(base64.b64decode(saved["python"]["state"]))]
+    assert gauges[0].latest["soc"] == pytest.approx(saved["python"]["soc"])
+    if load(saved["label"], 1).estimator.kind == "gauge" and shutil.which("gcc"):
+        gauges.append(GaugeInC(model))
+        assert gauges[1].restore(base64.b64decode(saved["c"]["state"])) == 0
+    for gauge in gauges:
+        assert go_on(gauge, saved)[0] == pytest.approx(saved["python"]["then"][0], abs=0.03)

@@ -94,6 +94,8 @@ def list_scenario_rows(evaluation: "Evaluation") -> list[dict[str, Any]]:
                 "coverage": score.coverage,
                 "mean_std": score.mean_std,
                 "rest_drift": score.rest_drift,
+                "overconfident": score.overconfident,
+                "faulty": score.faulty,
                 "soh_mae": score.soh and score.soh.mae,
                 "soh_max_error": score.soh and score.soh.max_error,
                 "soh_mae_with_offset": score.soh_with_offset and score.soh_with_offset.mae,

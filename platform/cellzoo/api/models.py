@@ -94,7 +94,6 @@ def evaluate(
         >>> cellzoo.evaluate(run.model(), "my-cell").to_frame()
     """
     from cellzoo.api.datasets import open_dataset
-    from cellzoo.data.scenarios import SCENARIOS
     from cellzoo.evaluation import evaluate as scoring
     from cellzoo.zoo.lineage import with_lineage
 
@@ -103,7 +102,7 @@ def evaluate(
     loaded = load(model, workspace, capacity_ah=capacity_ah, series=series)
     dataset = open_dataset(loaded.info.data.name if data is None else data, workspace)
     _check_battery(loaded, dataset, split)
-    chosen = [scenarios] if isinstance(scenarios, str) else list(scenarios or SCENARIOS)
+    chosen = [scenarios] if isinstance(scenarios, str) else list(scenarios or ()) or None
     home = nearest_workspace(workspace)
     loaded = with_lineage(loaded, home)
     return scoring.evaluate(loaded, dataset, split=split, scenarios=chosen, workspace=home)

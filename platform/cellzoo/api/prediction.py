@@ -84,6 +84,8 @@ def predict(
     series: int | None = None,
     soh: float | None = None,
     workspace: WorkspaceLike = None,
+    start_soc: float | None = None,
+    start_soh: float | None = None,
     **read_options: Any,
 ) -> Prediction:
     """Estimate SOC or SOH for each row of one log or of many.
@@ -96,6 +98,8 @@ def predict(
         series: The number of cells that the voltage spans. Columns of cell voltages imply it.
         soh: The cell's SOH as a fraction, for a model that takes it as an input.
         workspace: See `init`.
+        start_soc: The SOC at each log's first row, as a fraction, if it is known.
+        start_soh: Likewise the SOH.
         **read_options: Those of `read`, such as ``temperature_c=25`` or ``time_unit="h"``.
 
     Returns:
@@ -106,6 +110,7 @@ def predict(
         >>> cellzoo.predict("lg-hg2-fusion", "trips/", capacity_ah=6.0, series=12).to_frame()
     """
     loaded = load(model, workspace, capacity_ah=capacity_ah, series=series)
+    loaded = loaded.starting_from(start_soc, start_soh)
     found = []
     for log in estimate_logs(loaded, logs, ReadOptions.checked(**read_options), soh):
         if isinstance(log, LogEstimates):

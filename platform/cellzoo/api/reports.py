@@ -10,7 +10,7 @@ from cellzoo.api.models import load
 from cellzoo.api.prediction import Prediction
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.scenarios import SCENARIOS
+from cellzoo.data.scenarios import ALL_SCENARIOS
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
 from cellzoo.models.model import Model
 from cellzoo.report.model import model_report
@@ -101,10 +101,10 @@ def make_report(
     split: Literal["test", "val"] = "test",
     scenarios: Iterable[str] | None = None,
 ) -> RunReport:
-    chosen = list(scenarios or SCENARIOS)
-    for name in chosen:
-        if name not in SCENARIOS:
-            raise unknown_name("scenario", name, SCENARIOS)
+    chosen = list(scenarios or ()) or None
+    for name in chosen or ():
+        if name not in ALL_SCENARIOS:
+            raise unknown_name("scenario", name, ALL_SCENARIOS)
     if isinstance(subject, Run):
         return run_report(subject, workspace, split=split, scenarios=chosen)
     try:

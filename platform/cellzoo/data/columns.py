@@ -22,6 +22,8 @@ SOC = "soc"
 SOH = "soh"
 #: One standard deviation of the SOC estimate, from estimators that give one.
 SOC_STD = "soc_std"
+#: Bits that say what is wrong with the signals, from gauges that can tell.
+FAULTS = "faults"
 
 #: The lowest and the highest cell of a pack, as its BMS reports them.
 MIN_CELL_VOLTAGE = "min_cell_voltage_volt"

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel
 
-from cellzoo.data.columns import SOC_STD, SOH
+from cellzoo.data.columns import FAULTS, SOC_STD, SOH
 from cellzoo.data.dataset import Dataset, Split
-from cellzoo.data.scenarios import SCENARIOS, Case, History, make_cases
+from cellzoo.data.scenarios import ALL_SCENARIOS, SCENARIOS, Case, History, make_cases
 from cellzoo.data.scenarios.faults import current_offsets
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.leaks import check_unseen
@@ -69,7 +69,7 @@ def evaluate(
     dataset: Dataset,
     *,
     split: Split = "test",
-    scenarios: Iterable[str] = SCENARIOS,
+    scenarios: Iterable[str] | None = None,
     workspace: Workspace | None = None,
 ) -> Evaluation:
     """Score every sample of every trace in a split.
@@ -78,7 +78,8 @@ def evaluate(
         model: From `cellzoo.load`, or a run's `model()`.
         dataset: Labelled traces, of this or another cell.
         split: "test", or "val" while choices remain to be made.
-        scenarios: Their names; by default all. Those that have no traces are left out.
+        scenarios: Their names; by default all, but hard wear and the field faults only for a
+            model that gives `faults`. Those that have no traces are left out.
         workspace: Where to look for the traces that the model saw; by default the current one.
 
     Returns:
@@ -98,7 +99,8 @@ def evaluate(
     if split == "test":
         check_unseen(model.info, dataset, workspace)
     scores, seconds, samples = {}, 0.0, 0
-    for scenario in scenarios:
+    usual = ALL_SCENARIOS if model.estimator.finds_faults else SCENARIOS
+    for scenario in usual if scenarios is None else scenarios:
         made = [(m, make_cases(part, split, scenario, m.info.task), part) for m, part in parts]
         if not (made := [each for each in made if each[1]]):
             continue
@@ -146,7 +148,8 @@ def _run(model: Model, cases: Sequence[Case], dataset: Dataset) -> list[Outcome]
         if is_soc and SOH in found and isinstance(case, History):
             soh = found[SOH][np.searchsorted(ran.rows, case.soh_rows)]
         std = found[SOC_STD][scored] if is_soc and SOC_STD in found else None
-        outcomes.append(Outcome(case, found[model.info.task][scored], std, soh))
+        faults = found[FAULTS][scored] if is_soc and FAULTS in found else None
+        outcomes.append(Outcome(case, found[model.info.task][scored], std, soh, faults))
     return outcomes
 
 

@@ -13,6 +13,8 @@ from cellzoo.data.signals import Floats
 from cellzoo.evaluation.metrics import Metrics, rest_drift
 from cellzoo.models.estimator import INTERVAL_STDS
 
+OVERCONFIDENT_ERROR, OVERCONFIDENT_STDS = 0.05, 3.0
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -23,6 +25,7 @@ class Outcome:
     std: Floats | None
     #: An SOC model's SOH at the `soh_rows` of a `History`, if it gives one.
     soh: Floats | None = None
+    faults: Floats | None = None
 
 
 class ScenarioScore(BaseModel):
@@ -45,6 +48,10 @@ class ScenarioScore(BaseModel):
     soh_with_offset: Metrics | None = None
     #: In `life`: the dataset has no start times, so the lengths of the gaps are assumed.
     gaps_assumed: bool = False
+    #: The share of samples that are over 5 points, and over three times `soc_std`, off.
+    overconfident: float | None = None
+    #: The share of samples with any fault, for models that give `faults`.
+    faulty: float | None = None
 
 
 def score_outcomes(outcomes: Sequence[Outcome]) -> ScenarioScore:
@@ -52,11 +59,10 @@ def score_outcomes(outcomes: Sequence[Outcome]) -> ScenarioScore:
     by_temperature = _grouped(outcomes, lambda t: "" if t.ambient_c is None else f"{t.ambient_c:g}")
     by_temperature.pop("", None)
     stds = [outcome.std for outcome in outcomes if outcome.std is not None]
-    inside = [
-        np.abs(outcome.estimate - outcome.case.reference) <= INTERVAL_STDS * outcome.std
-        for outcome in outcomes
-        if outcome.std is not None
-    ]
+    errors = np.concatenate([np.abs(o.estimate - o.case.reference) for o in outcomes])
+    std = np.concatenate(stds) if stds else errors
+    is_overconfident = (errors > OVERCONFIDENT_ERROR) & (errors > OVERCONFIDENT_STDS * std)
+    faults = [outcome.faults for outcome in outcomes if outcome.faults is not None]
     drifts = [
         rest_drift(o.estimate, o.case.reference, o.case.signals.time[o.case.rows], o.case.rests_s)
         for o in outcomes
@@ -66,11 +72,13 @@ def score_outcomes(outcomes: Sequence[Outcome]) -> ScenarioScore:
         by_temperature=dict(sorted(by_temperature.items(), key=lambda item: float(item[0]))),
         by_trace=_grouped(outcomes, lambda trace: trace.name),
         worst_temperature=max(by_temperature, key=lambda t: by_temperature[t].rmse, default=None),
-        coverage=float(np.concatenate(inside).mean()) if inside else None,
-        mean_std=float(100 * np.concatenate(stds).mean()) if stds else None,
+        coverage=float(np.mean(errors <= INTERVAL_STDS * std)) if stds else None,
+        mean_std=float(100 * std.mean()) if stds else None,
         rest_drift=max((drift for drift in drifts if drift is not None), default=None),
         soh=score_soh(outcomes),
         gaps_assumed=any(isinstance(o.case, History) and o.case.gaps_assumed for o in outcomes),
+        overconfident=float(is_overconfident.mean()) if stds else None,
+        faulty=float(np.mean(np.concatenate(faults) > 0)) if faults else None,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import safetensors.numpy
 
+from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.catalogue import ESTIMATORS
@@ -49,6 +50,10 @@ class Stepper(ABC):
     def step(self, sample: Sample) -> dict[str, float]:
         """Take the next sample. The first one's `dt` is the length of the gap before, if any."""
 
+    def set_soc(self, soc: float, std: float) -> None:
+        """Take this to be the SOC at the last sample. Needs `Estimator.tell`."""
+        raise NotImplementedError
+
 
 class Estimator(ABC):
     """Turns signals into estimates. It is causal unless `offline` is set."""
@@ -63,6 +68,8 @@ class Estimator(ABC):
     offline: bool = False
     #: It carries what it learned of a cell, such as its SOH, from one stretch to the next.
     remembers: bool = False
+    #: It gives the column `faults`, and bridges a missing temperature itself.
+    finds_faults: bool = False
 
     @property
     def further_inputs(self) -> tuple[str, ...]:
@@ -73,6 +80,16 @@ class Estimator(ABC):
     def needs_history(self) -> bool:
         """Whether it is scored after a cell's earlier charges, and not afresh in each case."""
         return self.remembers
+
+    def tell(self, **known: tuple[float, float]) -> Self:
+        """A copy that starts from a known `soc` or `soh`, each with its standard deviation."""
+        raise CellzooError(
+            "this model cannot be told its SOC or SOH.", "Use a `fusion` or `ekf` gauge."
+        )
+
+    def find_gaps(self, time: Floats, period_s: float) -> Rows:
+        """The rows before which the charge is unknown."""
+        return 1 + np.flatnonzero(np.diff(time) > long_gap_s(period_s))
 
     @abstractmethod
     def estimate(self, signals: Signals) -> Estimates:

@@ -76,7 +76,10 @@ def read_column(frame: "pd.DataFrame", name: str) -> Floats:
         values = np.asarray(column, dtype=float)
     except (TypeError, ValueError) as error:
         raise CellzooError(f"{name} is not numeric: {error}.", "Use cellzoo.read.") from error
-    if (missing := np.flatnonzero(~np.isfinite(values))).size:
+    missing = np.flatnonzero(~np.isfinite(values))
+    if name == TEMPERATURE and missing.size <= len(values) / 2:
+        return np.where(np.isfinite(values), values, np.nan) if missing.size else values
+    if missing.size:
         raise CellzooError(
             f"{name} has no value in row {missing[0] + 1}.", "Fill or drop such rows."
         )

@@ -24,13 +24,21 @@ if TYPE_CHECKING:
 class Model(Installed):
     """A trained estimator with the facts of its training. `cellzoo.load` returns one."""
 
-    def predict(self, frame: "pd.DataFrame") -> Floats:
+    def predict(
+        self,
+        frame: "pd.DataFrame",
+        *,
+        start_soc: float | None = None,
+        start_soh: float | None = None,
+    ) -> Floats:
         """Estimate the SOC, or with an SOH model the SOH, for each row of a log.
 
         Args:
             frame: Time, voltage, current and, if the model reads it, temperature. Standard columns
                 are in s (or dates), V, A (positive charges) and °C. Other headers and units are
                 recognised as `cellzoo.read` does; a row that it leaves out gets NaN.
+            start_soc: The SOC at the first row, as a fraction, if it is known to about a point.
+            start_soh: Likewise the SOH, to about two points. Only `fusion` and `ekf` take these.
 
         Returns:
             A fraction for each row. Doubts about the log are raised as `CellzooWarning`.
@@ -41,20 +49,39 @@ class Model(Installed):
         Example:
             >>> frame["soc"] = cellzoo.load("lg-hg2-fusion").predict(frame)
         """
-        return self._estimate_frame(frame, each_cell=False)[self.info.task]
+        model = self.starting_from(start_soc, start_soh)
+        return model._estimate_frame(frame, each_cell=False)[self.info.task]
 
-    def estimate(self, frame: "pd.DataFrame") -> Estimates:
+    def estimate(
+        self,
+        frame: "pd.DataFrame",
+        *,
+        start_soc: float | None = None,
+        start_soh: float | None = None,
+    ) -> Estimates:
         """Like `predict`, but return all of the model's columns by name, such as ``soc_std``.
 
+        A gauge also gives ``faults``, whose bits are those of `cellzoo.Fault`.
         A log with a voltage for each cell also gets ``cell_N_soc``, ``soc_min`` and ``soc_max``.
         """
-        return self._estimate_frame(frame, each_cell=True)
+        return self.starting_from(start_soc, start_soh)._estimate_frame(frame, each_cell=True)
 
-    def stream(self, state: bytes | None = None) -> "Gauge":
+    def stream(
+        self,
+        state: bytes | None = None,
+        *,
+        soc: float | None = None,
+        soh: float | None = None,
+        carry_over: bool = False,
+    ) -> "Gauge":
         """Return a `Gauge`: the values of `predict`, one sample at a time, in constant memory.
 
         Args:
-            state: What `Gauge.state` returned, to go on where that gauge stopped.
+            state: What `Gauge.state` returned, to go on where that gauge stopped. From a state
+                of another version of this model in its zoo, the SOC and the SOH carry over.
+            soc: The present SOC, as a fraction, if it is known to about a point.
+            soh: Likewise the SOH, to about two points, for a gauge that has no state yet.
+            carry_over: Take the SOC and the SOH from the state of any other model, too.
 
         Example:
             >>> gauge = model.stream()
@@ -65,7 +92,12 @@ class Model(Installed):
                 "this model has an offline filter, which looks ahead, so it cannot stream.",
                 "Use `predict`, or a model with a causal filter.",
             )
-        return Gauge(self, state)
+        if state is not None and soh is not None:
+            raise CellzooError("the state holds an SOH already.", "Give `state` or `soh`.")
+        gauge = Gauge(self.starting_from(soh=soh), state, carry_over=carry_over)
+        if soc is not None:
+            gauge.set_soc(soc)
+        return gauge
 
     def export(
         self,
@@ -98,7 +130,7 @@ class Model(Installed):
             warnings.warn(doubt.message, CellzooWarning, stacklevel=3)
         if positions is not None:
             for column, values in estimates.items():
-                estimates[column] = np.full(len(frame), np.nan)
+                estimates[column] = np.full(len(frame), 0 if values.dtype.kind == "i" else np.nan)
                 estimates[column][positions] = values
         return estimates
 

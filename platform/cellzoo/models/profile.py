@@ -76,8 +76,9 @@ class InputProfile(BaseModel):
             if (outside := (values < low - margin) | (values > high + margin)).any():
                 message = (
                     f"{name} leaves the training range of {low:.3g} to {high:.3g} {UNITS[name]} in "
-                    f"{outside.sum():,} of {len(values):,} rows (it runs from {values.min():.3g} "
-                    f"to {values.max():.3g}); estimates there are extrapolated."
+                    f"{outside.sum():,} of {len(values):,} rows (it runs from "
+                    f"{np.nanmin(values):.3g} to {np.nanmax(values):.3g}); estimates there are "
+                    "extrapolated."
                 )
                 suspect = _SUSPECTS[name] if outside.mean() > _SYSTEMATIC_SHARE else ""
                 found.append(Doubt(f"{name}_range", message + suspect, outside))

@@ -44,7 +44,8 @@ def seal(memory: Any, identity: bytes) -> bytes:
     return content + _CHECKSUM.pack(zlib.crc32(content))
 
 
-def unseal(state: bytes, identity: bytes) -> Any:
+def read(state: bytes) -> tuple[bytes, Any]:
+    """The identity of the model that saved a state, and its memory."""
     is_bytes = isinstance(state, bytes | bytearray | memoryview)
     state = bytes(state) if is_bytes else b""
     if not state.startswith(_MAGIC):
@@ -60,16 +61,18 @@ def unseal(state: bytes, identity: bytes) -> Any:
             f"the gauge's state has version {version}, and this cellzoo reads {VERSION}.",
             "Use the cellzoo that saved it. Or start afresh, with `model.stream()`.",
         )
-    if owner != identity:
-        raise CellzooError(
-            "the state is another model's, or was saved with another capacity or series.",
-            "Load the same version of the same model, as it was loaded then. Or start afresh, "
-            "with `model.stream()`.",
-        )
     try:
-        return json.loads(content[_HEADER.size :])
+        return owner, json.loads(content[_HEADER.size :])
     except (ValueError, RecursionError):
         raise damaged("it cannot be read") from None
+
+
+def another_models() -> CellzooError:
+    return CellzooError(
+        "the state is another model's, or was saved with another capacity or series.",
+        "Load that model as it was loaded then. If the state is of this battery, pass "
+        "carry_over=True to keep its SOC and SOH.",
+    )
 
 
 def damaged(reason: str) -> CellzooError:

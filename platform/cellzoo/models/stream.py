@@ -5,13 +5,14 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 from cellzoo.data.resample import StreamResampler, long_gap_s
 from cellzoo.data.signals import Sample
 from cellzoo.errors import CellzooError
 from cellzoo.models import saved_state
 from cellzoo.models.estimator import Stepper
-from cellzoo.models.installed import Installed
+from cellzoo.models.installed import TOLD_SOC_STD, Installed, check_told
 from cellzoo.models.profile import UNITS
 
 #: A century. More is a fault of the clock, such as a 32-bit count of seconds that ran backwards.
@@ -43,12 +44,15 @@ class Gauge:
     Args:
         model: With the capacity and the cells in series of the battery that is measured.
         state: What `state` returned, to go on where that gauge stopped.
+        carry_over: Take the SOC and the SOH from the state of any other model.
 
     Attributes:
         latest: Every column of the last estimate, such as ``soc_std`` and ``soh``.
     """
 
-    def __init__(self, model: Installed, state: bytes | None = None) -> None:
+    def __init__(
+        self, model: Installed, state: bytes | None = None, *, carry_over: bool = False
+    ) -> None:
         self._model = model
         self._further = model.estimator.further_inputs
         self._ranges = {k: v for k, v in accepted_ranges(model).items() if k not in self._further}
@@ -57,7 +61,7 @@ class Gauge:
         self._resampler: _Resampler | None = None
         self.latest: dict[str, float] = {}
         if state is not None:
-            self._restore(state)
+            self._restore(state, carry_over)
 
     def step(
         self,
@@ -74,7 +78,8 @@ class Gauge:
         Args:
             voltage: In V.
             current: In A. Positive charges.
-            temperature: In °C, if the model reads it.
+            temperature: In °C, if the model reads it. After the first sample, a gauge that gives
+                ``faults`` takes NaN for the last temperature.
             dt: The seconds since the last sample that was not rejected.
             soh: A fraction, if the model takes it as an input.
             extras: The further columns that the model reads, by name, in their logs' units.
@@ -96,6 +101,8 @@ class Gauge:
                 )
         scales = {"voltage": 1 / model.series, "current": model.current_scale}
         for name, (low, high) in self._ranges.items():
+            if name == "temperature" and self._bridges(temperature):
+                continue
             scale = scales.get(name, 1.0)
             self._check(name, given[name], low / scale, high / scale)
         read = {name: given[name] if name in self._ranges else math.nan for name in given}
@@ -103,6 +110,22 @@ class Gauge:
         read["current"] *= model.current_scale
         self._take(Sample(dt=dt, extras=further, **read))
         return self.latest[model.info.task]
+
+    def set_soc(self, soc: float, std: float = TOLD_SOC_STD) -> None:
+        """Tell the gauge its present SOC, as when the charger says that the battery is full.
+
+        Args:
+            soc: A fraction.
+            std: How far that may be off, as a standard deviation.
+
+        Example:
+            >>> gauge.set_soc(1.0, std=0.005)
+        """
+        told = check_told("SOC", soc), check_told("standard deviation", std)
+        estimator = self._model.estimator.tell()
+        self._stepper = self._stepper or estimator.stepper()
+        self._stepper.set_soc(*told)
+        self.latest |= {"soc": told[0], "soc_std": told[1]}
 
     def state(self) -> bytes:
         """Return all that the gauge knows, with a version, the model's identity and a checksum.
@@ -112,6 +135,8 @@ class Gauge:
             >>> gauge = model.stream(Path("cell.state").read_bytes())
         """
         stepper, resampler = self._stepper, self._resampler
+        if stepper is None and getattr(self._model.estimator, "start", None):
+            stepper = self._model.estimator.stepper()
         memory = stepper and [saved_state.dump(stepper), saved_state.dump(resampler), self.latest]
         return saved_state.seal(memory, self._identity)
 
@@ -119,10 +144,30 @@ class Gauge:
     def _identity(self) -> bytes:
         return saved_state.identify(self._model)
 
-    def _restore(self, state: bytes) -> None:
-        memory = saved_state.unseal(state, self._identity)
+    def _bridges(self, temperature: float) -> bool:
+        is_missing = temperature is not None and math.isnan(temperature)
+        return is_missing and self._model.estimator.finds_faults and "faults" in self.latest
+
+    def _restore(self, state: bytes, carry_over: bool) -> None:
+        owner, memory = saved_state.read(state)
+        others = (replace(self._model, estimator=other) for other in self._model.versions())
+        if owner != self._identity and not (
+            carry_over or owner in map(saved_state.identify, others)
+        ):
+            raise saved_state.another_models()
         if memory is None:
             return
+        try:
+            (self._fill if owner == self._identity else self._carry_over)(*memory)
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            raise saved_state.damaged("it does not fit the model") from error
+
+    def _carry_over(self, stepper: Any, resampler: Any, latest: dict[str, float]) -> None:
+        self._model = self._model.starting_from(soh=latest.get("soh"))
+        if "soc" in latest:
+            self.set_soc(latest["soc"], min(max(latest.get("soc_std", 0), TOLD_SOC_STD), 1))
+
+    def _fill(self, stepper: Any, resampler: Any, latest: dict[str, float]) -> None:
         # After any sample, the memory has all its parts, against which the saved ones are checked.
         ranges = self._ranges | self._model.info.data.profile.ranges
         usual = {name: sum(ranges[name]) / 2 for name in self._ranges}
@@ -131,13 +176,9 @@ class Gauge:
         self._take(sample)
         if self._resampler:  # Its sums for the signals that are not read turn to NaN.
             list(self._resampler.push(sample))
-        try:
-            stepper, resampler, latest = memory
-            saved_state.fill(self._stepper, stepper)
-            saved_state.fill(self._resampler, resampler)
-            self.latest = {column: float(latest[column]) for column in self.latest}
-        except (KeyError, OverflowError, TypeError, ValueError) as error:
-            raise saved_state.damaged("it does not fit the model") from error
+        saved_state.fill(self._stepper, stepper)
+        saved_state.fill(self._resampler, resampler)
+        self.latest = {column: type(self.latest[column])(latest[column]) for column in latest}
 
     def _take(self, sample: Sample) -> None:
         estimator = self._model.estimator

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 from cellzoo.data.dataset import Split
-from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.stored.store import dataset_names
 from cellzoo.models.model import Model
 from cellzoo.report.page import Block, Facts, Note, Page, Section
@@ -20,7 +19,7 @@ def model_report(
     workspace: Workspace | None,
     *,
     split: Split = "test",
-    scenarios: Iterable[str] = SCENARIOS,
+    scenarios: Iterable[str] | None = None,
 ) -> RunReport:
     """Where the model's dataset is not at hand, the page has the scores that were published."""
     info, estimator = model.info, model.estimator

@@ -8,7 +8,6 @@ import plotly.graph_objects as go
 import yaml
 
 from cellzoo.data.dataset import Split
-from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import Evaluation, evaluate, run_scenario
@@ -61,13 +60,13 @@ def run_report(
     workspace: Workspace | None,
     *,
     split: Split = "test",
-    scenarios: Iterable[str] = SCENARIOS,
+    scenarios: Iterable[str] | None = None,
 ) -> RunReport:
     """Only the trial that validation chose is scored on `split`, in any `scenarios`."""
-    record = run.record
+    record, chosen = run.record, None if scenarios is None else list(scenarios)
     warnings = [] if record.status == "finished" else [f"{run.name} has not finished."]
     warnings += filter(None, [doubt_winner(run)])
-    evaluation, sections, found = _score_winner(run, workspace, split, list(scenarios))
+    evaluation, sections, found = _score_winner(run, workspace, split, chosen)
     warnings += found
     if contending_trials(run):
         if len(record.spaces) > 1:
@@ -92,9 +91,9 @@ def run_report(
 
 
 def _score_winner(
-    run: Run, workspace: Workspace | None, split: Split, scenarios: list[str]
+    run: Run, workspace: Workspace | None, split: Split, scenarios: list[str] | None
 ) -> _Scored:
-    if not scenarios:
+    if scenarios == []:
         return None, [], []
     try:
         model = run.model()
@@ -104,7 +103,11 @@ def _score_winner(
 
 
 def score_section(
-    model: Model, data: str, workspace: Workspace | None, split: Split, scenarios: Iterable[str]
+    model: Model,
+    data: str,
+    workspace: Workspace | None,
+    split: Split,
+    scenarios: Iterable[str] | None,
 ) -> _Scored:
     """A model's evaluation, the section that shows it if there is one, and warnings."""
     try:

@@ -36,15 +36,34 @@ def _errors_table(evaluation: Evaluation) -> Table:
 def _uncertainty_table(evaluation: Evaluation) -> Table:
     return Table(
         "uncertainty",
-        ["scenario", "% in 95 % interval", "mean soc_std", "rest drift"],
         [
-            [name, None if s.coverage is None else 100 * s.coverage, s.mean_std, s.rest_drift]
+            "scenario",
+            "% in 95 % interval",
+            "mean soc_std",
+            "rest drift",
+            "% overconfident",
+            "% with faults",
+        ],
+        [
+            [
+                name,
+                _percent(s.coverage),
+                s.mean_std,
+                s.rest_drift,
+                _percent(s.overconfident),
+                _percent(s.faulty),
+            ]
             for name, s in evaluation.scenarios.items()
             if s.coverage is not None or s.rest_drift is not None
         ],
         "The interval reaches 1.96 soc_std to each side. Rest drift is the most that the error "
-        "grows within one rest of ten minutes or more. It and soc_std are in points.",
+        "grows within one rest of ten minutes or more. It and soc_std are in points. An "
+        "overconfident estimate is off by over 5 points, and by over three times soc_std.",
     )
+
+
+def _percent(share: float | None) -> float | None:
+    return None if share is None else 100 * share
 
 
 def _soh_table(evaluation: Evaluation) -> Table:

@@ -23,6 +23,8 @@ _INTERVAL_AND_DRIFT: Columns = {
     "In 95 % interval": lambda s: None if s.coverage is None else f"{100 * s.coverage:.0f} %",
     "Mean std": lambda s: s.mean_std,
     "Rest drift": lambda s: s.rest_drift,
+    "Overconfident": lambda s: _percent(s.overconfident),
+    "With faults": lambda s: _percent(s.faulty),
 }
 _SOH_ERRORS: Columns = {
     "SOH MAE": lambda s: s.soh_mae,
@@ -35,9 +37,15 @@ _NOTES = {
     "Mean std": "The mean `soc_std` is in points.",
     "Rest drift": "Rest drift is the most that the error grows, in points, within one rest of ten "
     "minutes or more.",
+    "Overconfident": "An overconfident estimate is off by over 5 points, and by over three times "
+    "`soc_std`.",
     "SOH MAE": "In points: at the end of each `service` log, and once a cycle in `life`.",
     "MAE with offset": "The last column adds the biased current sensor of `offset`.",
 }
+
+
+def _percent(share: float | None) -> str | None:
+    return None if share is None else f"{100 * share:.1f} %"
 
 
 def _text(value: object) -> str:

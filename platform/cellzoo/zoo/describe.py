@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from cellzoo.data.dataset import Dataset
-from cellzoo.data.scenarios import SCENARIOS
 from cellzoo.data.stored.store import open_dataset
 from cellzoo.errors import CellzooError
 from cellzoo.evaluation.evaluate import ScenarioScore, evaluate
@@ -31,8 +30,7 @@ def score_model(
             f"dataset {dataset.name} is not the one that trained this model: its hash differs.",
             "Restore that version with `git checkout` and `dvc checkout`, or search again.",
         )
-    wanted = SCENARIOS if scenarios is None else scenarios
-    evaluation = evaluate(model, dataset, scenarios=wanted, workspace=workspace)
+    evaluation = evaluate(model, dataset, scenarios=scenarios, workspace=workspace)
     return {scenario: _summarise(score) for scenario, score in evaluation.scenarios.items()}
 
 
@@ -48,6 +46,8 @@ def _summarise(score: ScenarioScore) -> Score:
         soh_max_error=soh.max_error if soh else None,
         soh_mae_with_offset=with_offset.mae if with_offset else None,
         gaps_assumed=score.gaps_assumed or None,
+        overconfident=score.overconfident,
+        faulty=score.faulty,
     )
 
 

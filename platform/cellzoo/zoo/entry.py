@@ -66,6 +66,9 @@ class Score(BaseModel):
     soh_mae_with_offset: float | None = None
     #: The dataset had no start times, which its hash does not cover.
     gaps_assumed: bool | None = None
+    #: The shares of samples that are far outside the interval, and that have any fault.
+    overconfident: float | None = None
+    faulty: float | None = None
 
 
 class TrainingSet(BaseModel):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-from cellzoo.data.scenarios import SCENARIOS
+from cellzoo.data.scenarios import ALL_SCENARIOS
 from cellzoo.errors import unknown_name
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.cards import league
@@ -73,7 +73,7 @@ def select(indexes: dict[str, Index], wanted: Filter, order: str = "name") -> li
         visible = [entry for entry in index.models if entry.name not in hidden]
         listed += [Listed(entry, index.is_default(entry), source) for entry in visible]
     scenario = "nominal" if order == "rmse" else order
-    if order not in (known := {"rmse", *SCENARIOS, *_ORDERS}):
+    if order not in (known := {"rmse", *ALL_SCENARIOS, *_ORDERS}):
         raise unknown_name("order", order, known)
     key = _ORDERS.get(order, lambda entry: (league(entry), entry.rmse(scenario) or math.inf))
     return sorted(filter(wanted.accepts, listed), key=lambda each: key(each.entry))

@@ -1,11 +1,15 @@
 """From whatever the user calls a model to the model."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.models.estimator import Estimator
 from cellzoo.models.model import Model
 from cellzoo.workspace import Workspace
 from cellzoo.zoo.bundle import read_bundle, unpack
@@ -69,7 +73,18 @@ def load_from(repo: str, model: str, endpoint: str | None, workspace: Workspace 
 def _load_entry(zoo: "Source", entry: Entry) -> Model:
     warn_if_retired(entry)
     model, search = unpack(zoo.files(entry), entry.label), entry.search
-    return replace(model, info=model.info.with_source(search.fine_tuned_from, search.created))
+    info = model.info.with_source(search.fine_tuned_from, search.created)
+    if isinstance(zoo, Zoo):
+        model = replace(model, versions=partial(_load_other_versions, zoo, entry))
+    return replace(model, info=info)
+
+
+def _load_other_versions(zoo: Zoo, entry: Entry) -> Iterator[Estimator]:
+    """Those that are at hand."""
+    for other in zoo.index().models:
+        if other.name == entry.name and other.version != entry.version:
+            with suppress(CellzooError):
+                yield unpack(zoo.files(other), other.label).estimator
 
 
 def warn_if_retired(entry: Entry) -> None:

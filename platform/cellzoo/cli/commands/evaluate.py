@@ -70,6 +70,7 @@ def _print_scenarios(model: str, result: "Evaluation") -> None:
             if row["worst_rmse"] is None
             else f"{row['worst_rmse']:.2f} at {row['worst_ambient_degc']:g} °C",
             "% in 95 % interval": row["coverage"] and 100 * row["coverage"],
+            "% overconfident": row["overconfident"] and 100 * row["overconfident"],
             "mean std": row["mean_std"],
             "rest drift": row["rest_drift"],
             "samples": row["samples"],
@@ -81,7 +82,7 @@ def _print_scenarios(model: str, result: "Evaluation") -> None:
         header,
         [[row[key] for key in header] for row in rows],
         f"{model}: {result.task.upper()} error in points {summarise_split(result)}",
-        optional=["samples", "mean std", "MAE"],
+        optional=["samples", "mean std", "MAE", "rest drift"],
     )
     for name, score in result.scenarios.items():
         if score.soh:

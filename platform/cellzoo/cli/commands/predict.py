@@ -48,6 +48,12 @@ def predict(
         Path | None,
         typer.Option(metavar="PAGE", dir_okay=False, help="Also write the plots, as HTML."),
     ] = None,
+    start_soc: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The SOC at the first row, if known.")
+    ] = None,
+    start_soh: Annotated[
+        float | None, typer.Option(metavar="FRACTION", help="The SOH at the first row, if known.")
+    ] = None,
 ) -> None:
     """Estimate SOC or SOH for each row of one log or of many, as CSV."""
     from cellzoo.api.models import load
@@ -56,7 +62,7 @@ def predict(
 
     files = [file, *(more or [])]
     destination = Destination(files, out, plot)
-    loaded = load(model, capacity_ah=capacity, series=series)
+    loaded = load(model, capacity_ah=capacity, series=series).starting_from(start_soc, start_soh)
     if soh is None and "soh" in loaded.estimator.inputs:
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
     done, plots, refused = [], [], []

@@ -10,15 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from cellzoo.data.dataset import Dataset, Split, Trace
-from cellzoo.data.scenarios import single
+from cellzoo.data.scenarios import field, single
 from cellzoo.data.scenarios.case import Case, History
 from cellzoo.data.scenarios.faults import NOISE_C_RATE, NOISE_DEGC, NOISE_V, OFFSET_C_RATE
-from cellzoo.data.scenarios.histories import life_logs, service_logs
+from cellzoo.data.scenarios.histories import life_logs, service_logs, worn_service_logs
 from cellzoo.data.scenarios.single import JOIN_LEVELS, JOIN_MIN_S, PARK_S
 from cellzoo.errors import unknown_name
 
 __all__ = [
+    "ALL_SCENARIOS",
     "DESCRIPTIONS",
+    "FIELD_FAULTS",
     "JOIN_LEVELS",
     "JOIN_MIN_S",
     "NOISE_C_RATE",
@@ -35,7 +37,7 @@ __all__ = [
 
 Scenario = Callable[[Trace, Dataset], Iterator[Case]]
 
-_HISTORIES = {"service": service_logs, "life": life_logs}
+_HISTORIES = {"service": service_logs, "life": life_logs, "worn-service": worn_service_logs}
 _ONLY_FOR_SOC = ("join", "park", "charge")
 
 
@@ -60,8 +62,24 @@ SCENARIOS: dict[str, Scenario] = {
     "sensors": single.sensors,
     "sparse": single.sparse,
     "aged": single.aged,
-    **{name: _from_first_drive(name) for name in _HISTORIES},
+    **{name: _from_first_drive(name) for name in ("service", "life")},
 }
+
+#: Further scenarios, which judge the honesty of a gauge that gives `faults`.
+FIELD_FAULTS: dict[str, Scenario] = {
+    "slow": field.slow,
+    "dead-current": field.dead_current,
+    "stuck-voltage": field.stuck_voltage,
+    "glitch": field.glitch,
+    "swap": field.swap,
+    "float": field.float_,
+}
+#: Simulated wear that is as hard as a real cell's. No search aims at these or the field faults.
+HARD_WEAR: dict[str, Scenario] = {
+    "worn": single.worn,
+    "worn-service": _from_first_drive("worn-service"),
+}
+ALL_SCENARIOS = SCENARIOS | HARD_WEAR | FIELD_FAULTS
 
 #: What each scenario changes, for captions.
 DESCRIPTIONS = {
@@ -76,6 +94,14 @@ DESCRIPTIONS = {
     "aged": "simulated wear, to 80 % of the capacity",
     "service": "days of drives, charges and sleep, with simulated wear",
     "life": "a cell's whole ageing test as one log",
+    "worn": "simulated wear, with the loss of voltage that a really aged cell had",
+    "worn-service": "the days of service, with that wear",
+    "slow": "a row every 5 to 15 minutes",
+    "dead-current": "the current sensor dies",
+    "stuck-voltage": "the voltage freezes",
+    "glitch": "a first voltage is far too low",
+    "swap": "the battery is swapped within a minute",
+    "float": "a week parked, with a slightly biased sensor",
 }
 
 
@@ -85,7 +111,7 @@ def make_cases(dataset: Dataset, split: Split, scenario: str, task: str) -> list
     Args:
         dataset: The labelled traces.
         split: "train", "val" or "test".
-        scenario: A key of `SCENARIOS`.
+        scenario: A key of `ALL_SCENARIOS`.
         task: "soc" scores every row of the drives, or in `charge` of the charges. "soh" scores
             the end of each charge, or in `service` the end of the log.
 
@@ -98,19 +124,19 @@ def make_cases(dataset: Dataset, split: Split, scenario: str, task: str) -> list
         >>> [case.trace.name for case in cases]
         ['service at 0 °C', 'service at 25 °C', 'service at 40 °C']
     """
-    if scenario not in SCENARIOS:
-        raise unknown_name("scenario", scenario, SCENARIOS)
+    if scenario not in ALL_SCENARIOS:
+        raise unknown_name("scenario", scenario, ALL_SCENARIOS)
     if task != "soc":
         return _make_soh_cases(dataset, split, scenario)
     if scenario in _HISTORIES:
         return [log for log in _HISTORIES[scenario](dataset, split) if len(log.rows)]
     traces = dataset.select(split, "charge" if scenario == "charge" else "drive")
-    return [case for trace in traces for case in SCENARIOS[scenario](trace, dataset)]
+    return [case for trace in traces for case in ALL_SCENARIOS[scenario](trace, dataset)]
 
 
 def _make_soh_cases(dataset: Dataset, split: Split, scenario: str) -> list[Case]:
     charges = [trace for trace in dataset.select(split, "charge") if trace.soh is not None]
-    if scenario in _ONLY_FOR_SOC or not charges:
+    if scenario in (*_ONLY_FOR_SOC, *HARD_WEAR, *FIELD_FAULTS) or not charges:
         return []
     if scenario in _HISTORIES:
         return [

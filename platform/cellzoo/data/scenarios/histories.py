@@ -10,7 +10,7 @@ import numpy as np
 from cellzoo.data.dataset import Dataset, Split, Trace
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.scenarios.case import History, find_rests
-from cellzoo.data.scenarios.faults import WORN_SOH, Wear
+from cellzoo.data.scenarios.faults import WORN_SOH, Wear, wear_as_measured
 from cellzoo.data.signals import Signals
 
 SERVICE_DRIVES, CHARGES_PER_SLEEP, SLEEP_S = 12, 3, 8 * 3600.0
@@ -63,6 +63,14 @@ def service_logs(dataset: Dataset, split: Split) -> Iterator[History]:
             soh=WORN_SOH * np.repeat([p.soh or 1.0 for p in parts], list(map(len, parts))),
             soh_rows=np.array([len(log) - 1]),
         )
+
+
+def worn_service_logs(dataset: Dataset, split: Split) -> Iterator[History]:
+    """`service` with the wear of `worn`. There are none in an ageing dataset."""
+    if all(trace.soh is None for trace in dataset.select(split)):
+        for log in service_logs(dataset, split):
+            signals = wear_as_measured(log.trace.signals, log.trace.soc, dataset.cell.capacity_ah)
+            yield replace(log, signals=signals)
 
 
 def _plan_service(traces: Sequence[Trace]) -> list[_Cycle]:

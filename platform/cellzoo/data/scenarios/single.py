@@ -76,3 +76,10 @@ def aged(trace: Trace, dataset: Dataset) -> Iterator[Case]:
     wear = faults.Wear(dataset.cell.capacity_ah)
     worn = trace if trace.soh is None else replace(trace, soh=faults.WORN_SOH * trace.soh)
     yield _whole(worn, dataset, wear(trace.signals), wear)
+
+
+def worn(trace: Trace, dataset: Dataset) -> Iterator[Case]:
+    """No case in an ageing dataset, which has real wear."""
+    if trace.soh is None:
+        given = faults.wear_as_measured(trace.signals, trace.soc, dataset.cell.capacity_ah)
+        yield _whole(trace, dataset, given)

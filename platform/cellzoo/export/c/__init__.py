@@ -2,6 +2,7 @@
 
 import re
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from cellzoo.export.c.cores import describe_core
 from cellzoo.export.c.names import check_name
 from cellzoo.export.c.vectors import vectors_csv
 from cellzoo.export.gauge import quantise
+from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.model import Model
 from cellzoo.models.saved_state import identify
 from cellzoo.models.stream import LONGEST_STEP_S, accepted_ranges
@@ -51,6 +53,7 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
         "ranges": accepted_ranges(model),
         "longest_step_s": LONGEST_STEP_S,
         "identity": identify(exported).hex(),
+        "other_versions": _identify_other_versions(model),
     }
     templates = Environment(
         loader=PackageLoader(__name__),
@@ -67,6 +70,13 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
         path: templates.get_template(f"{key}.j2").render(context) for key, path in paths.items()
     }
     return {**files, f"test/{name}_vectors.csv": vectors_csv(exported)}
+
+
+def _identify_other_versions(model: Model) -> list[str]:
+    """The gauges whose saved SOC and SOH carry over to this one, with either size of weights."""
+    others = (replace(model, estimator=other) for other in (model.estimator, *model.versions()))
+    gauges = [other for other in others if isinstance(other.estimator, GaugeEstimator)]
+    return [identify(form).hex() for gauge in gauges for form in (gauge, quantise(gauge))]
 
 
 def _real(value: float) -> str:

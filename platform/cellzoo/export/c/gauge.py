@@ -7,10 +7,12 @@ import numpy as np
 
 from cellzoo.export.c.translation import Translation, Type
 from cellzoo.export.gauge import round_to_bytes, split_weights
-from cellzoo.models.gauge import gaussian, loop
+from cellzoo.models.faults import Fault
+from cellzoo.models.gauge import gaussian, loop, reading
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.versions import FIRST_STATE
+from cellzoo.models.installed import TOLD_SOC_STD, TOLD_SOH_STD
 
 
 def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any]:
@@ -28,9 +30,15 @@ def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any
     states = at.STATES
     P, factor = Type("float", (states, states)), Type("float", (states * (states + 1) // 2,))
     translation = Translation(records, by_hand=["apply_layer"])
-    for function in (loop.set_interval, loop.count_row, loop.report_soc, loop.report_health):
+    for function in (
+        loop.set_interval,
+        loop.count_row,
+        loop.report_soc,
+        loop.report_health,
+        loop.tell_soc,
+    ):
         translation.add(function)
-    translation.add(loop.take_reading, P)
+    translation.add(reading.take_reading, P)
     translation.add(gaussian.multiply_out, factor, P)
     translation.add(gaussian.factorise, P, factor)
 
@@ -44,6 +52,8 @@ def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any
         "records": records,
         "values": {"circuit": circuit, "tuning": tuning},
         "states": states,
+        "faults": {fault.name: fault.value for fault in Fault},
+        "told": {"soc_std": TOLD_SOC_STD, "soh_std": TOLD_SOH_STD},
         "first_state": _place_first_state(),
         "weights": np.concatenate([matrix.ravel() for matrix in matrices]),
         "error_weights": error_weights,

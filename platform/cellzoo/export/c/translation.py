@@ -76,6 +76,8 @@ class Translation:
         source = read_source(compiled)
         name = f"{source.tree.name.lstrip('_')}_"
         if (compiled, arrays) not in self._names:
+            if name in self.functions and not any(key[0] is compiled for key in self._names):
+                raise source.refuse(source.tree, "C would have two functions of this name")
             if name in self.functions:
                 name += f"of_{arrays[0].shape[0]}_"
             if source.tree.name not in self._by_hand:

@@ -91,7 +91,10 @@ def _accept_rows(model: Model, time: Value, given: Columns) -> tuple[Value, Colu
     given["current"] *= model.current_scale
     possible = abs(time) < math.inf
     for name, (low, high) in ranges.items():
-        possible = possible & (given[name] >= low) & (given[name] <= high)
+        is_within = (given[name] >= low) & (given[name] <= high)
+        if name == "temperature" and model.estimator.finds_faults:
+            is_within = graph("Not", (given[name] < low) | (given[name] > high))
+        possible = possible & is_within
     counts = possible.to(DOUBLE)
     # A scan needs a row. Where none is possible, zeros stand in for the first.
     kept = (possible | (graph.range(time.length()) + counts.sum() < 1)).true_rows()

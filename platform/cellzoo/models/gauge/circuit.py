@@ -13,9 +13,11 @@ from cellzoo.models.gauge.layout import Circuit, Constants, State, Vector, Work
 @inner
 def set_interval(tuning: Constants, work: Work, dt: float, period_s: float) -> None:
     """Rows that are further apart than in training are point samples. Between those, the current
-    is taken to run in a straight line, and not to hold back."""
+    is taken to run in a straight line, and not to hold back. Rows minutes apart most likely have
+    the mean current again, but that is less sure."""
     work.dt = dt
-    work.sparseness = 1 - period_s / dt if dt > period_s else 0.0
+    work.slowness = clip((dt - tuning.slow_from_s) / (tuning.slow_at_s - tuning.slow_from_s), 0, 1)
+    work.sparseness = (1 - work.slowness) * (1 - period_s / dt) if dt > period_s else 0.0
     work.load_gain = -math.expm1(-dt / tuning.load_s)
     for pair in prange(at.PAIRS):
         seconds = tuning.time_constants_s[pair]
@@ -29,6 +31,7 @@ def set_interval(tuning: Constants, work: Work, dt: float, period_s: float) -> N
 def pass_current(tuning: Constants, state: State, work: Work, c_rate: float) -> None:
     """Advance the pairs, the hysteresis and the counters by one row."""
     x, dt, fall = state.x, work.dt, state.last_c_rate - c_rate
+    work.fall = fall
     for pair in prange(at.PAIRS):
         held = c_rate + work.pair_ramps[pair] * fall
         x[at.FIRST_PAIR + pair] += work.pair_gains[pair] * (held - x[at.FIRST_PAIR + pair])
@@ -42,6 +45,7 @@ def pass_current(tuning: Constants, state: State, work: Work, c_rate: float) -> 
     state.roughness += work.load_gain * (fall**2 - state.roughness)
     unseen_s = dt**2 / (dt + tuning.sampling_s)
     state.unseen_variance += work.sparseness * 0.5 * (state.roughness + fall**2) * unseen_s**2
+    state.unseen_variance += work.slowness * (tuning.slow_count_error * fall * dt) ** 2
     state.quiet_s = state.quiet_s + dt if abs(c_rate) < tuning.quiet_c_rate else 0.0
     state.elapsed_s += dt
     state.awake_s += dt
@@ -177,8 +181,8 @@ def apply_layer(
 @inner
 def _set_table_shares(circuit: Circuit, work: Work) -> None:
     """Each knot's share in a bilinear interpolation."""
-    heat = _place(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
-    soc = _place(circuit, work, at.BY_SOC, at.TABLE_SOCS)
+    heat = _find_knot(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
+    soc = _find_knot(circuit, work, at.BY_SOC, at.TABLE_SOCS)
     for row in prange(at.TABLE_TEMPERATURES):
         for column in prange(at.TABLE_SOCS):
             share = max(1 - abs(heat - row), 0.0) * max(1 - abs(soc - column), 0.0)
@@ -187,18 +191,20 @@ def _set_table_shares(circuit: Circuit, work: Work) -> None:
 
 @inner
 def _ocv_offset(circuit: Circuit, work: Work) -> float:
-    """What temperature adds to the curve."""
-    heat = _place(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
-    soc = _place(circuit, work, at.BY_SOC, at.TABLE_SOCS)
+    """What temperature adds to the curve. It leaves that less the warmest's in `work`."""
+    heat = _find_knot(circuit, work, at.BY_TEMPERATURE, at.TABLE_TEMPERATURES)
+    soc = _find_knot(circuit, work, at.BY_SOC, at.TABLE_SOCS)
     row, column = min(int(heat), at.TABLE_TEMPERATURES - 2), min(int(soc), at.TABLE_SOCS - 2)
     table, along = circuit.ocv_offsets_v, soc - column
     cooler = table[row, column] + along * (table[row, column + 1] - table[row, column])
     warmer = table[row + 1, column] + along * (table[row + 1, column + 1] - table[row + 1, column])
-    return cooler + (heat - row) * (warmer - cooler)
+    offset = cooler + (heat - row) * (warmer - cooler)
+    work.cold_offset = offset - table[at.TABLE_TEMPERATURES - 1, column]
+    return offset
 
 
 @inner
-def _place(circuit: Circuit, work: Work, k: int, knots: int) -> float:
+def _find_knot(circuit: Circuit, work: Work, k: int, knots: int) -> float:
     """Where condition `k` lies among a table's knots. Not even NaN may lead outside them."""
     span = circuit.highest[k] - circuit.lowest[k]
     share = (work.conditions[k] - circuit.lowest[k]) / span if span > 0 else 0.0

@@ -1,13 +1,14 @@
 """The gauge as an estimator: SOC with its standard deviation, and SOH."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from cellzoo.data.columns import SOC, SOC_STD, SOH
-from cellzoo.data.signals import Floats, Sample, Signals
+from cellzoo.data.columns import FAULTS, SOC, SOC_STD, SOH
+from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.models.estimator import Estimates, Estimator, State, Stepper, register_estimator
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.layout import Circuit
@@ -37,9 +38,14 @@ class GaugeEstimator(Estimator):
         self.tuning = Tuning(*(tuple(map(float, v)) if np.ndim(v) else float(v) for v in tuning))  # type: ignore[arg-type]
         #: The tuning as compiled code reads it.
         self.constants = make_constants(self.tuning)
-        self.columns = COLUMNS
+        self.columns = (*COLUMNS, FAULTS) if tuning.finds_faults else COLUMNS
+        self.finds_faults = bool(tuning.finds_faults)
+        #: Fields of the state that are set before the first row.
+        self.start: dict[str, float] = {}
         reads_temperature = circuit.highest[at.BY_TEMPERATURE] > circuit.lowest[at.BY_TEMPERATURE]
-        self.inputs = ("voltage", "current", "temperature")[: 2 + bool(reads_temperature)]
+        self.inputs = ("voltage", "current", "temperature")[
+            : 2 + bool(reads_temperature or tuning.knows_temperature)
+        ]
         #: The temperature that stands in where it is not read.
         heat = circuit.lowest[at.BY_TEMPERATURE] / tuning.condition_scales[at.BY_TEMPERATURE]
         self.assumed_degc = tuning.reference_degc + float(heat)
@@ -57,19 +63,34 @@ class GaugeEstimator(Estimator):
         matrices = [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
         return [(matrix[:, :-1], matrix[:, -1]) for matrix in matrices]
 
+    def tell(self, **known: tuple[float, float]) -> Self:
+        told = copy.copy(self)
+        for name, (value, std) in known.items():
+            told.start = told.start | {f"told_{name}": value, f"told_{name}_std": std}
+        return told
+
+    def find_gaps(self, time: Floats, period_s: float) -> Rows:
+        steps = np.diff(time)
+        slowest_s = self.tuning.slow_step_ratio * np.append(np.inf, steps[:-1])
+        is_slow = steps <= np.minimum(slowest_s, self.tuning.slow_row_s)
+        return 1 + np.flatnonzero((steps > self.circuit.sleep_s) & ~is_slow)
+
     def estimate(self, signals: Signals) -> Estimates:
         return self.estimate_sequence([signals])[0]
 
     def estimate_sequence(self, stretches: Sequence[Signals]) -> list[Estimates]:
-        stepper, ended_s, found = GaugeStepper(self), 0.0, []
-        for signals in stretches:
-            steps = np.diff(signals.time, prepend=ended_s)
-            # Stretches on separate clocks still have a sleep between them.
-            steps[0] = max(steps[0], self.circuit.sleep_s + 1)
-            rows = np.array([steps, signals.voltage, signals.current, signals.temperature], float)
-            found.append(dict(zip(self.columns, stepper.run(rows), strict=True)))
-            ended_s = signals.time[-1]
-        return found
+        names = ("time", "voltage", "current", "temperature")
+        rows = np.array(
+            [np.concatenate([getattr(s, name) for s in stretches]) for name in names], "d"
+        )
+        rows[0], starts = (
+            np.diff(rows[0], prepend=0),
+            np.cumsum([len(s) for s in stretches[:-1]], dtype=int),
+        )
+        # Stretches on separate clocks still have a sleep between them.
+        rows[0, starts[rows[0, starts] <= self.circuit.sleep_s]] = self.circuit.sleep_s + 1
+        parts = (np.split(column, starts) for column in GaugeStepper(self).run(rows))
+        return [dict(zip(self.columns, part, strict=True)) for part in zip(*parts, strict=True)]
 
     def stepper(self, before_gap: Stepper | None = None) -> Stepper:
         return before_gap if isinstance(before_gap, GaugeStepper) else GaugeStepper(self)
@@ -108,12 +129,19 @@ class GaugeStepper(Stepper):
         self.record, self.covariance = np.zeros(1, at.STATE), np.zeros((at.STATES, at.STATES))
         self.work = np.zeros(1, at.WORK)
         self.work["dt"] = -1
+        for name, value in estimator.start.items():
+            self.record[name] = value
+
+    def set_soc(self, soc: float, std: float) -> None:
+        from cellzoo.models.gauge.loop import tell_soc
+
+        tell_soc.py_func(self.record.view(np.recarray)[0], soc, std)  # type: ignore[attr-defined]
 
     def step(self, sample: Sample) -> dict[str, float]:
         row = np.array([[sample.dt], [sample.voltage], [sample.current], [sample.temperature]], "d")
-        return dict(zip(self._estimator.columns, self.run(row)[:, 0].tolist(), strict=True))
+        return dict(zip(self._estimator.columns, (c.item() for c in self.run(row)), strict=True))
 
-    def run(self, rows: Floats) -> Floats:
+    def run(self, rows: Floats) -> list[np.ndarray]:
         """`step` for many rows: the time step, voltage, current and temperature in, by column."""
         # Numba takes a while to import, and loading a model does not need it.
         from cellzoo.models.gauge.loop import run_rows
@@ -123,7 +151,8 @@ class GaugeStepper(Stepper):
             rows[3] = gauge.assumed_degc
         memory = self.record, self.covariance, self.work
         run_rows(gauge.circuit, gauge.constants, *memory, rows, estimates)
-        return estimates[: len(gauge.columns)]
+        *fractions, faults = estimates
+        return [*fractions, faults.astype(int)][: len(gauge.columns)]
 
     def dump(self) -> dict[str, Any]:
         return {name: values.tolist() for name, values in self._fields().items()}

@@ -26,7 +26,7 @@ from cellzoo.models.gauge.fitting import (
 )
 from cellzoo.models.gauge.layout import Circuit
 from cellzoo.models.gauge.packs import put_in_series
-from cellzoo.models.gauge.samples import Samples, count_cells
+from cellzoo.models.gauge.samples import Samples, count_cells, has_temperature
 from cellzoo.models.gauge.tuning import Tuning
 from cellzoo.models.space import LogUniform, Space, is_number
 
@@ -96,6 +96,7 @@ class GaugeFamily(Family):
             raise CellzooError(
                 f"{wrong[0]} cannot be {given[wrong[0]]!r}.", f"Give a number, or {BY_THE_DATA}."
             )
+        given["knows_temperature"] = has_temperature(self.data.traces)
         is_ageing = any(trace.soh for trace in self.data.traces)
         tuning = self.tuning._replace(**_FOR_AGEING_CELLS) if is_ageing else self.tuning
         tuning = tuning._replace(**{**given, "interval_scale": tuning.interval_scale})

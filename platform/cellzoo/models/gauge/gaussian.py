@@ -25,7 +25,7 @@ def kalman_update(
     x: Vector, P: Matrix, cross_covariance: Vector, innovation: float, inverse_S: float
 ) -> None:
     """x += K innovation and P -= K S K', with the Kalman gain K = cross_covariance / S."""
-    _add_rank_one(x, P, cross_covariance, innovation * inverse_S, -inverse_S)
+    add_rank_one(x, P, cross_covariance, innovation * inverse_S, -inverse_S)
 
 
 @inner
@@ -62,11 +62,12 @@ def condition_partly(
     share, step = odds * density / (1 + odds * density), innovation / S
     for i in prange(len(x)):
         cross_covariance[i] = P[i, k]
-    _add_rank_one(x, P, cross_covariance, share * step, share * ((1 - share) * step**2 - 1 / S))
+    add_rank_one(x, P, cross_covariance, share * step, share * ((1 - share) * step**2 - 1 / S))
 
 
 @inner
-def _add_rank_one(x: Vector, P: Matrix, direction: Vector, to_x: float, to_P: float) -> None:
+def add_rank_one(x: Vector, P: Matrix, direction: Vector, to_x: float, to_P: float) -> None:
+    """Add multiples of a direction to x, and of its outer product to P."""
     for i in prange(len(x)):
         x[i] += direction[i] * to_x
         for j in prange(len(x)):

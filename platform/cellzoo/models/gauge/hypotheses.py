@@ -40,9 +40,12 @@ def conclude(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     _narrow(work, at.BIASED_NEAR, at.BIASED_EXACT, at.INVERSE_SOH, 1.0, exact)
 
     count, highest = at.HYPOTHESES if tuning.tests_hypotheses > 0 else 1, -1 / at.TINY
+    # None of the narrower ones allows for a fault.
+    unlikely = at.NEVER if state.cause > 0 or state.alarmed_s > tuning.patience_s else 0.0
     wear = tuning.wear_rate * max(state.throughput - tuning.first_cycle, 0.0)
     for h in prange(count):
         weights[h] += tuning.log_priors[h] - (wear if h > at.SOUND else 0.0)
+        weights[h] -= unlikely if h > at.ANYTHING else 0.0
         highest = max(highest, weights[h])
     total = soc = bias = inverse_soh = variance = 0.0
     for h in prange(count):
@@ -55,8 +58,10 @@ def conclude(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     for h in prange(count):
         spread = (means[h, at.SOC] - state.soc) ** 2 + covariances[h, at.SOC, at.SOC]
         variance += weights[h] * spread
-    variance = tuning.interval_scale**2 * max(variance / total, 0.0)
-    state.soc_std = math.sqrt(variance + tuning.least_soc_std**2)
+    work.soc_variance = max(variance / total, 0.0)
+    state.soc_std = math.sqrt(
+        tuning.interval_scale**2 * work.soc_variance + tuning.least_soc_std**2
+    )
 
 
 @inner

@@ -70,10 +70,13 @@ def _add_process_noise(tuning: Constants, state: State, P: Matrix, work: Work) -
             P[i, j] += unseen[i] * unseen[j] * unseen_variance
 
     P[at.SOC, at.SOC] += tuning.soc_drift**2 * moved + tuning.soc_drift_per_hour**2 * hours
-    P[at.BIAS, at.BIAS] += tuning.bias_drift_c_rate_per_hour**2 * hours
-    P[at.INVERSE_SOH, at.INVERSE_SOH] += tuning.capacity_drift**2 * moved * state.misfit
-    P[at.RESISTANCE_RISE, at.RESISTANCE_RISE] += tuning.resistance_drift**2 * moved
-    P[at.SERIES_RESISTANCE, at.SERIES_RESISTANCE] += tuning.series_drift**2 * moved
+    # A lasting misfit may be a bias that has changed.
+    haste = 1 + tuning.misfit_bias * max(state.misfit - 2, 0.0)
+    P[at.BIAS, at.BIAS] += tuning.bias_drift_c_rate_per_hour**2 * hours * haste
+    if state.cause == 0:
+        P[at.INVERSE_SOH, at.INVERSE_SOH] += tuning.capacity_drift**2 * moved * state.misfit
+        P[at.RESISTANCE_RISE, at.RESISTANCE_RISE] += tuning.resistance_drift**2 * moved
+        P[at.SERIES_RESISTANCE, at.SERIES_RESISTANCE] += tuning.series_drift**2 * moved
     # The states that decay each tend to a standard deviation of their own.
     pair_std = tuning.pair_error * state.load + tuning.pair_error_c_rate
     for k in prange(at.SLOW_ERROR, at.FIRST_HYSTERESIS + at.HYSTERESES):
@@ -126,7 +129,12 @@ def innovate(
     H[at.KNEE_ERROR] = knee * H[at.SOC]
     fast = (tuning.fast_error * work.outputs[at.FAST_STD]) ** 2 + tuning.least_error_v**2
     fast += (tuning.fast_error_soc * ocv_slope) ** 2 + tuning.novelty_fast_ratio * novel**2
-    R = state.misfit * fast * tuning.fast_error_s / clip(state.elapsed_s, 1.0, tuning.fast_error_s)
+    fast *= tuning.fast_error_s / clip(state.elapsed_s, 1.0, tuning.fast_error_s)
+    if state.elapsed_s > 0:
+        # A slow row's voltage is that of a moment, whose current may be far from the mean.
+        swing = work.slowness * tuning.slow_voltage_error * circuit.usual_swing_c_rate
+        fast += (swing * work.overpotential) ** 2
+    R = state.misfit * fast
 
     S = R
     for i in prange(len(x)):
@@ -137,6 +145,8 @@ def innovate(
         S += shared * H[i]
     errors = H[at.SLOW_ERROR] * x[at.SLOW_ERROR] + H[at.KNEE_ERROR] * x[at.KNEE_ERROR]
     work.innovation, work.S = voltage - ocv - polarisation - errors, S
+    work.usual_variance = max(S / state.misfit, fast + slow + H[at.KNEE_ERROR] ** 2)
+    work.novel_variance = tuning.novelty_fast_ratio * novel**2
 
 
 @inner
@@ -145,6 +155,7 @@ def update(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     x, squared = state.x, work.innovation**2 / work.S
     excess = min(squared, tuning.most_squared_innovation) / tuning.misfit_threshold - 1
     state.misfit = clip(state.misfit * (1 + tuning.misfit_rate * excess), 1.0, tuning.most_misfit)
+    state.misfit = state.misfit if state.cause == 0 else 1.0
     S = work.S * math.sqrt(max(squared / tuning.outlier_threshold, 1.0))
     kalman_update(x, P, work.cross_covariance, work.innovation, 1 / S)
     x[at.SOC] = clip(x[at.SOC], tuning.soc_range[0], tuning.soc_range[1])

@@ -8,6 +8,8 @@ import numpy as np
 HOUR_S, PI = 3600.0, math.pi
 #: Keeps a divisor above zero.
 TINY = 1e-9
+#: A threshold or a time that is never reached.
+NEVER = 1e9
 #: In single precision, so small a share of a variance may be mere rounding.
 ROUNDING = 2e-7
 
@@ -54,7 +56,12 @@ INPUTS, CONDITIONS = 5, 7
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
 
 #: What the gauge gives for each row.
-ESTIMATED_SOC, ESTIMATED_STD, ESTIMATED_SOH, ESTIMATES = range(4)
+ESTIMATED_SOC, ESTIMATED_STD, ESTIMATED_SOH, ESTIMATED_FAULTS, ESTIMATES = range(5)
+#: The bits of `faults`: the signal that is blamed; an SOC on which voltage and count still differ;
+#: and one that has just been found anew.
+CURRENT_FAULT, VOLTAGE_FAULT, TEMPERATURE_FAULT, DISPUTED, SOC_JUMP = 1.0, 2.0, 4.0, 8.0, 16.0
+#: The states that a fault could teach something wrong.
+LEARNED = (BIAS, INVERSE_SOH, RESISTANCE_RISE, SERIES_RESISTANCE)
 
 #: Tables have even knots over the trained SOC and temperatures.
 TABLE_SOCS, TABLE_TEMPERATURES = 11, 5
@@ -101,8 +108,13 @@ def _doubles(**shapes: Any) -> list[tuple[str, str, Any]]:
 #: All that a running gauge knows, but for the covariance P of x. It starts as zeros.
 STATE = np.dtype(
     _doubles(
-        x=STATES,
+        # These four keep their places in every version, so that C can carry them over.
         is_started=(),
+        soc=(),
+        soc_std=(),
+        inverse_soh=(),
+        bias=(),  # like the last three, what the last reading concluded
+        x=STATES,
         awake_s=(),
         throughput=(),  # all the charge that has moved, either way
         load=(),
@@ -121,15 +133,43 @@ STATE = np.dtype(
         sum_voltage=(),
         sum_charge=(),
         sum_terms=TERMS,
-        # What the last reading concluded.
-        soc=(),
-        soc_std=(),
-        bias=(),
-        inverse_soh=(),
         # In a rest: the SOC before it, how far that may move, and the disagreement that frees it.
         rest_soc=(),
         rest_limit=(),
         rest_release=(),
+        last_dt=(),
+        paused=(),  # whether a row of this reading came unusually late
+        last_degc=(),
+        # What the gauge was told. A standard deviation of 0 is nothing.
+        told_soc=(),
+        told_soc_std=(),
+        told_soh=(),
+        told_soh_std=(),
+        # The last reading's voltage and current; its change of voltage, and what was expected.
+        last_voltage=(),
+        last_mean_c_rate=(),
+        last_change=(),
+        last_expected=(),
+        last_overpotential=(),
+        activity=(),  # the mean square of the expected swings
+        # From 0 to about 1: how much speaks against each signal.
+        against_current=(),
+        against_voltage=(),
+        against_temperature=(),
+        discord=(),  # the sum of the readings' excess surprise
+        cause=(),  # of the alarm, if there is one
+        dispute=(),  # 1 in an alarm, and then falling to 0
+        alarmed_s=(),  # for how long there have lately been alarms
+        peak_load=(),
+        missed=(),  # the charge that a current which seems frozen may have missed
+        rested=(),  # from 0 to 1: whether a rest was longer than any in training
+        is_unchecked=(),  # whether a second row has yet to bear out the first
+        agreed_s=(),  # for how long the voltage has borne out the count
+        counted=(),  # SOC by the count alone, from before any dispute
+        counted_variance=(),
+        trusted=len(LEARNED),  # those states, from before any discord
+        trusted_variances=len(LEARNED),
+        faults=(),
     )
 )
 
@@ -137,8 +177,9 @@ STATE = np.dtype(
 WORK = np.dtype(
     [
         *_doubles(
-            dt=(),  # for which the next four were computed
+            dt=(),  # for which the next five were computed
             sparseness=(),
+            slowness=(),
             load_gain=(),
             pair_gains=PAIRS,
             pair_ramps=PAIRS,
@@ -155,6 +196,18 @@ WORK = np.dtype(
             H=STATES,
             innovation=(),
             S=(),
+            usual_variance=(),  # S, were there no misfit
+            novel_variance=(),  # what novelty adds to that
+            is_stale=(),  # whether x has changed since those were computed
+            unexplained=(),  # the innovation, had the filter learned no error and no new bias
+            resistance=(),  # to a step of the current between readings
+            fall=(),  # of the current in the last row
+            cold_offset=(),
+            swap_variance=(),
+            soc_variance=(),
+            kept_x=STATES,
+            scan_std=(),
+            scan_outputs=(2, OUTPUTS),  # between which the scan interpolates
             cross_covariance=STATES,
             means=(HYPOTHESES, TESTED_STATES),
             covariances=(HYPOTHESES, TESTED_STATES, TESTED_STATES),

@@ -63,8 +63,7 @@ class Samples:
         if len(traces) > _MOST_TRACES:
             chosen = np.sort(random.choice(len(traces), _MOST_TRACES, replace=False))
             traces = [traces[number] for number in chosen]
-        # Temperature is read only if every trace has it.
-        has_temperature = not any(np.isnan(t.signals.temperature).any() for t in traces)
+        is_known = has_temperature(traces)
         ends = np.cumsum([len(trace) for trace in traces])
         spans = [slice(end - len(trace), end) for end, trace in zip(ends, traces, strict=True)]
         table = np.empty((ends[-1], at.CONDITIONS + at.TERMS), np.float32)
@@ -72,7 +71,7 @@ class Samples:
         load_scale = Tuning().condition_scales[at.BY_LOAD]
         for trace, rows in zip(traces, spans, strict=True):
             signals = trace.signals
-            temperature = signals.temperature if has_temperature else ASSUMED_DEGC + 0 * trace.soc
+            temperature = signals.temperature if is_known else ASSUMED_DEGC + 0 * trace.soc
             given = np.array([signals.current / capacity_ah, trace.soc, temperature], float)
             records = constants, np.zeros(1, at.STATE), np.zeros(1, at.WORK)
             soh = (trace.soh or 1) * fresh_ah.get(trace.cell_id, capacity_ah) / capacity_ah
@@ -101,6 +100,11 @@ class Samples:
             folds[drawn],
             float(np.median([trace.signals.current.mean() for trace in drives]) / capacity_ah),
         )
+
+
+def has_temperature(traces: Sequence[Trace]) -> bool:
+    """Temperature is read only if every trace has it."""
+    return not any(np.isnan(trace.signals.temperature).any() for trace in traces)
 
 
 def count_cells(voltage: Floats) -> int:

@@ -13,13 +13,13 @@ from cellzoo.models.gauge.circuit import (
     set_terms,
 )
 from cellzoo.models.gauge.compiled import inner, prange
-from cellzoo.models.gauge.gaussian import reset
+from cellzoo.models.gauge.gaussian import condition, reset
 from cellzoo.models.gauge.hypotheses import settle_start
 from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
 
 
 @inner
-def assume_new_cell(tuning: Constants, state: State, P: Matrix) -> None:
+def assume_new_cell(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     """The priors of what outlasts a sleep."""
     x = state.x
     reset(x, P, at.BIAS, 0.0, tuning.bias_std_c_rate**2)
@@ -28,30 +28,43 @@ def assume_new_cell(tuning: Constants, state: State, P: Matrix) -> None:
     reset(x, P, at.SERIES_RESISTANCE, 0.0, tuning.series_std**2 + tuning.series_wear_std**2)
     shared = tuning.wear_correlation * tuning.capacity_std * tuning.series_wear_std
     P[at.INVERSE_SOH, at.SERIES_RESISTANCE] = P[at.SERIES_RESISTANCE, at.INVERSE_SOH] = shared
+    if state.told_soh_std > 0:
+        std = state.told_soh_std / state.told_soh**2
+        condition(x, P, work.cross_covariance, at.INVERSE_SOH, 1 / state.told_soh, std)
 
 
 @inner
-def locate(
-    circuit: Circuit,
-    tuning: Constants,
-    state: State,
-    P: Matrix,
-    work: Work,
-    voltage: float,
-    degc: float,
+def scan(
+    circuit: Circuit, tuning: Constants, state: State, work: Work, voltage: float, degc: float
 ) -> float:
-    """Find SOC from one row alone, and return its standard deviation.
+    """Find SOC from one row alone, and leave its standard deviation in `work.scan_std`.
 
     A linearised filter cannot do this on a flat curve, so every SOC is tried, in steps that crowd
-    at both ends. The likelihood is Student's t, and a full cell has a prior mass of its own.
+    at both ends. The likelihood is Student's t, and a full cell has a prior mass of its own. The
+    network is the costly part, so it runs once in `scan_stride` steps.
     """
     total = first_moment = second_moment = before = 0.0
+    load = state.load
+    for k in prange(len(state.x)):
+        work.kept_x[k] = state.x[k]
+    for k in prange(at.OUTPUTS):
+        work.scan_outputs[1, k] = 0.0
+    _look_ahead(circuit, tuning, state, work, 0.0, degc)
+    ahead = 0.0
     for step in range(at.SCAN_STEPS + 1):
         angle = at.PI * step / at.SCAN_STEPS
         soc = 0.5 - 0.5 * math.cos(angle)
+        if step >= ahead and step < at.SCAN_STEPS:
+            ahead += tuning.scan_stride
+            _look_ahead(circuit, tuning, state, work, ahead, degc)
         _assume_history(circuit, tuning, state, work, soc)
-        set_conditions(tuning, state, work, soc, degc)
-        set_coefficients(circuit, tuning, work)
+        # The table of offsets to OCV reads this.
+        work.conditions[at.BY_SOC] = tuning.condition_scales[at.BY_SOC] * (soc - 0.5)
+        behind = (ahead - step) / tuning.scan_stride
+        for k in prange(at.OUTPUTS):
+            work.outputs[k] = (1 - behind) * work.scan_outputs[1, k] + behind * work.scan_outputs[
+                0, k
+            ]
         expected = open_circuit_voltage(circuit, soc) + polarise(circuit, state, work)
         untrained = tuning.novelty_error * measure_temperature_novelty(circuit, tuning, work)
         share = tuning.start_overpotential_error + untrained
@@ -71,14 +84,37 @@ def locate(
         first_moment += weight * soc
         second_moment += weight * soc**2
         before = expected
-    soc = first_moment / total
-    std = math.sqrt(max(second_moment / total - soc**2, tuning.least_start_variance))
-    reset(state.x, P, at.SOC, soc, min(tuning.start_soc_factor * std, tuning.widest_soc_std) ** 2)
+    for k in prange(len(state.x)):
+        state.x[k] = work.kept_x[k]
+    state.load, soc = load, first_moment / total
+    work.scan_std = math.sqrt(max(second_moment / total - soc**2, tuning.least_start_variance))
+    return soc
+
+
+@inner
+def _look_ahead(
+    circuit: Circuit, tuning: Constants, state: State, work: Work, step: float, degc: float
+) -> None:
+    """Move on to the coefficients of a later step of the scan."""
+    soc = 0.5 - 0.5 * math.cos(at.PI * step / at.SCAN_STEPS)
+    _assume_history(circuit, tuning, state, work, soc)
+    set_conditions(tuning, state, work, soc, degc)
+    set_coefficients(circuit, tuning, work)
+    for k in prange(at.OUTPUTS):
+        work.scan_outputs[0, k] = work.scan_outputs[1, k]
+        work.scan_outputs[1, k] = work.outputs[k]
+
+
+@inner
+def place(
+    circuit: Circuit, tuning: Constants, state: State, P: Matrix, work: Work, soc: float, std: float
+) -> None:
+    """Start at this SOC, after an unknown current."""
+    reset(state.x, P, at.SOC, soc, std**2)
     _note_start(tuning, state, P)
     _assume_history(circuit, tuning, state, work, soc)
     _doubt_history(tuning, state, P, work, soc)
     state.misfit, state.full_odds = 1.0, tuning.full_odds
-    return std
 
 
 @inner
@@ -88,6 +124,7 @@ def sleep(tuning: Constants, state: State, P: Matrix, work: Work, seconds: float
     x, decays = state.x, work.decays
     settle_start(tuning, state, x, P, work)
     x[at.SOC] += count_charge(state, x[at.INVERSE_SOH], x[at.BIAS])
+    state.counted += count_charge(state, x[at.INVERSE_SOH], x[at.BIAS])
     for k in prange(len(x)):
         decays[k] = 1.0
     for pair in prange(at.PAIRS):
@@ -99,7 +136,10 @@ def sleep(tuning: Constants, state: State, P: Matrix, work: Work, seconds: float
             P[i, j] *= decays[i] * decays[j]
     for k in prange(at.FIRST_HYSTERESIS, at.FIRST_HYSTERESIS + at.HYSTERESES):
         P[k, k] += tuning.hysteresis_std**2
-    unseen = tuning.sleep_soc_std**2
+    # If the log broke off under load, that load may have gone on for a while.
+    hours = seconds / at.HOUR_S
+    went_on = state.load * hours * math.exp(-hours) * tuning.finds_faults
+    unseen = tuning.sleep_soc_std**2 + went_on**2
     reset(x, P, at.START_LOAD, 0.0, unseen)
     P[at.SOC, at.SOC] += unseen
     P[at.SOC, at.START_LOAD] = P[at.START_LOAD, at.SOC] = unseen
@@ -111,6 +151,19 @@ def sleep(tuning: Constants, state: State, P: Matrix, work: Work, seconds: float
     state.load *= math.exp(-seconds / tuning.load_s)
     state.novelty *= math.exp(-seconds / tuning.novelty_s)
     state.awake_s = state.quiet_s = 0.0
+
+
+@inner
+def accept_soc(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
+    """Take in an SOC that was told. If it is at all likely, it teaches the capacity too."""
+    x, soc, std = state.x, state.told_soc, state.told_soc_std
+    settle_start(tuning, state, x, P, work)
+    if (soc - x[at.SOC]) ** 2 < tuning.wake_threshold * (P[at.SOC, at.SOC] + std**2):
+        condition(x, P, work.cross_covariance, at.SOC, soc, std)
+    else:
+        reset(x, P, at.SOC, soc, std**2)
+    state.rest_soc = state.counted = x[at.SOC]
+    state.rest_odds = state.full_odds = state.is_unchecked = state.told_soc_std = 0.0
 
 
 @inner

@@ -30,6 +30,8 @@ class Tuning(NamedTuple):
     charging_scale: float = 0.01
     condition_scales: tuple[float, ...] = (6.0, 2.0, 0.05, 8.0, 2.0, 2.0, 4.0)
     reference_degc: float = 25.0
+    #: Whether the training logs had a temperature. If so it is read, even if it never varied.
+    knows_temperature: float = 0.0
     #: Emptiness falls by a factor of e with this much SOC.
     emptiness_span: float = 0.07
     #: The load is the mean magnitude of the current, over this time.
@@ -96,8 +98,19 @@ class Tuning(NamedTuple):
     sampling_error: float = 2.4
     #: The currents of two point samples this far apart have little to do with that between them.
     sampling_s: float = 40.0
+    #: A step of up to `slow_row_s` is no sleep if it is at most so many times the last. From
+    #: `slow_from_s` to `slow_at_s`, rows turn from point samples into mean currents. The errors
+    #: of those are factors on the current's change, and on the usual swing times the overpotential.
+    slow_row_s: float = 3600.0
+    slow_step_ratio: float = 3.0
+    slow_from_s: float = 60.0
+    slow_at_s: float = 240.0
+    slow_count_error: float = 0.1
+    slow_voltage_error: float = 5.0
     bias_std_c_rate: float = 0.057
     bias_drift_c_rate_per_hour: float = 0.0089
+    #: Its variance grows faster by this factor on the misfit.
+    misfit_bias: float = 4.0
     #: The odds that a long reading of zero is a rest, over the bias's prior density there, and how
     #: near zero the bias then is.
     zero_odds: float = 4.0
@@ -171,6 +184,8 @@ class Tuning(NamedTuple):
     #: The prior weight of the middle step, and the least of any.
     scan_prior: float = 0.02
     least_scan_prior: float = 0.001
+    #: The network runs once in so many steps.
+    scan_stride: float = 10.0
     #: The likelihood is Student's t, with about so many degrees of freedom.
     scan_degrees: float = 16.0
     #: The overpotential is known to this share, for want of the current's history.
@@ -212,3 +227,67 @@ class Tuning(NamedTuple):
     soh_range: tuple[float, ...] = (0.4, 1.1)
     interval_scale: float = 1.6
     least_soc_std: float = 0.0048
+
+    # Faults. With `finds_faults` 0, nothing below is read.
+    finds_faults: float = 1.0
+    #: A reading is surprising beyond this squared innovation over its usual variance. To that are
+    #: added a voltage and a share of the overpotential, by which like cells differ.
+    usual_surprise: float = 4.0
+    allowed_v: float = 0.012
+    allowed_share: float = 0.1
+    #: It is also surprising if the voltage jumps, by this much at least, and the current does not.
+    jump_v: float = 0.02
+    #: Below this SOC, the circuit's error counts for `most_error_v`.
+    beyond_empty_soc: float = -0.02
+    #: The sum of the excess surprise that raises an alarm.
+    alarm_discord: float = 4.0
+    #: Each reading has this share in the votes against a signal. Above the second number, they are
+    #: surprising and discredit the count; above the third, they last while the current is still.
+    vote_share: float = 0.15
+    damning_vote: float = 0.5
+    lasting_vote: float = 0.75
+    #: Swings that mean nothing: of a reading, of a single row, as a share of recent swings, and as
+    #: a factor on the fitted fast error. A signal that moves less than `still_v` is still.
+    swing_noise_v: float = 0.003
+    row_noise_v: float = 0.016
+    activity_share: float = 0.2
+    fitted_swing: float = 2.0
+    still_v: float = 0.001
+    #: No cell's temperature jumps so far between readings.
+    temperature_jump_degc: float = 6.0
+    #: A suspicion that raises no alarm fades over this time.
+    suspicion_s: float = 300.0
+    #: While the current is blamed, it may be off by this much more than the recent load.
+    free_c_rate: float = 0.5
+    #: After an alarm this long, the count is no longer preferred, and the bias may have changed.
+    patience_s: float = 240.0
+    disputed_bias_c_rate: float = 0.15
+    #: What a change of the alarm adds to the errors of SOC and, for each C of load, of the pairs.
+    disputed_soc_std: float = 0.01
+    disputed_pair_error: float = 0.2
+    #: The interval reaches to the other witness within so many standard deviations; to this share
+    #: of the way, if that is discredited. From `disputed_gap` on, `faults` says so.
+    reach_stds: float = 2.5
+    discredited_share: float = 0.3
+    disputed_gap: float = 0.05
+    #: A dispute is over after this much charge or time, and fades in this last share of it.
+    dispute_capacities: float = 1.5
+    dispute_h: float = 48.0
+    fading_dispute: float = 0.3
+    #: How far what is trusted, and the count, lag behind the filter.
+    trust_capacities: float = 0.2
+    trust_h: float = 2.0
+    count_memory_s: float = 600.0
+    #: For so long after SOC was found anew, the count is not believed, and one steady row may
+    #: overrule the first, if it is `recheck_threshold` variances away.
+    corroborated_s: float = 30.0
+    recheck_threshold: float = 2.0
+    recheck_soc_std: float = 0.02
+    #: A row this late, and `pause_ratio` times later than the last, may be another battery's. It is
+    #: if the voltage's jump has the surprise `swap_jump`; from `swap_surprise` on, SOC is doubted.
+    pause_s: float = 20.0
+    pause_ratio: float = 1.5
+    swap_jump: float = 2.0
+    swap_surprise: float = 0.3
+    #: A rest counts as longer than any in training from this time on, and fully from twice that.
+    long_rest_s: float = 12000.0

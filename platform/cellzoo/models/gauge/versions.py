@@ -65,6 +65,27 @@ ADDED: dict[int, dict[str, Any]] = {
         "release_soc": 0.03,
         "release_stds": 4.0,
         "soh_range": (0.4, 1.1),
+        "knows_temperature": 0.0,
+        "scan_stride": 1.0,
+        "misfit_bias": 0.0,
+        "slow_row_s": 0.0,
+        "slow_from_s": 1e10,
+        "slow_at_s": 2e10,
+        "finds_faults": 0.0,
+        # With those, the values of these do not matter.
+        **dict.fromkeys(
+            """
+            slow_step_ratio slow_count_error slow_voltage_error usual_surprise allowed_v
+            allowed_share jump_v beyond_empty_soc alarm_discord vote_share damning_vote
+            lasting_vote swing_noise_v row_noise_v activity_share fitted_swing still_v
+            temperature_jump_degc suspicion_s free_c_rate patience_s disputed_bias_c_rate
+            disputed_soc_std disputed_pair_error reach_stds discredited_share disputed_gap
+            dispute_capacities dispute_h fading_dispute trust_capacities trust_h count_memory_s
+            corroborated_s recheck_threshold recheck_soc_std pause_s pause_ratio swap_jump
+            swap_surprise long_rest_s
+            """.split(),  # noqa: SIM905
+            1.0,
+        ),
     },
 }
 
