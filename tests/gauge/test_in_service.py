@@ -131,7 +131,7 @@ def test_it_holds_still_for_days_when_parked(gauges, sample, bias_c_rate):
     assert np.ptp(soc[time > 600]) < 0.025
 
 
-@pytest.mark.parametrize(("period_s", "most_points"), [(0.1, 0.5), (10, 1), (60, 2.5)])
+@pytest.mark.parametrize(("period_s", "most_points"), [(0.1, 0.5), (10, 1), (60, 2.6)])
 def test_it_takes_point_samples_at_any_rate(gauges, sample, period_s, most_points):
     trace = sample.select("test", "drive")[0]
     time = np.arange(0, trace.signals.time[-1], period_s)

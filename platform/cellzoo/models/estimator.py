@@ -70,6 +70,8 @@ class Estimator(ABC):
     remembers: bool = False
     #: It gives the column `faults`, and bridges a missing temperature itself.
     finds_faults: bool = False
+    #: It is a copy that `tell` has made.
+    is_told: bool = False
 
     @property
     def further_inputs(self) -> tuple[str, ...]:

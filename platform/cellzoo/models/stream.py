@@ -135,7 +135,7 @@ class Gauge:
             >>> gauge = model.stream(Path("cell.state").read_bytes())
         """
         stepper, resampler = self._stepper, self._resampler
-        if stepper is None and getattr(self._model.estimator, "start", None):
+        if stepper is None and self._model.estimator.is_told:
             stepper = self._model.estimator.stepper()
         memory = stepper and [saved_state.dump(stepper), saved_state.dump(resampler), self.latest]
         return saved_state.seal(memory, self._identity)

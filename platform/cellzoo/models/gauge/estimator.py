@@ -65,6 +65,7 @@ class GaugeEstimator(Estimator):
 
     def tell(self, **known: tuple[float, float]) -> Self:
         told = copy.copy(self)
+        told.is_told = True
         for name, (value, std) in known.items():
             told.start = told.start | {f"told_{name}": value, f"told_{name}_std": std}
         return told
