@@ -17,6 +17,7 @@ from cellzoo.workspace import Workspace
 
 MEASURES = (
     *("pooled.rmse", "pooled.max_error", "coverage", "mean_std", "rest_drift"),
+    *("overconfident", "faulty"),
     *("soh.mae", "soh.max_error", "soh_with_offset.mae"),
 )
 
@@ -47,8 +48,6 @@ def summary(stem, workspace):
         "search_cpu_s": [run.cpu_s for run in runs],
         "winner": medians([run.model() for run in runs], dataset),
     }
-    if all(run.checkpoint_path(0).exists() for run in runs):
-        found["first_trial"] = medians([run.model(0) for run in runs], dataset)
     return found
 
 

@@ -5,4 +5,3 @@ model: fusion
 trials: 4
 workers: 1
 memory: none
-keep: all  # so that the first trial can be scored beside the winner

@@ -5,4 +5,3 @@ model: ekf
 trials: 16
 workers: 1
 memory: none
-keep: all  # so that the first trial can be scored beside the winner
