@@ -2,12 +2,15 @@
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import Checkpoint
+from torch import Tensor
 
 from cellzoo.models.family import Family, find_lightning_package
 
@@ -42,7 +45,34 @@ def fit_family(
         "plugins": [import_module(f"{package}.plugins.environments").LightningEnvironment()],
     }
     trainer = lightning.Trainer(**settings | options)
-    trainer.fit(family.trained, family.batches(), validation_batches)
+    with _cheap_logging(package):
+        trainer.fit(family.trained, family.batches(), validation_batches)
+
+
+@contextmanager
+def _cheap_logging(package: str) -> Iterator[None]:
+    """Each `self.log` moves its record to the value's device by a deep copy, even if it is there.
+
+    That costs a good part of a small network's step. The class is private: under a Lightning that
+    lacks it, logging is just slower.
+    """
+    results = sys.modules.get(f"{package}.trainer.connectors.logger_connector.result")
+    record: Any = getattr(results, "_ResultMetric", None)
+    if record is None:
+        yield
+        return
+    move = record.to
+
+    def move_if_elsewhere(self: Any, *places: Any, **options: Any) -> Any:
+        value = getattr(self, "value", None)
+        is_there = isinstance(value, Tensor) and places == (value.device,) and not options
+        return self if is_there else move(self, *places, **options)
+
+    record.to = move_if_elsewhere
+    try:
+        yield
+    finally:
+        record.to = move
 
 
 def read_logged(trainer: Trainer) -> dict[str, float]:
