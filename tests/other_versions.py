@@ -28,7 +28,7 @@ SUBSET = [
     "tests/api/test_terminal.py::test_optional_columns_go_first_and_are_named",
     "tests/classical/test_regressors.py::test_the_saved_form_predicts_what_the_library_does",
     "tests/data/test_store.py",
-    "tests/export/test_onnx.py::test_networks_match",
+    "tests/export/test_onnx.py",
     "tests/fusion/test_parts.py::test_the_filter_that_is_trained_is_the_filter_that_runs",
     "tests/gauge/test_parts.py::test_the_running_circuit_is_the_one_that_was_fitted",
     "tests/models/test_cblm.py::test_fuzzy_scores_match_scikit_fuzzy_and_scipy",

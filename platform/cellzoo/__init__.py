@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         push_datasets,
         simulate_dataset,
     )
+    from cellzoo.api.fleet import predict_fleet
     from cellzoo.api.logs import inspect_log, list_recipes, read_recipe
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from cellzoo.api.zoo import (
         describe_model,
         list_models,
+        measure_models,
         publish,
         pull_model,
         push_models,
@@ -64,6 +66,7 @@ if TYPE_CHECKING:
     from cellzoo.models.faults import Fault
     from cellzoo.models.model import Model
     from cellzoo.models.stream import Gauge, RejectedSample
+    from cellzoo.models.vehicle import Outlook
     from cellzoo.runs.comparison import Comparison
     from cellzoo.runs.record import Run
     from cellzoo.runs.spec import SearchSpec
@@ -84,6 +87,7 @@ __all__ = [
     "Fault",
     "Gauge",
     "Model",
+    "Outlook",
     "Prediction",
     "RejectedSample",
     "Run",
@@ -109,9 +113,11 @@ __all__ = [
     "list_searchers",
     "list_studies",
     "load",
+    "measure_models",
     "open_dataset",
     "open_run",
     "predict",
+    "predict_fleet",
     "publish",
     "pull_datasets",
     "pull_model",
@@ -162,6 +168,7 @@ _NAMES_BY_MODULE = {
     ],
     "api.logs": ["inspect_log", "list_recipes", "read_recipe"],
     "api.catalogues": ["list_families", "list_searchers"],
+    "api.fleet": ["predict_fleet"],
     "api.models": ["load", "evaluate"],
     "api.prediction": ["predict", "Prediction"],
     "api.reproduction": ["reproduce_model"],
@@ -176,6 +183,7 @@ _NAMES_BY_MODULE = {
         "set_remote",
         "set_default",
         "tag_models",
+        "measure_models",
         "retire_model",
         "rebuild_index",
         "verify_models",
@@ -186,6 +194,7 @@ _NAMES_BY_MODULE = {
     "models.faults": ["Fault"],
     "models.model": ["Model"],
     "models.stream": ["Gauge", "RejectedSample"],
+    "models.vehicle": ["Outlook"],
     "runs.comparison": ["Comparison"],
     "runs.record": ["Run"],
     "runs.spec": ["SearchSpec"],

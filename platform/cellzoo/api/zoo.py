@@ -9,6 +9,7 @@ import pandas as pd
 from cellzoo.api.indexing import indexed
 from cellzoo.api.models import load
 from cellzoo.api.workspaces import WorkspaceLike, find_workspace, nearest_workspace
+from cellzoo.errors import CellzooError
 from cellzoo.models.model import Model
 from cellzoo.workspace import Workspace
 from cellzoo.zoo import listing
@@ -187,6 +188,42 @@ def tag_models(workspace: WorkspaceLike = None) -> list[str]:
     from cellzoo.zoo.remote.artifacts import tag_defaults
 
     return tag_defaults(find_workspace(workspace))
+
+
+def measure_models(*models: str, workspace: WorkspaceLike = None) -> pd.DataFrame:
+    """Count what models' C costs on an emulated Cortex-M4, and put that on their cards.
+
+    It needs ``arm-none-eabi-gcc`` and ``qemu-system-arm``.
+
+    Args:
+        models: Each ``name`` or ``name@version`` in the workspace's zoo. None at all means every
+            default version that can be exported to C.
+        workspace: See `init`.
+
+    Returns:
+        A row for each: instructions a step, and the bytes of flash, state and stack.
+    """
+    from cellzoo.export.c import can_export
+    from cellzoo.export.c.emulation import measure_usual_costs
+    from cellzoo.zoo import resolve, versions
+    from cellzoo.zoo.entry import Firmware, now_or_after
+    from cellzoo.zoo.folder import Zoo
+
+    home, rows = find_workspace(workspace), []
+    index = Zoo(home.zoo).index()
+    for entry in map(index.find, models or sorted(index.without_retired().names)):
+        if not models and entry.plug_ins:
+            continue
+        model = resolve.load(entry.label, home)
+        if models or can_export(model):
+            figures, earlier = measure_usual_costs(model), entry.firmware
+            if not earlier or earlier.model_dump(exclude={"measured"}) != figures:
+                measured = now_or_after([earlier.measured] if earlier else [])
+                versions.record_firmware(entry.label, Firmware(measured=measured, **figures), home)
+            rows.append({"model": entry.label, **figures})
+    if not rows:
+        raise CellzooError("this zoo has no model that can be exported to C.", "Publish a gauge.")
+    return indexed(rows, "model")
 
 
 def retire_model(

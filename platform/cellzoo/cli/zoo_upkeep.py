@@ -1,4 +1,4 @@
-"""`cellzoo zoo default`, `retire`, `tag`, `rebuild` and `reproduce`."""
+"""`cellzoo zoo default`, `retire`, `tag`, `measure`, `rebuild` and `reproduce`."""
 
 from typing import Annotated
 
@@ -13,6 +13,7 @@ def register(zoo_app: typer.Typer) -> None:
     zoo_app.command()(default)
     zoo_app.command()(retire)
     zoo_app.command()(tag)
+    zoo_app.command()(measure)
     zoo_app.command()(rebuild)
     zoo_app.command()(reproduce)
 
@@ -57,6 +58,18 @@ def tag(as_json: Json = False) -> None:
     if as_json:
         return print_json(tags)
     print(*tags, "To share: git push --tags" if tags else "Every default is tagged.", sep="\n")
+
+
+def measure(
+    models: Annotated[list[str] | None, typer.Argument(metavar="[NAME[@VERSION]]...")] = None,
+    as_json: Json = False,
+) -> None:
+    """Put on the cards what each model's C costs on an emulated Cortex-M4."""
+    table = cellzoo.measure_models(*(models or ())).reset_index()
+    if as_json:
+        return print_json(table.to_dict("records"))
+    header = ["model", "bits", "mean step", "costliest", "flash", "state", "stack"]
+    print_table(header, table.to_numpy().tolist(), "Emulated instructions, and bytes")
 
 
 def rebuild(as_json: Json = False) -> None:

@@ -73,13 +73,18 @@ class Installed:
         voltage, current = signals.voltage / self.series, signals.current * self.current_scale
         return replace(signals, voltage=voltage, current=current)
 
-    def estimate_checked(self, signals: Signals) -> tuple[Estimates, list[Doubt]]:
-        """Estimates for a whole log, and the reasons to doubt them."""
+    def estimate_checked(
+        self, signals: Signals, run: Callable[[Signals], Estimates] | None = None
+    ) -> tuple[Estimates, list[Doubt]]:
+        """Estimates for a whole log, and the reasons to doubt them.
+
+        `run` makes the estimates of the possible rows, where the estimator is not to start afresh.
+        """
         data = self.info.data
         impossible = find_impossible_rows(self.scale_to_cell(signals), data, self.series)
         if impossible.any():
             # As in a stream, a refused sample changes nothing.
-            estimates, doubts = self.estimate_checked(signals[np.flatnonzero(~impossible)])
+            estimates, doubts = self.estimate_checked(signals[np.flatnonzero(~impossible)], run)
             last = np.cumsum(~impossible) - 1
             message = (
                 f"{impossible.sum():,} row(s), from row {impossible.argmax() + 1}, hold values "
@@ -95,7 +100,7 @@ class Installed:
             doubts.append(self._describe_gaps(gaps, len(signals)))
         if "temperature" in self.estimator.inputs and np.isnan(signals.temperature).any():
             signals = self._bridge_temperature(signals, doubts)
-        parts = self.estimate_stretches([signals[rows] for rows in stretches])
+        parts = [run(signals)] if run else self.estimate_stretches([signals[r] for r in stretches])
         estimates = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
         return estimates, doubts + describe_faults(estimates.get(FAULTS, np.empty(0)))
 

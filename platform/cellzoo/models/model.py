@@ -15,6 +15,7 @@ from cellzoo.models.inputs import standardise
 from cellzoo.models.installed import Installed
 from cellzoo.models.pack import estimate_pack
 from cellzoo.models.stream import Gauge
+from cellzoo.models.vehicle import Outlook
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,13 +59,16 @@ class Model(Installed):
         *,
         start_soc: float | None = None,
         start_soh: float | None = None,
+        outlook: Outlook | None = None,
     ) -> Estimates:
         """Like `predict`, but return all of the model's columns by name, such as ``soc_std``.
 
         A gauge also gives ``faults``, whose bits are those of `cellzoo.Fault`.
         A log with a voltage for each cell also gets ``cell_N_soc``, ``soc_min`` and ``soc_max``.
+        An `Outlook` adds the limits of current and power, the energy left and the coming voltage.
         """
-        return self.starting_from(start_soc, start_soh)._estimate_frame(frame, each_cell=True)
+        model = self.starting_from(start_soc, start_soh)
+        return model._estimate_frame(frame, each_cell=True, outlook=outlook)
 
     def stream(
         self,
@@ -123,9 +127,11 @@ class Model(Installed):
         """
         return cellzoo.api.export_model(self, path, format, name=name, weight_bits=weight_bits)
 
-    def _estimate_frame(self, frame: "pd.DataFrame", *, each_cell: bool) -> Estimates:
+    def _estimate_frame(
+        self, frame: "pd.DataFrame", *, each_cell: bool, outlook: Outlook | None = None
+    ) -> Estimates:
         standard, positions = standardise(frame, self.estimator.further_inputs)
-        estimates, doubts = estimate_pack(self, standard, each_cell=each_cell)
+        estimates, doubts = estimate_pack(self, standard, each_cell=each_cell, outlook=outlook)
         for doubt in doubts:
             warnings.warn(doubt.message, CellzooWarning, stacklevel=3)
         if positions is not None:

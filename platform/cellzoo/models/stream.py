@@ -2,18 +2,22 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from cellzoo.data.resample import StreamResampler, long_gap_s
-from cellzoo.data.signals import Sample
+from cellzoo.data.signals import Floats, Sample, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models import saved_state
-from cellzoo.models.estimator import Stepper
+from cellzoo.models.estimator import Estimates, Stepper
+from cellzoo.models.gauge.estimator import GaugeEstimator, GaugeStepper
 from cellzoo.models.installed import TOLD_SOC_STD, Installed, check_told
 from cellzoo.models.profile import UNITS
+from cellzoo.models.vehicle import LONGEST_HORIZON_S, Outlook, Vehicle
 
 #: A century. More is a fault of the clock, such as a 32-bit count of seconds that ran backwards.
 LONGEST_STEP_S = 100 * 365.25 * 86400
@@ -59,6 +63,7 @@ class Gauge:
         self._long_gap_s = long_gap_s(model.info.data.period_s)
         self._stepper: Stepper | None = None
         self._resampler: _Resampler | None = None
+        self._vehicle: Vehicle | None = None
         self.latest: dict[str, float] = {}
         if state is not None:
             self._restore(state, carry_over)
@@ -72,6 +77,7 @@ class Gauge:
         dt: float,
         soh: float = math.nan,
         extras: Mapping[str, float] | None = None,
+        cell_voltages: Sequence[float] | None = None,
     ) -> float:
         """Take a sample, and return the SOC, or with an SOH model the SOH, as a fraction.
 
@@ -83,6 +89,8 @@ class Gauge:
             dt: The seconds since the last sample that was not rejected.
             soh: A fraction, if the model takes it as an input.
             extras: The further columns that the model reads, by name, in their logs' units.
+            cell_voltages: Of each cell in series, in V; NaN if it is missing. `latest` then has
+                each cell's SOC, as in `Model.estimate`.
 
         Raises:
             RejectedSample: A value is missing or impossible. Nothing has changed.
@@ -108,8 +116,93 @@ class Gauge:
         read = {name: given[name] if name in self._ranges else math.nan for name in given}
         read["voltage"] /= model.series
         read["current"] *= model.current_scale
-        self._take(Sample(dt=dt, extras=further, **read))
+        if cell_voltages is None and not (self._vehicle and self._vehicle.has_cells):
+            self._take(Sample(dt=dt, extras=further, **read))
+        else:
+            row = np.array(
+                [[dt], [read["voltage"]], [read["current"]], [read["temperature"]]], float
+            )
+            self._run_gauge(row, self._label_cells(cell_voltages), None)
         return self.latest[model.info.task]
+
+    def look_ahead(self, outlook: Outlook | None = None) -> dict[str, float]:
+        """Return the limits of current and power, the energy and time left, and the coming voltage.
+
+        Args:
+            outlook: The horizon and the limits; by default those of ``Outlook()``.
+
+        Example:
+            >>> gauge.look_ahead(cellzoo.Outlook(30))["max_discharge_watt"]
+        """
+        return self._follower().look_ahead(self._started(), outlook or Outlook())
+
+    def predict_voltage(self, currents: Sequence[float] | Floats, *, dt: float) -> float:
+        """Return the voltage, in V, at the end of a planned load. The gauge does not change.
+
+        Args:
+            currents: In A, one after another. Positive charges.
+            dt: For how many seconds each flows.
+
+        Example:
+            >>> gauge.predict_voltage([-9.0, -9.0, -3.0], dt=5.0)
+        """
+        planned = np.array(currents, float).ravel()
+        if not (np.isfinite(planned).all() and 0 <= dt <= LONGEST_HORIZON_S):
+            raise CellzooError(
+                "a planned current or its dt is not possible.",
+                f"Give finite currents, each for up to {LONGEST_HORIZON_S:g} s.",
+            )
+        return self._follower().predict_voltage(self._started(), planned, float(dt))
+
+    def run(
+        self,
+        signals: Signals,
+        dt: float,
+        cells: Mapping[str, Floats] | None = None,
+        outlook: Outlook | None = None,
+    ) -> Estimates:
+        """`step` for rows that are known to be possible, of which the first comes after `dt`."""
+        cell, steps_s = self._model.scale_to_cell(signals), np.diff(signals.time, prepend=0.0)
+        steps_s[0] = dt
+        rows = np.array([steps_s, cell.voltage, cell.current, cell.temperature], float)
+        if outlook or cells or isinstance(self._model.estimator, GaugeEstimator):
+            return self._run_gauge(rows, cells or {}, outlook)
+        found = []
+        for row, (step_s, voltage, current, temperature) in enumerate(rows.T.tolist()):
+            soh = math.nan if cell.soh is None else cell.soh[row]
+            extras = {name: cell.extras[name][row] for name in self._further}
+            self._take(Sample(voltage, current, temperature, step_s, soh, extras))
+            found.append(list(self.latest.values()))
+        return dict(zip(self.latest, np.transpose(found), strict=True))
+
+    def _run_gauge(
+        self, rows: Floats, cells: Mapping[str, Floats], outlook: Outlook | None
+    ) -> Estimates:
+        vehicle, stepper = self._follower(), self._model.estimator.stepper(self._stepper)
+        assert isinstance(stepper, GaugeStepper)
+        found, self._stepper = vehicle.run(stepper, rows, cells, outlook), stepper
+        self.latest = {name: values[-1].item() for name, values in found.items()}
+        return found
+
+    def _label_cells(self, voltages: Sequence[float] | None) -> dict[str, Floats]:
+        if voltages is None:
+            return {}
+        if np.shape(voltages) != (series := self._model.series,):
+            raise RejectedSample(
+                f"there are {np.size(voltages)} cell voltages, for {series} in series.",
+                "Pass one for each cell, and load the model with `series`.",
+            )
+        return {str(n): volts for n, volts in enumerate(np.array(voltages, float)[:, None], 1)}
+
+    def _follower(self) -> Vehicle:
+        self._vehicle = self._vehicle or Vehicle(self._model)
+        return self._vehicle
+
+    def _started(self) -> GaugeStepper:
+        stepper = self._stepper
+        if not (isinstance(stepper, GaugeStepper) and stepper.record["row_voltage"][0]):
+            raise CellzooError("the gauge has no sample to look ahead from.", "Call `step` first.")
+        return stepper
 
     def set_soc(self, soc: float, std: float = TOLD_SOC_STD) -> None:
         """Tell the gauge its present SOC, as when the charger says that the battery is full.
@@ -138,6 +231,8 @@ class Gauge:
         if stepper is None and self._model.estimator.is_told:
             stepper = self._model.estimator.stepper()
         memory = stepper and [saved_state.dump(stepper), saved_state.dump(resampler), self.latest]
+        if memory and self._vehicle and self._vehicle.has_cells:
+            memory.append(self._vehicle.dump())
         return saved_state.seal(memory, self._identity)
 
     @cached_property
@@ -158,7 +253,9 @@ class Gauge:
         if memory is None:
             return
         try:
-            (self._fill if owner == self._identity else self._carry_over)(*memory)
+            (self._fill if owner == self._identity else self._carry_over)(*memory[:3])
+            if memory[3:]:
+                self._follower().fill(*memory[3:])
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             raise saved_state.damaged("it does not fit the model") from error
 
@@ -178,7 +275,7 @@ class Gauge:
             list(self._resampler.push(sample))
         saved_state.fill(self._stepper, stepper)
         saved_state.fill(self._resampler, resampler)
-        self.latest = {column: type(self.latest[column])(latest[column]) for column in latest}
+        self.latest = {name: type(self.latest.get(name, 0.0))(latest[name]) for name in latest}
 
     def _take(self, sample: Sample) -> None:
         estimator = self._model.estimator

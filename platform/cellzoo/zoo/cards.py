@@ -100,6 +100,7 @@ def list_facts(entry: Entry) -> dict[str, str]:
         ),
         "Cost": f"{entry.parameters:,} parameters, {entry.flops:,} FLOPs an estimate, "
         f"{entry.size_bytes:,} bytes",
+        "Its C on a Cortex-M4": entry.firmware.description if entry.firmware else "",
         **{f"SHA-256 of {name}": file.sha256 for name, file in entry.files.items()},
         "Libraries": _listed({**entry.libraries}),
         "Git commits": _listed({**search.commits}),

@@ -129,13 +129,35 @@ class Retirement(BaseModel):
     reason: str = ""
 
 
+class Firmware(BaseModel):
+    """What a model's C costs on a Cortex-M4 that QEMU emulates: instructions, not cycles."""
+
+    measured: AwareDatetime
+    weight_bits: int
+    #: For each step at the training data's period. The most includes a start and a wake.
+    mean_instructions: int
+    most_instructions: int
+    flash_bytes: int
+    state_bytes: int
+    stack_bytes: int
+
+    @property
+    def description(self) -> str:
+        return (
+            f"{self.mean_instructions:,} instructions a step on average, and "
+            f"{self.most_instructions:,} at most; {self.flash_bytes:,} bytes of flash with "
+            f"{self.weight_bits}-bit weights, {self.state_bytes:,} of RAM and "
+            f"{self.stack_bytes:,} of stack. These are emulated counts, not cycles"
+        )
+
+
 def now_or_after(times: Iterable[datetime]) -> datetime:
     """Later than all of `times`, even if another machine's clock is ahead."""
     return max([datetime.now(UTC), *(time + timedelta(microseconds=1) for time in times)])
 
 
 class Entry(BaseModel):
-    """One version. Only its being the default, and `retirement`, change once it is published."""
+    """One version. Only its being the default, `retirement` and `firmware` ever change."""
 
     name: Annotated[str, AfterValidator(_safe_name)]
     version: int = Field(ge=1)
@@ -165,6 +187,7 @@ class Entry(BaseModel):
     scores: dict[str, Score]
     parameters: int
     flops: int
+    firmware: Firmware | None = None
     files: dict[str, Checksum]
     libraries: dict[str, str]
     #: The package of each plug-in without which the bundle does not load.

@@ -75,7 +75,9 @@ class Index(BaseModel):
             choice = {"default_since": later.default_since, "default_reason": later.default_reason}
             decisions = filter(None, (known.retirement, entry.retirement))
             decision = max(decisions, key=lambda each: each.since, default=None)
+            counts = filter(None, (known.firmware, entry.firmware))
+            firmware = max(counts, key=lambda each: each.measured, default=None)
             merged[entry.name, entry.version] = known.model_copy(
-                update={**choice, "retirement": decision}
+                update={**choice, "retirement": decision, "firmware": firmware}
             )
         return Index(models=[merged[key] for key in sorted(merged)])

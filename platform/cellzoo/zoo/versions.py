@@ -1,8 +1,8 @@
-"""What can change about a published version: whether it is the default, and whether it is shown."""
+"""What can change about a published version: whether it is the default, shown, or measured."""
 
 from cellzoo.errors import CellzooError
 from cellzoo.workspace import Workspace
-from cellzoo.zoo.entry import Entry
+from cellzoo.zoo.entry import Entry, Firmware
 from cellzoo.zoo.folder import Zoo
 from cellzoo.zoo.publish import known_versions, save_index
 from cellzoo.zoo.remote.transfers import Remote
@@ -43,6 +43,14 @@ def retire(reference: str, workspace: Workspace, *, reason: str = "", undo: bool
             raise CellzooError(f"{reference} names no version.", f"Choose from: {labels}.")
         entry = known_versions(entry.name, remote).find(entry.label)
         return _record(entry.with_retirement(not undo, reason), remote)
+
+
+def record_firmware(label: str, firmware: Firmware, workspace: Workspace) -> Entry:
+    """Put what a version's C costs in the index and on its card."""
+    remote = Remote.of(workspace)
+    with workspace.lock("zoo"):
+        entry = Zoo(workspace.zoo).index().find(label)
+        return _record(entry.model_copy(update={"firmware": firmware}), remote)
 
 
 def _record(entry: Entry, remote: Remote) -> Entry:

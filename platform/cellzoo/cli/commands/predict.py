@@ -25,6 +25,35 @@ Out = Annotated[
     ),
 ]
 
+Horizon = Annotated[
+    float | None,
+    typer.Option(
+        metavar="S",
+        help="Add the limits of current and power for so many seconds, the voltage after them, "
+        "and the energy and time left.",
+    ),
+]
+VoltageLimits = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="One cell's limits in V, for --horizon."),
+]
+CurrentLimits = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="DISCHARGE CHARGE", help="The battery's largest A, for --horizon."),
+]
+States = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FOLDER",
+        help="Keep each asset's state here, and write a summary row for each. An asset is a file, "
+        "or a subfolder of files.",
+    ),
+]
+Rows = Annotated[
+    Path | None,
+    typer.Option(metavar="FOLDER", help="With --states, also write each log's estimates here."),
+]
+
 
 def register(app: typer.Typer) -> None:
     app.command()(predict)
@@ -54,21 +83,41 @@ def predict(
     start_soh: Annotated[
         float | None, typer.Option(metavar="FRACTION", help="The SOH at the first row, if known.")
     ] = None,
+    horizon: Horizon = None,
+    voltage_limits: VoltageLimits = None,
+    current_limits: CurrentLimits = None,
+    states: States = None,
+    rows: Rows = None,
 ) -> None:
     """Estimate SOC or SOH for each row of one log or of many, as CSV."""
     from cellzoo.api.models import load
-    from cellzoo.api.prediction import Refusal, estimate_logs
+    from cellzoo.api.prediction import Job, Refusal, estimate_logs
     from cellzoo.cli.estimate_files import Destination
+    from cellzoo.models.vehicle import Outlook
 
     files = [file, *(more or [])]
+    if (states and plot) or (rows and not states):
+        raise CellzooError("--rows needs --states, and --plot cannot go with it.", "Drop one flag.")
     destination = Destination(files, out, plot)
+    outlook = None
+    if horizon is not None or voltage_limits or current_limits:
+        seconds = Outlook.horizon_s if horizon is None else horizon
+        outlook = Outlook(seconds, voltage_limits, current_limits)
     loaded = load(model, capacity_ah=capacity, series=series).starting_from(start_soc, start_soh)
     if soh is None and "soh" in loaded.estimator.inputs:
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
+    if states:
+        from cellzoo.cli.fleet import run_batch
+
+        job = Job(loaded, options, soh, outlook)
+        return run_batch(job, files, states, out, rows, as_json=as_json)
     done, plots, refused = [], [], []
-    for log in estimate_logs(loaded, files, options, soh):
+    sink = destination.add_parts if destination.takes_parts else None
+    for log in estimate_logs(loaded, files, options, soh, outlook=outlook, sink=sink):
         written = {}
-        if not isinstance(log, Refusal):
+        if not isinstance(log, Refusal) and log.rows_written:
+            written = destination.written(log.name)
+        elif not isinstance(log, Refusal):
             try:
                 written = destination.add(log.name, log.table)
             except OSError as error:
@@ -82,7 +131,8 @@ def predict(
             refused += [] if log.passed_over else [log]
             continue
         _print_warnings(log)
-        done.append({"log": log.name, "rows": len(log.table), "warnings": log.warnings} | written)
+        count = log.rows_written or len(log.table)
+        done.append({"log": log.name, "rows": count, "warnings": log.warnings} | written)
         plots += [log.draw(loaded.info.task)] if plot else []
     if plot and done:
         from cellzoo.report.estimates import estimates_page

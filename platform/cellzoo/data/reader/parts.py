@@ -103,7 +103,7 @@ def _continue(before: Log, log: Log) -> int:
 
 
 def _split(path: Path, scratch: Path, options: ReadOptions) -> Iterator[int]:
-    """Write each part to `scratch` in turn, and yield how many of the file's rows come before it."""
+    """Write each part to `scratch` in turn, and yield how many rows come before it."""
     with path.open("rb") as file:
         start = file.read(4)
     if start == b"PAR1":

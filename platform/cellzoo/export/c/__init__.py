@@ -55,6 +55,28 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
         "identity": identify(exported).hex(),
         "other_versions": _identify_other_versions(model),
     }
+    paths = {"header.h": f"{name}.h", "source.c": f"{name}.c", "check.c": f"test/{name}_check.c"}
+    files = {path: render(template, context) for template, path in paths.items()}
+    return {**files, f"test/{name}_vectors.csv": vectors_csv(exported)}
+
+
+def _identify_other_versions(model: Model) -> list[str]:
+    """The gauges whose saved SOC and SOH carry over to this one, with either size of weights."""
+    others = (replace(model, estimator=other) for other in (model.estimator, *model.versions()))
+    gauges = [other for other in others if isinstance(other.estimator, GaugeEstimator)]
+    return [identify(form).hex() for gauge in gauges for form in (gauge, quantise(gauge))]
+
+
+def can_export(model: Model) -> bool:
+    try:
+        refuse_filter(model)
+        describe_core(model, 32)
+    except CellzooError:
+        return False
+    return True
+
+
+def render(template: str, context: dict[str, Any]) -> str:
     templates = Environment(
         loader=PackageLoader(__name__),
         undefined=StrictUndefined,
@@ -65,18 +87,7 @@ def to_c(model: Model, name: str, *, weight_bits: int = 32) -> dict[str, str]:
     templates.filters.update(
         real=_real, double=_double, table=_table, initialiser=_initialiser, comment=_comment
     )
-    paths = {"header.h": f"{name}.h", "source.c": f"{name}.c", "check.c": f"test/{name}_check.c"}
-    files = {
-        path: templates.get_template(f"{key}.j2").render(context) for key, path in paths.items()
-    }
-    return {**files, f"test/{name}_vectors.csv": vectors_csv(exported)}
-
-
-def _identify_other_versions(model: Model) -> list[str]:
-    """The gauges whose saved SOC and SOH carry over to this one, with either size of weights."""
-    others = (replace(model, estimator=other) for other in (model.estimator, *model.versions()))
-    gauges = [other for other in others if isinstance(other.estimator, GaugeEstimator)]
-    return [identify(form).hex() for gauge in gauges for form in (gauge, quantise(gauge))]
+    return templates.get_template(f"{template}.j2").render(context)
 
 
 def _real(value: float) -> str:

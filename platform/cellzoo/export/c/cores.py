@@ -25,7 +25,7 @@ def describe_core(model: Model, weight_bits: int) -> dict[str, Any]:
     if isinstance(estimator, GaugeEstimator):
         from cellzoo.export.c.gauge import describe_gauge
 
-        own = describe_gauge(estimator, weight_bits)
+        own = describe_gauge(model, weight_bits)
         return {"body": "gauge.c.j2", "core": "gauge", "real": "float", "state_version": 2, **own}
     if isinstance(estimator, fusion.FusionEstimator):
         modules = {"fusion": fusion, "features": features, "kalman": kalman}

@@ -1,6 +1,7 @@
 """What the template of a `GaugeEstimator` reads: its translated filter, and its data."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from cellzoo.export.c.translation import Translation, Type
 from cellzoo.export.gauge import round_to_bytes, split_weights
 from cellzoo.models.faults import Fault
-from cellzoo.models.gauge import gaussian, loop, reading
+from cellzoo.models.gauge import cells, gaussian, loop, outlook, reading
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.estimator import GaugeEstimator
 from cellzoo.models.gauge.versions import FIRST_STATE
 from cellzoo.models.installed import TOLD_SOC_STD, TOLD_SOH_STD
+from cellzoo.models.model import Model
+from cellzoo.models.vehicle import LONGEST_HORIZON_S, Outlook, gauge_of, one_c_ampere
 
 
-def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any]:
+def describe_gauge(model: Model, weight_bits: int) -> dict[str, Any]:
+    estimator = gauge_of(model)
     circuit = estimator.circuit._asdict()
     del circuit["weights"]
     tuning = {name: estimator.constants[0][name] for name in estimator.constants.dtype.names or ()}
@@ -24,12 +27,18 @@ def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any
         "Circuit": {name: _type_of(value) for name, value in circuit.items()},
         "Constants": {name: _type_of(value) for name, value in tuning.items()},
         "State": _list_fields(at.STATE),
+        "Pack": _list_fields(at.PACK),
+        "Extremes": _list_fields(at.EXTREMES),
+        "Question": _list_fields(at.QUESTION),
+        "Answer": _list_fields(at.ANSWER),
         "Work": _list_fields(at.WORK)
         | dict.fromkeys(("values", "sums"), Type("float", (most_units,))),
     }
+    for group, fields in at.SHARED_WORK.items():
+        records["Work"] |= {n: replace(records["Work"][n], within=f"of.{group}.") for n in fields}
     states = at.STATES
     P, factor = Type("float", (states, states)), Type("float", (states * (states + 1) // 2,))
-    translation = Translation(records, by_hand=["apply_layer"])
+    translation = Translation(records, by_hand=["apply_layer", "_scanned_soc"])
     for function in (
         loop.set_interval,
         loop.count_row,
@@ -41,6 +50,14 @@ def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any
     translation.add(reading.take_reading, P)
     translation.add(gaussian.multiply_out, factor, P)
     translation.add(gaussian.factorise, P, factor)
+    translation.add(loop.track_load)
+    translation.add(outlook.answer_question)
+    if model.series > 1:
+        each, deltas, covariances = (
+            Type("float", (model.series, *[at.DELTAS] * rank)) for rank in range(3)
+        )
+        translation.add(cells.take_cells, deltas, covariances, each, each)
+        translation.add(cells.report_cells, deltas, covariances, each, each)
 
     (matrices, error_weights), scales = split_weights(estimator), None
     if weight_bits == 8:
@@ -51,7 +68,12 @@ def describe_gauge(estimator: GaugeEstimator, weight_bits: int) -> dict[str, Any
         "translation": translation,
         "records": records,
         "values": {"circuit": circuit, "tuning": tuning},
+        "shared_work": list(at.SHARED_WORK),
         "states": states,
+        "deltas": at.DELTAS,
+        "one_c_ampere": one_c_ampere(model),
+        "longest_horizon_s": LONGEST_HORIZON_S,
+        "usual_question": Outlook().to_question(model)[0].tolist(),
         "faults": {fault.name: fault.value for fault in Fault},
         "told": {"soc_std": TOLD_SOC_STD, "soh_std": TOLD_SOH_STD},
         "first_state": _place_first_state(),

@@ -36,6 +36,8 @@ class Type:
 
     name: str
     shape: tuple[int, ...] = ()
+    #: The members within which a record's field lies, each with its dot.
+    within: str = ""
 
     def declare(self, variable: str) -> str:
         if len(self.shape) > 1:
@@ -178,7 +180,8 @@ class _Function:
     def _value(self, node: ast.expr) -> _Expression:
         source = self._source
         if (constant := source.constant(node)) is not None:
-            kind = FLOAT if isinstance(constant, float) else Type("int", np.shape(constant))
+            is_real = np.asarray(constant).dtype.kind == "f"
+            kind = Type("float" if is_real else "int", np.shape(constant))
             if isinstance(node, ast.Attribute):
                 self._all.constants[node.attr] = constant
                 return _Expression(node.attr, kind)
@@ -191,7 +194,8 @@ class _Function:
             case ast.Attribute(ast.Name(name), field) if name in self._types:
                 kind = self._all.records[self._types[name].name][field]
                 return _Expression(
-                    f"{name}{'.' if name in _CONSTANT_RECORDS else '->'}{field}", kind
+                    f"{name}{'.' if name in _CONSTANT_RECORDS else '->'}{kind.within}{field}",
+                    replace(kind, within=""),
                 )
             case ast.Subscript(array, index):
                 found = self._value(array)

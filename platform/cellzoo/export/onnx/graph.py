@@ -179,6 +179,10 @@ class Graph:
         results = step(*given)
         returned = [self("Identity", value) for value in [*results[: len(state)], *results]]
         body, self.nodes = self.proto("step", given, returned, None), outer
+        # Up to 1.23, onnxruntime needs each output's shape, and cannot always infer a state's.
+        for place, first in enumerate(state):
+            for output in () if isinstance(first, Value) else body.output[place :: len(state)][:2]:
+                output.CopyFrom(helper.make_tensor_value_info(output.name, DOUBLE, np.shape(first)))
         outputs = self.several(
             "Scan", len(returned), *state, *sequences, body=body, num_scan_inputs=len(sequences)
         )

@@ -61,6 +61,12 @@ def count_charge(state: State, inverse_soh: float, bias: float) -> float:
 
 
 @inner
+def present_soc(state: State) -> float:
+    """What the last reading concluded, and the charge since."""
+    return state.soc + count_charge(state, state.inverse_soh, state.bias)
+
+
+@inner
 def add_terms(tuning: Constants, x: Vector, c_rate: float, weight: float, terms: Vector) -> None:
     """Currents are taken relative to the present capacity, as in training."""
     for k in prange(at.CURRENTS):
@@ -118,6 +124,15 @@ def polarise(circuit: Circuit, state: State, work: Work) -> float:
     x, work.overpotential = state.x, overpotential
     wear = x[at.RESISTANCE_RISE] * overpotential + x[at.SERIES_RESISTANCE] * work.terms[0]
     return overpotential + hysteresis + wear + _ocv_offset(circuit, work)
+
+
+@inner
+def polarise_at(
+    circuit: Circuit, tuning: Constants, state: State, work: Work, soc: float, degc: float
+) -> float:
+    set_conditions(tuning, state, work, soc, degc)
+    set_coefficients(circuit, tuning, work)
+    return polarise(circuit, state, work)
 
 
 @inner

@@ -142,8 +142,9 @@ class GaugeStepper(Stepper):
         row = np.array([[sample.dt], [sample.voltage], [sample.current], [sample.temperature]], "d")
         return dict(zip(self._estimator.columns, (c.item() for c in self.run(row)), strict=True))
 
-    def run(self, rows: Floats) -> list[np.ndarray]:
-        """`step` for many rows: the time step, voltage, current and temperature in, by column."""
+    def run(self, rows: Floats, history: np.ndarray | None = None) -> list[np.ndarray]:
+        """`step` for many rows: the time step, voltage, current and temperature in, by column.
+        `history` gets the state after each."""
         # Numba takes a while to import, and loading a model does not need it.
         from cellzoo.models.gauge.loop import run_rows
 
@@ -151,9 +152,13 @@ class GaugeStepper(Stepper):
         if "temperature" not in gauge.inputs:
             rows[3] = gauge.assumed_degc
         memory = self.record, self.covariance, self.work
-        run_rows(gauge.circuit, gauge.constants, *memory, rows, estimates)
+        history = self.record[:0] if history is None else history
+        run_rows(gauge.circuit, gauge.constants, *memory, rows, estimates, history)
         *fractions, faults = estimates
         return [*fractions, faults.astype(int)][: len(gauge.columns)]
+
+    def run_named(self, rows: Floats, history: np.ndarray | None = None) -> Estimates:
+        return dict(zip(self._estimator.columns, self.run(rows, history), strict=True))
 
     def dump(self) -> dict[str, Any]:
         return {name: values.tolist() for name, values in self._fields().items()}

@@ -11,9 +11,7 @@ from cellzoo.models.gauge.circuit import (
     measure_novelty,
     measure_temperature_novelty,
     open_circuit_voltage,
-    polarise,
-    set_coefficients,
-    set_conditions,
+    polarise_at,
 )
 from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import clip, kalman_update
@@ -112,8 +110,8 @@ def innovate(
     bend = tuning.curvature_error * (low_v + ocv_slope * (soc - low) - ocv)
 
     step = tuning.slope_step if soc < 0.5 else -tuning.slope_step
-    beside = _polarise_at(circuit, tuning, state, work, soc + step, degc)
-    polarisation = _polarise_at(circuit, tuning, state, work, soc, degc)
+    beside = polarise_at(circuit, tuning, state, work, soc + step, degc)
+    polarisation = polarise_at(circuit, tuning, state, work, soc, degc)
     _differentiate(tuning, state, work)
     slope = ocv_slope + (beside - polarisation) / step
     H[at.SOC] = max(slope, tuning.least_slope_share * ocv_slope)
@@ -164,15 +162,6 @@ def update(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     x[at.RESISTANCE_RISE] = max(x[at.RESISTANCE_RISE], tuning.least_resistance_rise)
     for k in prange(at.FIRST_HYSTERESIS, at.FIRST_HYSTERESIS + at.HYSTERESES):
         x[k] = clip(x[k], -tuning.most_hysteresis, tuning.most_hysteresis)
-
-
-@inner
-def _polarise_at(
-    circuit: Circuit, tuning: Constants, state: State, work: Work, soc: float, degc: float
-) -> float:
-    set_conditions(tuning, state, work, soc, degc)
-    set_coefficients(circuit, tuning, work)
-    return polarise(circuit, state, work)
 
 
 @inner

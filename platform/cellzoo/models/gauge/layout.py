@@ -170,6 +170,12 @@ STATE = np.dtype(
         trusted=len(LEARNED),  # those states, from before any discord
         trusted_variances=len(LEARNED),
         faults=(),
+        # For the pack gauge and the outlook: the last row's voltage, and the load of discharge.
+        row_voltage=(),
+        drawn_s=(),  # the weight of the next two
+        mean_drawn=(),
+        mean_square=(),
+        peak_drawn=(),
     )
 )
 
@@ -217,10 +223,79 @@ WORK = np.dtype(
         ("sums", "<f4", WIDEST),
     ]
 )
+#: No two of these groups of it are in use at once, so in C they share their memory.
+SHARED_WORK = {
+    "hypotheses": ("means", "covariances", "weights"),
+    "network": ("values", "sums", "scan_outputs", "kept_x"),
+}
 
-#: One element of an array of `STATE` or of `WORK`; and a `Tuning` as such a record.
+# The pack gauge. A cell differs from the mean one in SOC, in inverse capacity, in resistance (as a
+# share), and by the offset of its voltage channel.
+DELTA_SOC, DELTA_INVERSE_SOH, DELTA_RESISTANCE, DELTA_OFFSET, DELTAS = range(5)
+#: Their standard deviations at first, their random walks while a capacity moves, and their bounds.
+DELTA_STDS = (0.04, 0.025, 0.12, 0.001)
+DELTA_DRIFTS = (0.002, 0.002, 0.1, 0.0005)
+DELTA_BOUNDS = (1.0, 0.4, 3.0, 0.02)
+#: Self-discharge and balancing move a cell's SOC by about this much in an hour, and in a sleep.
+DELTA_HOUR_STD, DELTA_SLEEP_STD = 0.001, 0.01
+#: The error of a cell's difference in voltage: a constant, and a share of what is explained.
+DELTA_ERROR_V, DELTA_ERROR_SHARE = 0.008, 0.3
+#: Beyond this squared normalised innovation, a reading counts for less, and SOC is doubted.
+DELTA_OUTLIER = 16.0
+#: The slopes of polarisation are taken over this much SOC, to either side of the mean cell's.
+DELTA_REACH = 0.04
+
+#: What the cells have in common: sums since their last reading, and the mean cell at a reading.
+PACK = np.dtype(
+    _doubles(
+        elapsed_s=(),
+        charge=(),
+        moved=(),
+        soc_variance=(),
+        sum_terms=TERMS,
+        soc=(),
+        ocv=(),
+        slope_below=(),
+        slope_above=(),
+    )
+)
+#: The cells that limit a pack, counted from 1, and how far any cell is from the mean one.
+EXTREMES = np.dtype(_doubles(empties_first=(), fills_first=(), below=(), above=(), resistance=()))
+
+# The outlook. The present load is that of so many seconds of discharge, which lasts while the
+# current of this pair flows. A log starts with the usual load, as if after a few seconds of it.
+LOAD_WINDOW_S, DRIVING_PAIR, USUAL_LOAD_S = 500.0, FIRST_PAIR + 2, 20.0
+#: A peak of the load lasts so long. It is forgotten while so many capacities are drawn.
+PEAK_S, PEAK_CAPACITIES = 8.0, 1.0
+#: This share of the circuit's present error is expected to last.
+LASTING_ERROR = 0.9
+#: A limit is found in so many attempts, of which these halve its bracket.
+LIMIT_ATTEMPTS, HALVINGS = 8, 3
+DISCHARGE_STEPS = 16
+
+#: What is asked, and what is answered. Currents and powers are magnitudes, of the whole battery.
+QUESTION = np.dtype(
+    _doubles(horizon_s=(), lowest_cell_v=(), highest_cell_v=(), discharge_cap_a=(), charge_cap_a=())
+)
+ANSWER = np.dtype(
+    _doubles(
+        max_discharge_ampere=(),
+        max_charge_ampere=(),
+        max_discharge_watt=(),
+        max_charge_watt=(),
+        energy_left_watt_hour=(),
+        time_left_second=(),
+        predicted_voltage_volt=(),
+    )
+)
+
+#: One element of an array of `STATE`, `WORK` and so on; and a `Tuning` as such a record.
 State: TypeAlias = Any
 Work: TypeAlias = Any
+Pack: TypeAlias = Any
+Extremes: TypeAlias = Any
+Question: TypeAlias = Any
+Answer: TypeAlias = Any
 Constants: TypeAlias = Any
 Vector: TypeAlias = np.ndarray
 Matrix: TypeAlias = np.ndarray

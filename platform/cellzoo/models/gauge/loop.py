@@ -5,8 +5,8 @@ import numpy as np
 from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.circuit import (
     add_terms,
-    count_charge,
     pass_current,
+    present_soc,
     set_interval,
 )
 from cellzoo.models.gauge.compiled import entry, inner
@@ -24,13 +24,18 @@ def run_rows(
     works: np.ndarray,
     rows: np.ndarray,
     estimates: np.ndarray,
+    history: np.ndarray,
 ) -> None:
     """Take `rows` (the time step in s, V, A and °C along the first axis), and fill `estimates`
-    (as `layout` orders them). The other plural arguments each hold one record."""
+    (as `layout` orders them). The other plural arguments each hold one record, but
+    `history` gets the state after each row, unless it is empty."""
     tuning, state, work = tunings[0], states[0], works[0]
     for row in range(rows.shape[1]):
         dt, voltage, current, degc = rows[0, row], rows[1, row], rows[2, row], rows[3, row]
         take_row(circuit, tuning, state, P, work, dt, voltage, current, degc, estimates[:, row])
+        track_load(circuit, tuning, state, dt, voltage)
+        if len(history):
+            history[row] = state
 
 
 @inner
@@ -83,8 +88,26 @@ def count_row(
 
 
 @inner
+def track_load(
+    circuit: Circuit, tuning: Constants, state: State, dt: float, voltage: float
+) -> None:
+    """Note what the outlook needs of a row. Rests and charges leave the load as it last was."""
+    state.row_voltage, drawn = voltage, state.bias - state.last_c_rate
+    if state.drawn_s == 0:
+        state.drawn_s, state.mean_drawn = at.USUAL_LOAD_S, abs(circuit.usual_c_rate)
+        state.mean_square = circuit.usual_c_rate**2 + circuit.usual_swing_c_rate**2
+    is_driving = state.bias - state.x[at.DRIVING_PAIR] > tuning.rest_c_rate
+    if is_driving and state.awake_s > 0 and state.quiet_s < tuning.load_s:
+        state.drawn_s = state.drawn_s / (1 + dt / at.LOAD_WINDOW_S) + dt
+        state.mean_drawn += dt / state.drawn_s * (drawn - state.mean_drawn)
+        state.mean_square += dt / state.drawn_s * (drawn**2 - state.mean_square)
+        fading = 1 + abs(drawn) * dt / (at.HOUR_S * at.PEAK_CAPACITIES)
+        state.peak_drawn = max(drawn, state.peak_drawn / fading)
+
+
+@inner
 def report_soc(state: State) -> float:
-    return clip(state.soc + count_charge(state, state.inverse_soh, state.bias), 0.0, 1.0)
+    return clip(present_soc(state), 0.0, 1.0)
 
 
 @inner

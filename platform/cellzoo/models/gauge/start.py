@@ -52,8 +52,7 @@ def scan(
     _look_ahead(circuit, tuning, state, work, 0.0, degc)
     ahead = 0.0
     for step in range(at.SCAN_STEPS + 1):
-        angle = at.PI * step / at.SCAN_STEPS
-        soc = 0.5 - 0.5 * math.cos(angle)
+        soc = _scanned_soc(step)
         if step >= ahead and step < at.SCAN_STEPS:
             ahead += tuning.scan_stride
             _look_ahead(circuit, tuning, state, work, ahead, degc)
@@ -73,7 +72,7 @@ def scan(
         variance += min(fitted, tuning.most_error_v**2)
         variance += (0.5 * (expected - before)) ** 2 if step > 0 else 0.0
         error = voltage - expected
-        prior = tuning.scan_prior * math.sin(angle) + tuning.least_scan_prior
+        prior = tuning.scan_prior * 2 * math.sqrt(soc * (1 - soc)) + tuning.least_scan_prior
         if step == 0:
             error = max(error, 0.0)
         elif step == at.SCAN_STEPS:
@@ -92,11 +91,17 @@ def scan(
 
 
 @inner
+def _scanned_soc(step: float) -> float:
+    """C has its own form of this, since its library's cosine takes 4 kB."""
+    return 0.5 - 0.5 * math.cos(at.PI * step / at.SCAN_STEPS)
+
+
+@inner
 def _look_ahead(
     circuit: Circuit, tuning: Constants, state: State, work: Work, step: float, degc: float
 ) -> None:
     """Move on to the coefficients of a later step of the scan."""
-    soc = 0.5 - 0.5 * math.cos(at.PI * step / at.SCAN_STEPS)
+    soc = _scanned_soc(step)
     _assume_history(circuit, tuning, state, work, soc)
     set_conditions(tuning, state, work, soc, degc)
     set_coefficients(circuit, tuning, work)
