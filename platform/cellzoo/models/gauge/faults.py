@@ -9,15 +9,21 @@ is to blame. `reconcile` makes the interval reach to the other witness, unless t
 import math
 
 from cellzoo.models.gauge import layout as at
-from cellzoo.models.gauge.circuit import count_charge
+from cellzoo.models.gauge.circuit import count_charge, open_circuit_voltage
 from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import add_rank_one, clip, reset
-from cellzoo.models.gauge.layout import Constants, Matrix, State, Work
+from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
 
 
 @inner
 def watch(
-    tuning: Constants, state: State, P: Matrix, work: Work, voltage: float, degc: float
+    circuit: Circuit,
+    tuning: Constants,
+    state: State,
+    P: Matrix,
+    work: Work,
+    voltage: float,
+    degc: float,
 ) -> bool:
     """Judge the reading that `innovate` has left in `work`, and raise or end the alarm.
 
@@ -37,7 +43,9 @@ def watch(
         surprise = max(surprise, plain)
         is_belied = is_belied or (plain > 1 and state.cause > 0)
     votes = max(state.against_current, state.against_voltage) / tuning.damning_vote
-    surprise = max(max(surprise, jump), votes**2)
+    surprise = max(
+        max(surprise, jump), max(votes**2, _watch_rest(circuit, tuning, state, work, voltage))
+    )
     # An alarm lasts while the surprise is even half of what would raise one.
     excess = surprise - (0.5 if state.cause > 0 else 1.0)
     state.discord = clip(state.discord + excess, 0.0, 2 * tuning.alarm_discord)
@@ -121,6 +129,26 @@ def _vote(
 
 
 @inner
+def _watch_rest(
+    circuit: Circuit, tuning: Constants, state: State, work: Work, voltage: float
+) -> float:
+    """A voltage that sinks while no current is measured may be a drain that the sensor misses.
+    `state.drained` grows as far as the voltage allows. Returns the surprise of a plain one."""
+    state.rest_v = max(state.rest_v, voltage) if state.quiet_s > state.elapsed_s else voltage
+    lowest = state.soc - tuning.reach_stds * state.drained
+    has_sunk = state.rest_v - voltage > tuning.allowed_v
+    if has_sunk and open_circuit_voltage(circuit, lowest) > voltage - 2 * tuning.allowed_v:
+        state.drained += tuning.drain_c_rate * state.elapsed_s / at.HOUR_S
+    else:
+        state.drained *= math.exp(
+            -state.elapsed_s / (at.HOUR_S if has_sunk else tuning.suspicion_s)
+        )
+    ocv = open_circuit_voltage(circuit, state.x[at.SOC]) + min(work.cold_offset, 0.0)
+    below = max(ocv - voltage, 0.0)
+    return (below / tuning.sunken_v) ** 2 if has_sunk and state.quiet_s > at.HOUR_S else 0.0
+
+
+@inner
 def change_cause(tuning: Constants, state: State, P: Matrix, cause: float) -> None:
     """Begin, change or end an alarm. The bias and the wear go back to what was trusted, and wear
     is held there until the end. SOC goes back to the count, unless the current stays in doubt."""
@@ -179,7 +207,7 @@ def reconcile(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     kept = state.rested * math.exp(-state.moved / tuning.trust_capacities)
     state.rested = max(kept, min(state.quiet_s / tuning.long_rest_s - 1, 1.0))
     relaxed = state.rested * min(abs(work.cold_offset) / work.H[at.SOC], tuning.disputed_gap)
-    added = (gap / tuning.reach_stds) ** 2 + relaxed**2 + state.missed**2
+    added = (gap / tuning.reach_stds) ** 2 + relaxed**2 + state.missed**2 + state.drained**2
     state.soc_std = math.sqrt(state.soc_std**2 + added)
     state.faults = state.cause + (at.DISPUTED if gap > tuning.disputed_gap else 0.0)
 
@@ -218,12 +246,14 @@ def start_watching(state: State, voltage: float) -> None:
     """At a start or on waking, there is no earlier reading to compare with."""
     state.last_voltage, state.last_mean_c_rate = voltage, state.last_c_rate
     state.last_change = state.last_expected = 0.0
+    state.rest_v = voltage
 
 
 @inner
 def forget_count(state: State) -> None:
     """SOC is known anew, so the count starts from there and has yet to be borne out."""
     state.alarmed_s = state.agreed_s = state.dispute = state.discord = state.missed = 0.0
+    state.drained = 0.0
     state.against_current = state.against_voltage = state.against_temperature = 0.0
 
 

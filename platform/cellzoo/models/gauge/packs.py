@@ -8,7 +8,7 @@ from cellzoo.models.gauge.estimator import GaugeEstimator
 _IN_VOLTS = (
     *("least_error_v", "novelty_v", "start_error_v", "most_error_v", "wake_error_v"),
     *("series_std", "series_wear_std", "series_drift"),
-    *("allowed_v", "jump_v", "swing_noise_v", "row_noise_v", "still_v"),
+    *("allowed_v", "jump_v", "swing_noise_v", "row_noise_v", "still_v", "sunken_v"),
 )
 
 

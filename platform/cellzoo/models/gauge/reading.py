@@ -97,7 +97,7 @@ def _read(
     innovate(circuit, tuning, state, P, work, soc, math.sqrt(P[at.SOC, at.SOC]), voltage, degc)
     if tuning.finds_faults == 0:
         return at.NEVER
-    is_belied = watch(tuning, state, P, work, voltage, degc)
+    is_belied = watch(circuit, tuning, state, P, work, voltage, degc)
     threshold = at.NEVER
     if state.paused > 0:
         # In a pause the battery may have been swapped, also for one of a like SOC.

@@ -253,6 +253,10 @@ class Tuning(NamedTuple):
     activity_share: float = 0.2
     fitted_swing: float = 2.0
     still_v: float = 0.001
+    #: In a rest whose voltage sinks, SOC is doubted at this rate. After an hour, it is surprising
+    #: that the voltage is this far below OCV.
+    drain_c_rate: float = 0.04
+    sunken_v: float = 0.04
     #: No cell's temperature jumps so far between readings.
     temperature_jump_degc: float = 6.0
     #: A suspicion that raises no alarm fades over this time.

@@ -83,6 +83,7 @@ ADDED: dict[int, dict[str, Any]] = {
             dispute_capacities dispute_h fading_dispute trust_capacities trust_h count_memory_s
             corroborated_s recheck_threshold recheck_soc_std pause_s pause_ratio swap_jump
             swap_surprise long_rest_s
+            drain_c_rate sunken_v
             """.split(),  # noqa: SIM905
             1.0,
         ),
