@@ -1,6 +1,6 @@
 """The field faults: broken sensors and loggers, which judge a gauge's honesty."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import cycle, islice, product
 from typing import Any
@@ -28,7 +28,7 @@ RANDOM_SIZES: dict[str, Any] = {
     "temperature": ((0.0, 2.0), 30.0),
 }
 
-_AWAKE_S = 600.0
+_AWAKE_S, _WARM_DEGC = 600.0, 20.0
 
 
 def _score_all(trace: Trace, signals: Signals, soc: Floats) -> Case:
@@ -89,7 +89,7 @@ def float_(trace: Trace, dataset: Dataset) -> Iterator[Case]:
     if not any(drives[place] is trace for place in places):
         return
     half = int(np.argmax(trace.soc < 0.5))
-    parkings = [(0, trace.signals.voltage[0])] + [(half, _rest_voltage_at_half(drives))] * (
+    parkings = [(0, trace.signals.voltage[0])] + [(half, _rest_voltage_at_half(dataset))] * (
         half > 0
     )
     for first, voltage in parkings:
@@ -101,10 +101,12 @@ def float_(trace: Trace, dataset: Dataset) -> Iterator[Case]:
             yield _score_all(trace, replace(given, current=current), soc)
 
 
-def _rest_voltage_at_half(drives: Sequence[Trace]) -> float:
-    """No drive rests there, so the voltage is extrapolated to no load, in the warmest of them."""
+def _rest_voltage_at_half(dataset: Dataset) -> float:
+    """No drive rests there, so the voltage is extrapolated to no load from a gentle, warm one."""
+    drives = [trace for trace in dataset.traces if trace.kind == "drive"]
     passing = [trace for trace in drives if trace.soc.min() < 0.5 < trace.soc.max()] or drives
-    trace = max(passing, key=lambda trace: trace.ambient_c or 0)
+    warm = [trace for trace in passing if (trace.ambient_c or 0) >= _WARM_DEGC] or passing
+    trace = min(warm, key=lambda trace: np.ptp(trace.soc) / len(trace))
     near = np.argsort(np.abs(trace.soc - 0.5))[: len(trace) // 5 + 1]
     charge, time = trace.soc - 0.5, trace.signals.time
     recent = [charge - np.interp(time - seconds, time, charge) for seconds in (20, 200)]

@@ -36,7 +36,10 @@ def watch(
     work.usual_variance += tuning.allowed_v**2 + (tuning.allowed_share * work.overpotential) ** 2
     surprise = work.unexplained**2 / work.usual_variance / tuning.usual_surprise
     is_belied = state.paused > 0 and jump > tuning.swap_jump
-    if x[at.SOC] < tuning.beyond_empty_soc:
+    if state.counted < tuning.knee_span and state.paused == 0:
+        # Where the count too says nearly empty, the voltage may plunge and rebound.
+        jump, surprise = 0.0, surprise if work.unexplained > 0 else 0.0
+    if max(x[at.SOC], state.counted) < tuning.beyond_empty_soc:
         # There the circuit's errors would explain any voltage.
         above = max(work.unexplained + work.H[at.KNEE_ERROR] * x[at.KNEE_ERROR], 0.0)
         plain = (above / tuning.most_error_v) ** 2 / tuning.usual_surprise
