@@ -209,7 +209,8 @@ def reconcile(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
     # No training log rests for days. In the cold, its OCV holds polarisation that such a rest ends.
     kept = state.rested * math.exp(-state.moved / tuning.trust_capacities)
     state.rested = max(kept, min(state.quiet_s / tuning.long_rest_s - 1, 1.0))
-    relaxed = state.rested * min(abs(work.cold_offset) / work.H[at.SOC], tuning.disputed_gap)
+    relaxation_v = abs(work.cold_offset) + 0.5 * tuning.allowed_v
+    relaxed = state.rested * min(relaxation_v / work.H[at.SOC], tuning.disputed_gap)
     added = (gap / tuning.reach_stds) ** 2 + relaxed**2 + state.missed**2 + state.drained**2
     state.soc_std = math.sqrt(state.soc_std**2 + added)
     state.faults = state.cause + (at.DISPUTED if gap > tuning.disputed_gap else 0.0)
