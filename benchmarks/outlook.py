@@ -2,14 +2,15 @@
 
     python benchmarks/outlook.py panasonic-18650pf-fusion --data panasonic-18650pf --cut-off 2.5
 
-The voltage is predicted for the current that then flowed. The energy is scored on the discharges
-that end at the cut-off, as a share of the energy of a slow, full discharge.
+The voltage is predicted for the current that then flowed, unless that was a rest. The energy is
+scored on the discharges that end at the cut-off, as a share of a slow discharge's energy.
 """
 
 import argparse
 import json
 import warnings
 from collections import defaultdict
+from fnmatch import fnmatchcase
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,9 @@ HORIZON_S, WARM_DEGC, STRIDE = 10, 10, 17
 NEAR_V = 0.1
 #: A discharge that gave more than this share after it had touched the cut-off did not end there.
 AFTERWARDS = 0.04
+#: A set of pulses that draws less than this share is no discharge.
+LEAST_DEPTH = 0.25
+REST_A = 0.05
 
 
 def voltage_errors(model, signals: Signals):
@@ -31,7 +35,8 @@ def voltage_errors(model, signals: Signals):
     for end in range(STRIDE, len(signals) - ahead, STRIDE):
         gauge.run(signals[end - STRIDE : end], period_s)
         predicted = gauge.predict_voltage(signals.current[end : end + ahead], dt=period_s)
-        errors.append(1000 * (predicted - signals.voltage[end + ahead - 1]))
+        if np.abs(signals.current[end : end + ahead]).max() > REST_A:
+            errors.append(1000 * (predicted - signals.voltage[end + ahead - 1]))
     return errors
 
 
@@ -42,6 +47,8 @@ def energy_errors(model, signals: Signals, cut_off_v):
     lowest_v = max(signals.voltage.min(), cut_off_v)
     end = np.argmax(signals.voltage <= lowest_v + 0.002)
     if lowest_v > cut_off_v + NEAR_V or drawn_wh[-1] - drawn_wh[end] > AFTERWARDS * full_wh:
+        return []
+    if drawn_wh[end] < LEAST_DEPTH * full_wh:
         return []
     columns = (signals.time, signals.voltage, signals.current, signals.temperature)
     log = pd.DataFrame(dict(zip((TIME, VOLTAGE, CURRENT, TEMPERATURE), columns, strict=True)))
@@ -63,13 +70,16 @@ if __name__ == "__main__":
     parser.add_argument("model")
     parser.add_argument("--data", required=True)
     parser.add_argument("--cut-off", type=float, required=True, help="the cycler's, in V")
-    parser.add_argument("--split", choices=("test", "val"), default="test")
+    parser.add_argument("--split", choices=("test", "val", "train"), default="test")
+    parser.add_argument("--named", default="*", help="only the traces that match, as in *Pulse*")
     given, found = parser.parse_args(), defaultdict(list)
     warnings.simplefilter("ignore", cellzoo.CellzooWarning)
     model = cellzoo.load(given.model)
-    for trace in cellzoo.open_dataset(given.data).select(given.split, "drive"):
+    drives = cellzoo.open_dataset(given.data).select(given.split, "drive")
+    for trace in (trace for trace in drives if fnmatchcase(trace.name, given.named)):
         climate = "cold" if (trace.ambient_c or 0) < WARM_DEGC else "warm"
-        found[f"voltage_mv, {climate}"].append(voltage_errors(model, trace.signals))
+        if errors := voltage_errors(model, trace.signals):
+            found[f"voltage_mv, {climate}"].append(errors)
         if len(errors := energy_errors(model, trace.signals, given.cut_off)):
             found[f"energy_percent, {climate}"].append(errors)
     print(json.dumps({key: summarise(found[key]) for key in sorted(found)}, indent=1))
