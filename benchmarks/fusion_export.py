@@ -1,9 +1,9 @@
-"""How closely the C and ONNX exports match Python on whole test traces, what the C costs, and what
-8-bit weights do to each scenario's score.
+"""How closely the C and ONNX exports match Python on whole test traces, and what 8-bit weights
+do to each scenario's score.
 
     python benchmarks/fusion_export.py lg-hg2-fusion --data lg-hg2
 
-Needs gcc and arm-none-eabi-gcc.
+Needs gcc.
 """
 
 import argparse
@@ -32,11 +32,6 @@ from cellzoo.zoo.resolve import load
 
 STRICT = "-std=c99 -pedantic -Wall -Wextra -Werror"
 HOST = f"gcc {STRICT} -O2 -I. soc.c test/soc_check.c -lm -o check"
-# Linked, so that what it takes from libm and libgcc counts.
-CORTEX_M4 = (
-    f"arm-none-eabi-gcc {STRICT} -mcpu=cortex-m4 -mthumb -mfloat-abi=hard -mfpu=fpv4-sp-d16 -Os "
-    "-fstack-usage -nostartfiles -Wl,--entry=soc_step soc.c -lm -o soc.elf"
-)
 
 
 def run_in(folder, command, given=None, check=True):
@@ -54,9 +49,6 @@ def measure_c(model, weight_bits, logs):
         for path, text in to_c(model, "soc", weight_bits=weight_bits).items():
             (folder / path).write_text(text)
         run(HOST)
-        run(CORTEX_M4)
-        text, data = run("arm-none-eabi-size soc.elf").split()[6:8]
-        frames = [line for path in folder.glob("*.su") for line in path.read_text().splitlines()]
         for log in logs:
             columns = log | {TIME: np.diff(log[TIME], prepend=0), "soh": 1, "soc": 0, "soc_std": 0}
             vectors = pd.DataFrame(columns | reference.estimate(pd.DataFrame(log)))
@@ -64,9 +56,6 @@ def measure_c(model, weight_bits, logs):
             reports.append(json.loads(report))
     return {
         "difference_points": max(report["largest_difference_points"] for report in reports),
-        "cortex_m4_flash_bytes": int(text) + int(data),
-        "cortex_m4_stack_bytes_without_libm": sum(int(line.split("\t")[1]) for line in frames),
-        "state_bytes": reports[0]["state_bytes"],
         "host_microseconds_per_step": median(r["microseconds_per_step"] for r in reports),
     }
 
