@@ -3,8 +3,9 @@
 The names here are those that lower layers call, as `cellzoo.api.NAME`, for a result's methods.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from cellzoo.lazy import offer
 
 if TYPE_CHECKING:
     from cellzoo.api.display import summarise, to_html
@@ -14,18 +15,13 @@ if TYPE_CHECKING:
     from cellzoo.api.runs import search
 
 __all__ = ["export_model", "plot", "search", "summarise", "to_frame", "to_html"]
-
-_HOMES = {
-    "to_frame": "frames",
-    "plot": "figures",
-    "summarise": "display",
-    "to_html": "display",
-    "export_model": "models",
-    "search": "runs",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:
-        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+_, __getattr__, __dir__ = offer(
+    __name__,
+    {
+        "display": "summarise to_html",
+        "figures": "plot",
+        "frames": "to_frame",
+        "models": "export_model",
+        "runs": "search",
+    },
+)

@@ -64,24 +64,8 @@ class Value:
     def column(self, index: int) -> "Value":
         return self.graph("Gather", self, np.int64(index), axis=1)
 
-    def take(self, indices: Any) -> "Value":
-        """Along the last axis."""
-        return self.graph("Gather", self, np.array(indices, np.int64), axis=-1)
-
     def at_least(self, low: Any) -> "Value":
         return self.graph("Max", self, low)
-
-    def at_most(self, high: Any) -> "Value":
-        return self.graph("Min", self, high)
-
-    def exp(self) -> "Value":
-        return self.graph("Exp", self)
-
-    def sqrt(self) -> "Value":
-        return self.graph("Sqrt", self)
-
-    def square(self) -> "Value":
-        return self * self
 
     def clip(self, low: Any, high: Any) -> "Value":
         return self.graph("Min", self.graph("Max", self, low), high)
