@@ -22,7 +22,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from cellzoo.search.backend.cluster import private_ray_variables
+from cellzoo.search.backend.local import private_ray_variables
 
 NETWORK = "10.77.0"
 HEAD = f"{NETWORK}.1"
