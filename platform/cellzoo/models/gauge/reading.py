@@ -171,12 +171,14 @@ def _start_again(
     degc: float,
 ) -> None:
     """Go on from the SOC that a scan has found."""
+    std = min(tuning.start_soc_factor * work.scan_std, tuning.widest_soc_std)
     if state.elapsed_s > 0:
+        # The scan does not know that this cell may run empty elsewhere.
+        std = max(std, tuning.knee_error_soc * math.exp(-soc / tuning.knee_span))
         change_cause(tuning, state, P, 0.0)
         if state.agreed_s > tuning.corroborated_s:
             P[at.INVERSE_SOH, at.INVERSE_SOH] += tuning.swap_capacity_std**2
             state.awake_s = 0.0
-    std = min(tuning.start_soc_factor * work.scan_std, tuning.widest_soc_std)
     place(circuit, tuning, state, P, work, soc, std)
     innovate(circuit, tuning, state, P, work, soc, work.scan_std, voltage, degc)
     start_watching(state, voltage)
