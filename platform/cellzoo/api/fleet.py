@@ -261,7 +261,7 @@ def _summarise(
     _add(totals, charged_ah=charge_ah[charge_ah > 0].sum())
     _add(totals, discharged_ah=-charge_ah[charge_ah < 0].sum())
     if "faults" in estimates:
-        _add(totals, rows_with_faults=np.count_nonzero(estimates["faults"]))
+        _add(totals, rows_with_faults=int(np.count_nonzero(estimates["faults"])))
     of_the_whole = (name for name in estimates if not re.match(r"(cell|balance)_\d", name))
     summary.state.latest = {name: float(estimates[name][-1]) for name in of_the_whole}
 

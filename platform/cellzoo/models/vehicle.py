@@ -70,8 +70,8 @@ class Outlook:
             )
         drawn, charged = np.multiply(data.profile.ranges["current"], 1 / model.current_scale)
         amperes = self.current_limits or (max(-drawn, 0), max(charged, 0))
-        amperes = np.minimum(amperes, possible["current"][1] / model.current_scale)
-        return np.array([(self.horizon_s, *volts, *amperes)], at.QUESTION)
+        caps = np.minimum(amperes, possible["current"][1] / model.current_scale)
+        return np.array([(self.horizon_s, *volts, *caps)], at.QUESTION)
 
 
 def _are_magnitudes(pair: Any) -> bool:
@@ -179,9 +179,16 @@ class Vehicle:
         from cellzoo.models.gauge.outlook import run_outlook
 
         gauge, answers = self._gauge, np.zeros(len(history), at.ANSWER)
-        scratch = np.zeros(1, history.dtype), self._work
-        asked = extremes, question, float(self._model.series), one_c_ampere(self._model)
-        run_outlook(gauge.circuit, gauge.constants, history, *scratch, *asked, answers)
+        ahead = np.zeros(1, history.dtype)
+        asked = (
+            ahead,
+            self._work,
+            extremes,
+            question,
+            float(self._model.series),
+            one_c_ampere(self._model),
+        )
+        run_outlook(gauge.circuit, gauge.constants, history, *asked, answers)
         return {name: answers[name] for name in at.ANSWER.names or ()}
 
     def dump(self) -> dict[str, Any]:
