@@ -68,7 +68,14 @@ def real_dataset(real_data):
     from cellzoo.data.building.build import build_dataset
     from cellzoo.data.recipes import load_recipe
 
-    return cache(lambda name: build_dataset(name, real_data / name, load_recipe(name))[0])
+    @cache
+    def build(name):
+        folder = (
+            real_data / name if (real_data / name).exists() else real_data / "more-cells" / name
+        )
+        return build_dataset(name, folder, load_recipe(name))[0]
+
+    return build
 
 
 @pytest.fixture(scope="session")

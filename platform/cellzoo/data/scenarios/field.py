@@ -89,9 +89,9 @@ def float_(trace: Trace, dataset: Dataset) -> Iterator[Case]:
     if not any(drives[place] is trace for place in places):
         return
     half = int(np.argmax(trace.soc < 0.5))
-    parkings = [(0, trace.signals.voltage[0])] + [(half, _rest_voltage_at_half(dataset))] * (
-        half > 0
-    )
+    parkings = [(0, trace.signals.voltage[0])]
+    if half and (half_v := _rest_voltage_at_half(dataset)):
+        parkings.append((half, half_v))
     for first, voltage in parkings:
         rest = _rest(trace, first, voltage, FLOAT_S, FLOAT_ROW_S)
         given = _join(rest, trace.signals[first:], dataset.period_s)
@@ -101,17 +101,20 @@ def float_(trace: Trace, dataset: Dataset) -> Iterator[Case]:
             yield _score_all(trace, replace(given, current=current), soc)
 
 
-def _rest_voltage_at_half(dataset: Dataset) -> float:
+def _rest_voltage_at_half(dataset: Dataset) -> float | None:
     """No drive rests there, so the voltage is extrapolated to no load from a gentle, warm one."""
     drives = [trace for trace in dataset.traces if trace.kind == "drive"]
     passing = [trace for trace in drives if trace.soc.min() < 0.5 < trace.soc.max()] or drives
     warm = [trace for trace in passing if (trace.ambient_c or 0) >= _WARM_DEGC] or passing
     trace = min(warm, key=lambda trace: np.ptp(trace.soc) / len(trace))
     near = np.argsort(np.abs(trace.soc - 0.5))[: len(trace) // 5 + 1]
+    c_rate = trace.signals.current[near] / dataset.cell.capacity_ah
+    if np.ptp(c_rate) < SLOW_DISCHARGE_C_RATE < np.abs(c_rate).mean():
+        return None  # One steady load says nothing of the voltage without it.
     charge, time = trace.soc - 0.5, trace.signals.time
     recent = [charge - np.interp(time - seconds, time, charge) for seconds in (20, 200)]
     table = np.column_stack([np.ones(len(trace)), charge, trace.signals.current, *recent])[near]
-    # A steady load cannot be told from the constant, which then keeps all of the voltage.
+    # A slow, steady load cannot be told from the constant, which then keeps all of the voltage.
     centre = table[:, 1:].mean(0)
     slopes = np.linalg.lstsq(table[:, 1:] - centre, trace.signals.voltage[near], rcond=1e-4)[0]
     return float(trace.signals.voltage[near].mean() - centre @ slopes)
