@@ -67,6 +67,8 @@ def test_a_gauge_predicts_and_exports(python):
         "model = cellzoo.load('lg-hg2-fusion')\n"
         "model.export('soc.c', format='c'), model.export('soc.onnx', format='onnx')\n"
         "cellzoo.list_models()\n"
+        "sheet = {'capacity_ah': 3, 'chemistry': 'nmc', 'voltage_range': (2.5, 4.2)}\n"
+        "cellzoo.load('generic', **sheet).export('any.c')\n"
         "cellzoo.cli.main(['predict', 'lg-hg2-fusion', sys.argv[1], '-o', 'soc.csv'])"
     )
     # The checkout's copy of the code, for which Numba has compiled the filter already.

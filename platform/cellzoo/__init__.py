@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     )
     from cellzoo.api.fleet import predict_fleet
     from cellzoo.api.logs import inspect_log, list_recipes, read_recipe
+    from cellzoo.api.matching import match
     from cellzoo.api.models import evaluate, load
     from cellzoo.api.prediction import Prediction, predict
     from cellzoo.api.reports import write_report, write_site
@@ -113,6 +114,7 @@ __all__ = [
     "list_searchers",
     "list_studies",
     "load",
+    "match",
     "measure_models",
     "open_dataset",
     "open_run",
@@ -169,6 +171,7 @@ _NAMES_BY_MODULE = {
     "api.logs": ["inspect_log", "list_recipes", "read_recipe"],
     "api.catalogues": ["list_families", "list_searchers"],
     "api.fleet": ["predict_fleet"],
+    "api.matching": ["match"],
     "api.models": ["load", "evaluate"],
     "api.prediction": ["predict", "Prediction"],
     "api.reproduction": ["reproduce_model"],

@@ -151,6 +151,7 @@ FUNCTIONS = {
     "study": "run_study",
     "zoo default": "set_default",
     "zoo list": "list_models",
+    "zoo match": "match",
     "zoo measure": "measure_models",
     "zoo publish": "publish",
     "zoo pull": "pull_model",

@@ -8,11 +8,14 @@ from typing import TYPE_CHECKING, Literal
 
 from cellzoo.api.workspaces import WorkspaceLike, nearest_workspace
 from cellzoo.errors import CellzooError, CellzooWarning, unknown_name
+from cellzoo.models.generic.installing import give_datasheet
 from cellzoo.models.model import Model
 from cellzoo.storage import write_atomically
 from cellzoo.zoo import resolve
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cellzoo.data.dataset import Dataset
     from cellzoo.evaluation.evaluate import Evaluation
     from cellzoo.runs.record import Run
@@ -27,6 +30,9 @@ def load(
     series: int | None = None,
     repo: str | Path | None = None,
     endpoint: str | None = None,
+    chemistry: str | None = None,
+    voltage_range: tuple[float, float] | None = None,
+    ocv: "str | Path | pd.DataFrame | None" = None,
 ) -> Model:
     """Load a model, for the cell that trained it or for a pack or another size of that cell.
 
@@ -38,9 +44,14 @@ def load(
         series: The number of cells that the measured voltage spans.
         repo: Fetch the name from another zoo, at each call: a Git URL or ``s3://BUCKET/FOLDER``.
         endpoint: The address of that bucket's server, if it is not AWS.
+        chemistry: For ``generic``: ``"nmc"``, ``"nca"``, ``"lco"``, ``"lmo"`` or ``"lfp"``.
+        voltage_range: For ``generic``: one cell's lowest and highest voltage, by its datasheet.
+        ocv: For ``generic``, if you have one: a log of a slow discharge from full, or a table with
+            the columns ``soc`` and ``ocv``. A file or a DataFrame.
 
     Example:
         >>> pack = cellzoo.load("lg-hg2-fusion", capacity_ah=6.0, series=12)
+        >>> cellzoo.load("generic", capacity_ah=5.0, chemistry="nmc", voltage_range=(2.5, 4.2))
     """
     if repo:
         loaded = resolve.load_from(str(repo), str(model), endpoint, nearest_workspace(workspace))
@@ -51,9 +62,11 @@ def load(
     else:
         loaded = _load_result(model, workspace)
     capacity_ah = loaded.capacity_ah if capacity_ah is None else capacity_ah
-    return replace(
-        loaded, capacity_ah=capacity_ah, series=loaded.series if series is None else series
-    )
+    series = loaded.series if series is None else series
+    loaded = replace(loaded, capacity_ah=capacity_ah, series=series)
+    if chemistry is None and voltage_range is None and ocv is None:
+        return loaded
+    return give_datasheet(loaded, chemistry, voltage_range, ocv)
 
 
 def _load_result(result: "Run | Entry", workspace: WorkspaceLike) -> Model:
@@ -112,6 +125,8 @@ def _check_battery(model: Model, dataset: "Dataset", split: Literal["test", "val
     from cellzoo.models.plausibility import find_impossible_rows
 
     trained = model.info.data
+    if dataset.members or model.estimator.needs_datasheet:
+        return  # The model is told each dataset's own capacity.
     for trace in dataset.select(split):
         try:
             find_impossible_rows(model.scale_to_cell(trace.signals), trained, model.series)
@@ -139,6 +154,7 @@ def export_model(
     from cellzoo.export.c.names import make_name
 
     loaded, out = load(model), Path(path).expanduser()
+    loaded.check_ready()
     label = loaded.name or loaded.info.family
     files: dict[Path, str | bytes]
     if format == "onnx":

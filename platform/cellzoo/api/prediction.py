@@ -153,6 +153,7 @@ class Job:
     sink: Sink | None = None
 
     def __post_init__(self) -> None:
+        self.model.check_ready()
         if self.soh is not None and not 0.1 <= self.soh <= 1.5:
             raise CellzooError(f"the SOH cannot be {self.soh:g}.", "Give a fraction, such as 0.9.")
         if self.outlook:

@@ -1,5 +1,6 @@
 """What the commands that take a model share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -13,4 +14,17 @@ Capacity = Annotated[
 ]
 Series = Annotated[
     int | None, typer.Option(metavar="N", help="The number of cells that the voltage spans.")
+]
+Chemistry = Annotated[
+    str | None, typer.Option(metavar="nmc|nca|lco|lmo|lfp", help="For `generic`: the cathode.")
+]
+VoltageRange = Annotated[
+    tuple[float, float] | None,
+    typer.Option(metavar="LOW HIGH", help="For `generic`: one cell's voltage limits."),
+]
+Ocv = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE", help="For `generic`: a slow discharge, or a table of soc and ocv."
+    ),
 ]

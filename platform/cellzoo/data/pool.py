@@ -4,11 +4,16 @@ import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from cellzoo.data.dataset import Cell, DataNotes, Dataset, Trace
 from cellzoo.errors import CellzooError
 
 #: Between the names of a pool's members.
 JOINER = "+"
+#: One dataset without temperatures must not hide those of all the others.
+_ASSUMED_DEGC = 25.0
+_USUAL_CUT_OFF_V = 3.0
 
 
 def pool_datasets(datasets: Sequence[Dataset]) -> Dataset:
@@ -17,10 +22,9 @@ def pool_datasets(datasets: Sequence[Dataset]) -> Dataset:
     if len({dataset.content_hash for dataset in datasets}) < len(datasets):
         names = ", ".join(dataset.name for dataset in datasets)
         raise CellzooError(f"two of {names} are the same dataset.", "Name each once.")
-    members = tuple(
-        replace(d, traces=tuple(replace(t, name=f"{d.name}/{t.name}") for t in d.traces))
-        for d in datasets
-    )
+    lacking = [any(np.isnan(t.signals.temperature).any() for t in d.traces) for d in datasets]
+    assumed = [lacks and not all(lacking) for lacks in lacking]
+    members = tuple(map(_as_member, datasets, assumed))
     period_s = max(member.period_s for member in members)
     traces: list[Trace] = []
     for member in map(in_c_rates, members):
@@ -40,9 +44,31 @@ def pool_datasets(datasets: Sequence[Dataset]) -> Dataset:
         hashlib.sha256("".join(member.content_hash for member in members).encode()).hexdigest(),
         by_member(member.credit for member in members),
         any(member.simulated for member in members),
-        DataNotes(licence=by_member(member.notes.licence for member in members)),
+        DataNotes(
+            licence=by_member(member.notes.licence for member in members),
+            inferred=by_member(f"a temperature of {_ASSUMED_DEGC:g} °C" * a for a in assumed),
+        ),
         members,
     )
+
+
+def _as_member(dataset: Dataset, assumes_temperature: bool) -> Dataset:
+    traces = [replace(trace, name=f"{dataset.name}/{trace.name}") for trace in dataset.traces]
+    for number, trace in enumerate(traces if assumes_temperature else []):
+        degc = np.nan_to_num(trace.signals.temperature, nan=_ASSUMED_DEGC)
+        traces[number] = replace(trace, signals=replace(trace.signals, temperature=degc))
+    cell = with_voltage_range(dataset.cell, dataset.select("train"))
+    return replace(dataset, cell=cell, traces=tuple(traces))
+
+
+def with_voltage_range(cell: Cell, traces: Sequence[Trace]) -> Cell:
+    """Where no datasheet gave the limits, they are taken from the traces, to a twentieth of a volt.
+    The lowest is at most a usual cut-off, since the traces may never reach it."""
+    if cell.voltage_range:
+        return cell
+    voltage = np.concatenate([trace.signals.voltage for trace in traces])
+    low, high = (np.round(20 * np.percentile(voltage, [0.01, 99.99])) / 20).tolist()
+    return cell.model_copy(update={"voltage_range": (min(low, _USUAL_CUT_OFF_V), high)})
 
 
 def name_type(dataset: Dataset) -> str:

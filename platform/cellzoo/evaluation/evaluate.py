@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from cellzoo.data.columns import FAULTS, SOC_STD, SOH
-from cellzoo.data.dataset import Dataset, Split
+from cellzoo.data.dataset import Cell, Dataset, Split
 from cellzoo.data.scenarios import ALL_SCENARIOS, SCENARIOS, Case, History, make_cases
 from cellzoo.data.scenarios.faults import current_offsets
 from cellzoo.errors import CellzooError
@@ -164,9 +164,15 @@ def _with_offsets(cases: Sequence[Case], dataset: Dataset) -> list[Case]:
 
 
 def _by_member(model: Model, dataset: Dataset) -> list[tuple[Model, Dataset]]:
-    """Each dataset of a pool, with the model at its capacity."""
-    pooled = [(replace(model, capacity_ah=d.cell.capacity_ah), d) for d in dataset.members]
-    return pooled or [(model, dataset)]
+    """Each dataset of a pool, with the model at its capacity. A generic one is told its cell."""
+    if not (dataset.members or model.estimator.needs_datasheet):
+        return [(model, dataset)]
+
+    def install(cell: Cell) -> Model:
+        estimator = model.estimator.for_cell(cell.model_copy(update={"capacity_ah": 1.0}))
+        return replace(model, estimator=estimator, capacity_ah=cell.capacity_ah)
+
+    return [(install(part.cell), part) for part in dataset.members or [dataset]]
 
 
 def _per_cell(model: Model, dataset: Dataset) -> tuple[Model, Dataset]:

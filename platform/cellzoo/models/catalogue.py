@@ -19,6 +19,7 @@ FAMILIES = _below_models(
         "legacy.fusion_v1.family": "fusion-v1",
         "coulomb.family": "coulomb",
         "gauge.ekf": "ekf",
+        "generic.family": "generic",
         "legacy.ekf_v1_family": "ekf-v1",
         "window.recurrent": "lstm gru bilstm bigru",
         "window.convolutional": "cnn cnn-lstm cnn-bilstm",
@@ -36,6 +37,7 @@ ESTIMATORS = {
     **_below_models(
         {
             "gauge.estimator": "gauge",
+            "generic.estimator": "generic",
             "legacy.fusion_v1.estimator": "fusion",
             "coulomb.estimator": "coulomb",
             "legacy.ekf_v1": "ekf",

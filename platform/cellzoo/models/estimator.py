@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import safetensors.numpy
 
+from cellzoo.data.dataset import Cell
 from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats, Rows, Sample, Signals
 from cellzoo.errors import CellzooError
@@ -68,6 +69,13 @@ class Estimator(ABC):
     offline: bool = False
     #: It carries what it learned of a cell, such as its SOH, from one stretch to the next.
     remembers: bool = False
+    #: It serves any cell, and estimates nothing until `for_cell` has told it which.
+    needs_datasheet: bool = False
+
+    def for_cell(self, cell: Cell) -> "Estimator":
+        """What estimates this cell: itself, unless it `needs_datasheet`."""
+        return self
+
     #: It gives the column `faults`, and bridges a missing temperature itself.
     finds_faults: bool = False
     #: It is a copy that `tell` has made.

@@ -14,6 +14,7 @@ from cellzoo.data.signals import Rows, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimates, Estimator
 from cellzoo.models.faults import describe_faults
+from cellzoo.models.generic.datasheet import HOW_TO_GIVE
 from cellzoo.models.info import ModelInfo
 from cellzoo.models.plausibility import check_charge_balance, find_impossible_rows
 from cellzoo.models.profile import Doubt
@@ -50,6 +51,11 @@ class Installed:
                 f"there cannot be {self.series!r} cells in series.",
                 f"Give a whole number from 1 to {MOST_IN_SERIES}.",
             )
+
+    def check_ready(self) -> None:
+        """Refuse a generic gauge that was loaded without a datasheet."""
+        if self.estimator.needs_datasheet:
+            raise CellzooError("a generic gauge needs the cell's datasheet.", HOW_TO_GIVE)
 
     @property
     def current_scale(self) -> float:

@@ -91,6 +91,7 @@ class Model(Installed):
             >>> gauge = model.stream()
             >>> gauge.step(voltage=3.9, current=-1.2, temperature=25.0, dt=1.0)
         """
+        self.check_ready()
         if self.estimator.offline:
             raise CellzooError(
                 "this model has an offline filter, which looks ahead, so it cannot stream.",

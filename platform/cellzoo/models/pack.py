@@ -114,6 +114,7 @@ def _read_pack(
     model: Installed, frame: "pd.DataFrame"
 ) -> tuple[Installed, Signals, dict[str, Floats]]:
     """The model for as many cells as are in series, the pack's signals, and its cells' voltages."""
+    model.check_ready()
     signals = read_signals(frame, model.estimator.inputs)
     voltages = _read_cell_voltages(model, frame)
     if voltages and model.series == 1:

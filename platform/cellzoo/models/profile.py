@@ -85,8 +85,8 @@ class InputProfile(BaseModel):
         if self.signature and (differences := self.signature.differences(signals)):
             message = (
                 f"this looks like another cell: {' and '.join(differences)}. For another size of "
-                "cell pass --capacity AH; check the log's temperature and units; or fine-tune on "
-                "this cell with `cellzoo search --from`."
+                "cell pass --capacity AH; check the log's temperature and units; or use the model "
+                "`generic`. `cellzoo zoo match` says which gauge fits."
             )
             found.append(Doubt("another_cell", message))
         return found

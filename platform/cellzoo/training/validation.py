@@ -73,6 +73,7 @@ class Validation:
 
     def scores(self, estimator: Estimator) -> dict[str, float]:
         """The error in each scenario, in percentage points."""
+        estimator = estimator.for_cell(self._dataset.cell)
         check_inputs(estimator, self._dataset, self._traces)
         return {
             scenario: self._measure(

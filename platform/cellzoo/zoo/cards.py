@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
+from cellzoo.data.pool import JOINER
 from cellzoo.data.scenarios import DESCRIPTIONS
 from cellzoo.zoo.entry import Entry, Score, compare_validation
 from cellzoo.zoo.index import Index
@@ -152,17 +153,29 @@ def card_path(entry: Entry) -> str:
 def card(entry: Entry) -> str:
     """One version's page: how to run it, its test errors, and where it comes from."""
     caveats = f" ({'; '.join(entry.caveats)})" if entry.caveats else ""
+    sheet, scope = (
+        "",
+        (
+            "They hold for this type of cell, within the ranges below. For another cell, fine-tune "
+            f"with `cellzoo search --from {entry.label}`."
+        ),
+    )
+    if entry.family == "generic" and not entry.search.fine_tuned_from and JOINER in entry.data.name:
+        sheet = " --capacity AH --chemistry nmc --voltage-range 2.5 4.2"
+        scope = (
+            "Other traces of these types of cell trained it, so they flatter it. cellzoo's "
+            "docs/generic.md scores it on types that it never saw."
+        )
     parts = [
         f"# {_text(entry.name)}, version {entry.version}",
-        f"```bash\ncellzoo predict {entry.label} LOG -o {entry.task}.csv\n```",
+        f"```bash\ncellzoo predict {entry.label} LOG{sheet} -o {entry.task}.csv\n```",
         "## Errors",
         f"In percentage points, on test traces that neither trained nor chose the model{caveats}.",
         _table(*_by_scenario(entry, _ERRORS | _temperature_columns(entry))),
         " ".join(
             f"`{name}`: {DESCRIPTIONS[name]}." for name in DESCRIPTIONS if name in entry.scores
         ),
-        "They hold for this type of cell, within the ranges below. For another cell, fine-tune "
-        f"with `cellzoo search --from {entry.label}`.",
+        scope,
     ]
     for title, columns in (("Uncertainty and rests", _INTERVAL_AND_DRIFT), ("SOH", _SOH_ERRORS)):
         header, rows = _by_scenario(entry, columns)

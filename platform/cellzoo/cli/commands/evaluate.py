@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from cellzoo.cli.model_options import Capacity, ModelName, Series
+from cellzoo.cli.model_options import Capacity, Chemistry, ModelName, Ocv, Series, VoltageRange
 from cellzoo.cli.output import Json, print_json, print_table, print_text
 
 if TYPE_CHECKING:
@@ -33,18 +33,26 @@ def evaluate(
     as_json: Json = False,
     capacity: Capacity = None,
     series: Series = None,
+    chemistry: Chemistry = None,
+    voltage_range: VoltageRange = None,
+    ocv: Ocv = None,
 ) -> None:
     """Score a model on held-out traces, with and without the faults of a vehicle."""
     import cellzoo
     from cellzoo.storage import write_record
 
     result = cellzoo.evaluate(
-        model,
+        cellzoo.load(
+            model,
+            capacity_ah=capacity,
+            series=series,
+            chemistry=chemistry,
+            voltage_range=voltage_range,
+            ocv=ocv,
+        ),
         data,
         split="val" if validation else "test",
         scenarios=scenario,
-        capacity_ah=capacity,
-        series=series,
     )
     if out:
         write_record(out, result)

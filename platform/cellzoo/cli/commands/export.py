@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cellzoo.cli.model_options import Capacity, ModelName, Series
+from cellzoo.cli.model_options import Capacity, Chemistry, ModelName, Ocv, Series, VoltageRange
 from cellzoo.cli.output import Json, print_json, print_line
 
 
@@ -32,11 +32,21 @@ def export(
     capacity: Capacity = None,
     series: Series = None,
     weight_bits: Annotated[int, typer.Option(help="32, or 8 for smaller C (fusion and ekf).")] = 32,
+    chemistry: Chemistry = None,
+    voltage_range: VoltageRange = None,
+    ocv: Ocv = None,
 ) -> None:
     """Write a model as an ONNX graph, or as C for a microcontroller."""
     from cellzoo.api.models import load
 
-    loaded = load(model, capacity_ah=capacity, series=series)
+    loaded = load(
+        model,
+        capacity_ah=capacity,
+        series=series,
+        chemistry=chemistry,
+        voltage_range=voltage_range,
+        ocv=ocv,
+    )
     files = loaded.export(out, form.value, name=name, weight_bits=weight_bits)
     if as_json:
         print_json({"model": model, "format": form, "files": files})

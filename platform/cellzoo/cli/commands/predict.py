@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from cellzoo.cli.model_options import Capacity, ModelName, Series
+from cellzoo.cli.model_options import Capacity, Chemistry, ModelName, Ocv, Series, VoltageRange
 from cellzoo.cli.output import Json, print_json, print_line, print_text
 from cellzoo.cli.reading import with_read_options
 from cellzoo.errors import CellzooError
@@ -88,6 +88,9 @@ def predict(
     current_limits: CurrentLimits = None,
     states: States = None,
     rows: Rows = None,
+    chemistry: Chemistry = None,
+    voltage_range: VoltageRange = None,
+    ocv: Ocv = None,
 ) -> None:
     """Estimate SOC or SOH for each row of one log or of many, as CSV."""
     from cellzoo.api.models import load
@@ -103,7 +106,16 @@ def predict(
     if horizon is not None or voltage_limits or current_limits:
         seconds = Outlook.horizon_s if horizon is None else horizon
         outlook = Outlook(seconds, voltage_limits, current_limits)
-    loaded = load(model, capacity_ah=capacity, series=series).starting_from(start_soc, start_soh)
+    loaded = load(
+        model,
+        capacity_ah=capacity,
+        series=series,
+        chemistry=chemistry,
+        voltage_range=voltage_range,
+        ocv=ocv,
+    )
+    loaded.check_ready()
+    loaded = loaded.starting_from(start_soc, start_soh)
     if soh is None and "soh" in loaded.estimator.inputs:
         raise CellzooError(f"{model} takes the cell's SOH as an input.", "Pass --soh FRACTION.")
     if states:

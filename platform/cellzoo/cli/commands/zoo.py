@@ -1,4 +1,4 @@
-"""`cellzoo zoo`: publish, browse and verify. `cli/zoo_sharing.py` and `zoo_upkeep.py` add more."""
+"""`cellzoo zoo`: publish, browse and verify. The `cli/zoo_*.py` modules add more."""
 
 import json
 import math
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cellzoo.cli import zoo_sharing, zoo_upkeep
+from cellzoo.cli import zoo_matching, zoo_sharing, zoo_upkeep
 from cellzoo.cli.dataset_sharing import print_pushed
 from cellzoo.cli.output import Json, print_json, print_line, print_table, print_text
 from cellzoo.cli.zoo_sharing import Endpoint, Reference, Repo, WithDatasets
@@ -22,6 +22,7 @@ def register(app: typer.Typer) -> None:
     zoo.command()(publish)
     zoo.command("list")(list_models)
     zoo.command()(show)
+    zoo.command()(zoo_matching.match)
     zoo.command()(verify)
     zoo_sharing.register(zoo)
     zoo_upkeep.register(zoo)

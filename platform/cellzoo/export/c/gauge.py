@@ -21,22 +21,24 @@ def describe_gauge(model: Model, weight_bits: int) -> dict[str, Any]:
     estimator = gauge_of(model)
     circuit = estimator.circuit._asdict()
     del circuit["weights"]
+    modes = len(estimator.circuit.modes)
+    work = _list_fields(at.add_modes(at.WORK, modes))
+    work = {name: kind for name, kind in work.items() if modes or name not in at.FOR_MODES}
     tuning = {name: estimator.constants[0][name] for name in estimator.constants.dtype.names or ()}
     most_units = max(at.TABLE_SOCS * at.TABLE_TEMPERATURES, estimator.circuit.width)
     records = {
         "Circuit": {name: _type_of(value) for name, value in circuit.items()},
         "Constants": {name: _type_of(value) for name, value in tuning.items()},
-        "State": _list_fields(at.STATE),
+        "State": _list_fields(at.add_modes(at.STATE, modes)),
         "Pack": _list_fields(at.PACK),
         "Extremes": _list_fields(at.EXTREMES),
         "Question": _list_fields(at.QUESTION),
         "Answer": _list_fields(at.ANSWER),
-        "Work": _list_fields(at.WORK)
-        | dict.fromkeys(("values", "sums"), Type("float", (most_units,))),
+        "Work": work | dict.fromkeys(("values", "sums"), Type("float", (most_units,))),
     }
     for group, fields in at.SHARED_WORK.items():
         records["Work"] |= {n: replace(records["Work"][n], within=f"of.{group}.") for n in fields}
-    states = at.STATES
+    states = at.STATES + modes
     P, factor = Type("float", (states, states)), Type("float", (states * (states + 1) // 2,))
     translation = Translation(records, by_hand=["apply_layer", "_scanned_soc"])
     for function in (

@@ -146,6 +146,11 @@ class _Function:
             case ast.AugAssign(target, operator, value) if type(operator) in _OPERATORS:
                 sign = _OPERATORS[type(operator)][0]
                 self._put(f"{self._value(target).text} {sign}= {self._value(value).text};")
+            case ast.If(ast.Compare(ast.Call(ast.Name("len")) as size, [ast.Gt()], [least])):
+                # Sizes are fixed in C, which has no empty arrays, so only one branch is written.
+                is_larger = int(self._value(size).text) > self._source.constant(least)
+                for statement in node.body if is_larger else node.orelse:
+                    self._statement(statement)
             case ast.If(test, body, otherwise):
                 self._put(f"if ({self._value(test).text}) {{")
                 self._block(body)

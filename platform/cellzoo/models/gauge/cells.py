@@ -23,6 +23,7 @@ from cellzoo.models.gauge.layout import (
     Vector,
     Work,
 )
+from cellzoo.models.gauge.modes import set_effects, shift_soc
 
 
 @entry
@@ -150,6 +151,9 @@ def _read_cells(
     for k in range(at.TERMS):
         work.terms[k] = pack.sum_terms[k] / pack.elapsed_s
     soc = clip(present_soc(state) - 0.5 * pack.charge * state.inverse_soh, 0.0, 1.0)
+    if len(circuit.modes) > 0:
+        set_effects(circuit, state, work)
+        soc = shift_soc(circuit, work, soc)
     below = polarise_at(circuit, tuning, state, work, soc - at.DELTA_REACH, state.last_degc)
     above = polarise_at(circuit, tuning, state, work, soc + at.DELTA_REACH, state.last_degc)
     own = polarise_at(circuit, tuning, state, work, soc, state.last_degc)

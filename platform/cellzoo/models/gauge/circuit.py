@@ -8,6 +8,7 @@ from cellzoo.models.gauge import layout as at
 from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import clip
 from cellzoo.models.gauge.layout import Circuit, Constants, State, Vector, Work
+from cellzoo.models.gauge.modes import scale_coefficients
 
 
 @inner
@@ -123,7 +124,10 @@ def polarise(circuit: Circuit, state: State, work: Work) -> float:
         hysteresis += work.outputs[k] * work.terms[k]
     x, work.overpotential = state.x, overpotential
     wear = x[at.RESISTANCE_RISE] * overpotential + x[at.SERIES_RESISTANCE] * work.terms[0]
-    return overpotential + hysteresis + wear + _ocv_offset(circuit, work)
+    volts = overpotential + hysteresis + wear + _ocv_offset(circuit, work)
+    if len(circuit.modes) > 0:
+        volts += work.effects[at.ADDED_V]
+    return volts
 
 
 @inner
@@ -178,6 +182,8 @@ def set_coefficients(circuit: Circuit, tuning: Constants, work: Work) -> None:
     for k in prange(at.OUTPUTS):
         work.outputs[k] = math.exp(sums[k] - np.float32(tuning.log_offset))
     work.outputs[at.CHARGING_TERM] = tuning.charging_scale * sums[at.CHARGING_TERM]
+    if len(circuit.modes) > 0:
+        scale_coefficients(circuit, work)
 
 
 @inner

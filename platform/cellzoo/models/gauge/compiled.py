@@ -6,6 +6,7 @@ Numba compiles these functions, and `cellzoo.export` translates them to C and to
 - assignment, `if`, `return` of one number outside loops, and `for` over `range` or `prange`.
   With `prange`, a pass has no `if` statement and may not read what another writes, but it may
   add to a total or lower a minimum;
+- `if len(array) > number`, of whose branches C gets only the one that applies;
 - arithmetic, `** 2`, one comparison at a time, `and`, `or`, `not`, and `a if b else c`;
 - `abs`, `min`, `max`, `int`, `len`, `np.float32`, and `exp`, `expm1`, `log`, `sqrt`, `sin` and
   `cos` from `math`;

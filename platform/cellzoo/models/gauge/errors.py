@@ -35,11 +35,12 @@ def fit_error_sizes(
 ) -> Layer:
     """Two more outputs of the last layer: the slow and the fast error's standard deviations."""
     rows, folds = samples.drawn[::_STRIDE], samples.folds[::_STRIDE]
-    unseen = np.where(folds[:, None], *(_errors(m, samples)[rows] for m in without_fold[::-1]))
-    seen = _errors(module, samples)[rows]
+    seen = unseen = _errors(module, samples)[rows]
+    if without_fold:
+        unseen = np.where(folds[:, None], *(_errors(m, samples)[rows] for m in without_fold[::-1]))
     # Where the other half has no data, its error is that of novelty, which the filter adds itself.
     points = samples.conditions[rows][:, at.NOVELTY_CONDITIONS]
-    for fold in (0, 1):
+    for fold in range(len(without_fold)):
         own = np.flatnonzero(folds == fold)
         far = own[vq(points[own], points[folds != fold][::_STRIDE])[1] > _COVERED_WITHIN]
         unseen[far] = _UNSEEN_PER_SEEN * seen[far]

@@ -22,7 +22,8 @@ COLUMNS = (SOC, SOC_STD, SOH)
 #: What a gauge that is trained without temperature is told.
 ASSUMED_DEGC = Tuning().reference_degc
 
-_DOUBLES = ("ocv_socs", "ocv_v", "ocv_offsets_v", "lowest", "highest", "prototypes")
+_OF_MODES = ("effects", "modes")
+_DOUBLES = ("ocv_socs", "ocv_v", "ocv_offsets_v", "lowest", "highest", "prototypes", *_OF_MODES)
 _COUNTS = ("layers", "width")
 
 
@@ -100,21 +101,24 @@ class GaugeEstimator(Estimator):
     def parameter_count(self) -> int:
         circuit = self.circuit
         fitted = (circuit.weights, circuit.ocv_v, circuit.ocv_offsets_v, circuit.prototypes)
-        return sum(array.size for array in fitted)
+        return sum(array.size for array in (*fitted, circuit.effects, circuit.modes))
 
     @property
     def flops(self) -> int:
         """For each row at the training data's rate, with a reading's work spread over its rows."""
         circuit = self.circuit
         coefficients = 2 * (2 * circuit.weights.size + 6 * circuit.layers * circuit.width)
+        states = at.STATES + len(circuit.modes)
         hypotheses = 3 * (at.HYPOTHESES + 1) * at.TESTED_STATES**2
-        reading = coefficients + 3 * circuit.prototypes.size + 10 * at.STATES**2 + hypotheses
+        reading = coefficients + 3 * circuit.prototypes.size + 10 * states**2 + hypotheses
+        reading += 5 * circuit.modes.size
         rows = max(1.0, self.tuning.reading_every_s / circuit.period_s)
         return 10 * at.TERMS + round(reading / rows)
 
     def state(self) -> State:
         values = self.circuit._asdict()
         arrays = {name: values.pop(name) for name in (*_DOUBLES, "weights")}
+        arrays = {name: array for name, array in arrays.items() if array.size}
         return State({"circuit": values, **write_tuning(self.tuning)}, arrays)
 
     @classmethod
@@ -125,10 +129,11 @@ class GaugeEstimator(Estimator):
 
 class GaugeStepper(Stepper):
     def __init__(self, estimator: GaugeEstimator) -> None:
-        self._estimator = estimator
+        self._estimator, modes = estimator, len(estimator.circuit.modes)
         #: All that it knows.
-        self.record, self.covariance = np.zeros(1, at.STATE), np.zeros((at.STATES, at.STATES))
-        self.work = np.zeros(1, at.WORK)
+        self.record = np.zeros(1, at.add_modes(at.STATE, modes))
+        self.covariance = np.zeros((at.STATES + modes, at.STATES + modes))
+        self.work = np.zeros(1, at.add_modes(at.WORK, modes))
         self.work["dt"] = -1
         for name, value in estimator.start.items():
             self.record[name] = value
@@ -227,6 +232,8 @@ def _checked(circuit: Circuit) -> Circuit:
         "lowest": (at.INPUTS,),
         "highest": (at.INPUTS,),
         "prototypes": (max(len(circuit.prototypes), 1), len(at.NOVELTY_CONDITIONS)),
+        "effects": (at.EFFECTS if len(circuit.modes) else 0,),
+        "modes": (len(circuit.modes), at.EFFECTS),
     }
     for name, shape in shapes.items():
         if getattr(circuit, name).shape != shape:

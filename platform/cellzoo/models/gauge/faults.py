@@ -13,6 +13,7 @@ from cellzoo.models.gauge.circuit import count_charge, open_circuit_voltage
 from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import add_rank_one, clip, reset
 from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
+from cellzoo.models.gauge.modes import shift_soc
 
 
 @inner
@@ -138,7 +139,9 @@ def _watch_rest(
     """A voltage that sinks while no current is measured may be a drain that the sensor misses.
     `state.drained` grows as far as the voltage allows. Returns the surprise of a plain one."""
     state.rest_v = max(state.rest_v, voltage) if state.quiet_s > state.elapsed_s else voltage
-    lowest = state.soc - tuning.reach_stds * state.drained
+    lowest, soc = state.soc - tuning.reach_stds * state.drained, state.x[at.SOC]
+    if len(circuit.modes) > 0:
+        lowest, soc = shift_soc(circuit, work, lowest), shift_soc(circuit, work, soc)
     has_sunk = state.rest_v - voltage > tuning.allowed_v
     if has_sunk and open_circuit_voltage(circuit, lowest) > voltage - 2 * tuning.allowed_v:
         state.drained += tuning.drain_c_rate * state.elapsed_s / at.HOUR_S
@@ -146,7 +149,7 @@ def _watch_rest(
         state.drained *= math.exp(
             -state.elapsed_s / (at.HOUR_S if has_sunk else tuning.suspicion_s)
         )
-    ocv = open_circuit_voltage(circuit, state.x[at.SOC]) + min(work.cold_offset, 0.0)
+    ocv = open_circuit_voltage(circuit, soc) + min(work.cold_offset, 0.0)
     below = max(ocv - voltage, 0.0)
     return (below / tuning.sunken_v) ** 2 if has_sunk and state.quiet_s > at.HOUR_S else 0.0
 
@@ -171,7 +174,11 @@ def change_cause(tuning: Constants, state: State, P: Matrix, cause: float) -> No
         soc_variance = P[at.SOC, at.SOC] + tuning.disputed_soc_std**2 + (2 * state.missed) ** 2
     elif cause == 0:
         soc_variance += ((x[at.SOC] - soc) / tuning.reach_stds) ** 2
-    reset(x, P, at.SOC, soc, soc_variance)
+    if len(x) > at.FIRST_MODE:
+        # SOC stays tied to the modes, or the same voltage would narrow it a second time.
+        x[at.SOC], P[at.SOC, at.SOC] = soc, max(soc_variance, P[at.SOC, at.SOC])
+    else:
+        reset(x, P, at.SOC, soc, soc_variance)
     reset(x, P, at.START_SOC, soc, 1.0)
     state.cause, state.misfit, state.full_odds, state.rest_odds = cause, 1.0, 0.0, 0.0
 

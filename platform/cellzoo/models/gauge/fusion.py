@@ -56,7 +56,7 @@ class Fusion(GaugeFamily):
     predecessor = "fusion-v1"
 
     def make_hidden(self, lowest: Tensor, highest: Tensor) -> Hidden:
-        return _Perceptron(self.params["hidden_size"], self.params["layers"])
+        return Perceptron(self.params["hidden_size"], self.params["layers"])
 
     def warm_start(self, source: Estimator) -> None:
         """The circuit is in volts and C-rates, so it carries over to a cell of another capacity."""
@@ -65,7 +65,7 @@ class Fusion(GaugeFamily):
         self.source = source
 
 
-class _Perceptron(Hidden):
+class Perceptron(Hidden):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.width = width

@@ -16,6 +16,7 @@ from cellzoo.models.gauge.circuit import (
 from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import clip, kalman_update
 from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
+from cellzoo.models.gauge.modes import differentiate_modes, set_effects, shift_soc, shifted_std
 
 
 @inner
@@ -100,6 +101,10 @@ def innovate(
     It leaves the innovation, the Jacobian H, P H' and S = H P H' + R in `work`.
     """
     x, H = state.x, work.H
+    if len(circuit.modes) > 0:
+        set_effects(circuit, state, work)
+        soc = shift_soc(circuit, work, soc)
+        soc_std = shifted_std(circuit, state, P, work)
     ocv = open_circuit_voltage(circuit, soc)
     # OCV is linearised by a secant: on a plateau, the tangent would miss the steps beside it.
     reach = max(tuning.secant_stds * soc_std, tuning.least_secant)
@@ -115,6 +120,8 @@ def innovate(
     _differentiate(tuning, state, work)
     slope = ocv_slope + (beside - polarisation) / step
     H[at.SOC] = max(slope, tuning.least_slope_share * ocv_slope)
+    if len(circuit.modes) > 0:
+        differentiate_modes(circuit, state, work)
 
     novelty = measure_novelty(circuit, work) + measure_temperature_novelty(circuit, tuning, work)
     state.novelty = max(state.novelty, novelty)

@@ -32,7 +32,8 @@ SLOW_ERROR, KNEE_ERROR = 7, 8
 #: The current through each pair's resistor, then each hysteresis state, from -1 to 1.
 FIRST_PAIR = 9
 FIRST_HYSTERESIS = FIRST_PAIR + PAIRS
-STATES = FIRST_HYSTERESIS + HYSTERESES
+#: Then come the circuit's modes, if it has any, each in units of its prior standard deviation.
+STATES = FIRST_MODE = FIRST_HYSTERESIS + HYSTERESES
 
 #: The six hypotheses constrain the first five states. With a sound current sensor: any capacity,
 #: nearly the rated one, and exactly that. Then the last two with a biased sensor.
@@ -54,6 +55,12 @@ BY_SOC, BY_EMPTINESS, BY_TEMPERATURE, BY_WEAR, BY_LOAD, BY_RECENT, BY_SUSTAINED 
 INPUTS, CONDITIONS = 5, 7
 #: The conditions in which the distance from the training data is measured.
 NOVELTY_CONDITIONS = (BY_SOC, BY_TEMPERATURE, BY_LOAD, BY_RECENT, BY_SUSTAINED)
+
+# The effects of a mode: a shift of SOC at even knots, a voltage, and for each feature and term
+# a logarithm that scales the coefficient. The features are the first conditions, and then 1.
+SHIFTS, VARIED_CONDITIONS, FEATURES = 21, 3, 4
+ADDED_V, FIRST_SCALE = SHIFTS, SHIFTS + 1
+EFFECTS = FIRST_SCALE + FEATURES * TERMS
 
 #: What the gauge gives for each row.
 ESTIMATED_SOC, ESTIMATED_STD, ESTIMATED_SOH, ESTIMATED_FAULTS, ESTIMATES = range(5)
@@ -99,6 +106,10 @@ class Circuit(NamedTuple):
     #: Centres of the training conditions, and the distance within which 95 % of those lie.
     prototypes: np.ndarray
     familiar_distance: float
+    #: For a cell that is known only roughly: how it most likely differs from all the above, and
+    #: in a row for each mode how else it may. See `modes`.
+    effects: np.ndarray = np.zeros(0)
+    modes: np.ndarray = np.zeros((0, EFFECTS))
 
 
 def _doubles(**shapes: Any) -> list[tuple[str, str, Any]]:
@@ -202,6 +213,9 @@ WORK = np.dtype(
             decays=STATES,
             unseen=STATES,
             H=STATES,
+            effects=EFFECTS,
+            shares=SHIFTS,
+            features=FEATURES,
             innovation=(),
             S=(),
             usual_variance=(),  # S, were there no misfit
@@ -290,6 +304,17 @@ ANSWER = np.dtype(
         predicted_voltage_volt=(),
     )
 )
+
+
+def add_modes(record: np.dtype, modes: int) -> np.dtype:
+    """`STATE` or `WORK`, for a circuit with so many modes."""
+    fields = [(name, record[name].base, record[name].shape) for name in record.names or ()]
+    return np.dtype([(n, t, (STATES + modes,) if n in _BY_STATE else s) for n, t, s in fields])
+
+
+_BY_STATE = ("x", "decays", "unseen", "H", "kept_x", "cross_covariance")
+#: The fields of `WORK` that only a circuit with modes uses.
+FOR_MODES = ("effects", "shares", "features")
 
 #: One element of an array of `STATE`, `WORK` and so on; and a `Tuning` as such a record.
 State: TypeAlias = Any

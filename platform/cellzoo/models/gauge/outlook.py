@@ -29,6 +29,7 @@ from cellzoo.models.gauge.layout import (
     Vector,
     Work,
 )
+from cellzoo.models.gauge.modes import set_effects, shift_soc
 
 
 @entry
@@ -126,8 +127,12 @@ def hold_current(tuning: Constants, ahead: State, work: Work, c_rate: float, dt:
 @inner
 def circuit_voltage(circuit: Circuit, tuning: Constants, ahead: State, work: Work) -> float:
     set_terms(tuning, ahead, work, ahead.last_c_rate)
-    polarisation = polarise_at(circuit, tuning, ahead, work, ahead.x[at.SOC], ahead.last_degc)
-    return open_circuit_voltage(circuit, ahead.x[at.SOC]) + polarisation
+    soc = ahead.x[at.SOC]
+    if len(circuit.modes) > 0:
+        set_effects(circuit, ahead, work)
+        soc = shift_soc(circuit, work, soc)
+    polarisation = polarise_at(circuit, tuning, ahead, work, soc, ahead.last_degc)
+    return open_circuit_voltage(circuit, soc) + polarisation
 
 
 @inner

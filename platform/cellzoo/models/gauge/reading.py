@@ -17,8 +17,9 @@ from cellzoo.models.gauge.faults import (
 from cellzoo.models.gauge.hypotheses import conclude
 from cellzoo.models.gauge.kalman import innovate, predict, update
 from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
+from cellzoo.models.gauge.modes import doubt_shift, shift_soc, shifted_std
 from cellzoo.models.gauge.rests import hold_in_rest, trust_zero
-from cellzoo.models.gauge.start import accept_soc, assume_new_cell, place, scan, sleep
+from cellzoo.models.gauge.start import accept_soc, assume_new_cell, note_start, place, scan, sleep
 
 
 @inner
@@ -61,7 +62,11 @@ def take_reading(
     is_jump = False
     if threshold < at.NEVER:
         soc = scan(circuit, tuning, state, work, voltage, degc)
-        variance = work.scan_std**2 + P[at.SOC, at.SOC] + tuning.recheck_soc_std**2
+        own_variance = P[at.SOC, at.SOC]
+        if len(circuit.modes) > 0:
+            shift_soc(circuit, work, x[at.SOC])
+            own_variance = shifted_std(circuit, state, P, work) ** 2
+        variance = work.scan_std**2 + own_variance + tuning.recheck_soc_std**2
         if (soc - x[at.SOC]) ** 2 >= threshold * variance:
             is_jump = not is_expected and (soc - x[at.SOC]) ** 2 > tuning.wake_threshold * variance
             _start_again(circuit, tuning, state, P, work, soc, voltage, degc)
@@ -180,6 +185,10 @@ def _start_again(
             P[at.INVERSE_SOH, at.INVERSE_SOH] += tuning.swap_capacity_std**2
             state.awake_s = 0.0
     place(circuit, tuning, state, P, work, soc, std)
+    if len(circuit.modes) > 0:
+        shift_soc(circuit, work, soc)
+        doubt_shift(circuit, state, P, work)
+        note_start(tuning, state, P)
     innovate(circuit, tuning, state, P, work, soc, work.scan_std, voltage, degc)
     start_watching(state, voltage)
     forget_count(state)

@@ -16,6 +16,7 @@ from cellzoo.models.gauge.compiled import inner, prange
 from cellzoo.models.gauge.gaussian import condition, reset
 from cellzoo.models.gauge.hypotheses import settle_start
 from cellzoo.models.gauge.layout import Circuit, Constants, Matrix, State, Work
+from cellzoo.models.gauge.modes import set_effects, shift_soc
 
 
 @inner
@@ -28,6 +29,8 @@ def assume_new_cell(tuning: Constants, state: State, P: Matrix, work: Work) -> N
     reset(x, P, at.SERIES_RESISTANCE, 0.0, tuning.series_std**2 + tuning.series_wear_std**2)
     shared = tuning.wear_correlation * tuning.capacity_std * tuning.series_wear_std
     P[at.INVERSE_SOH, at.SERIES_RESISTANCE] = P[at.SERIES_RESISTANCE, at.INVERSE_SOH] = shared
+    for k in prange(at.FIRST_MODE, len(x)):
+        P[k, k] = 1.0
     if state.told_soh_std > 0:
         std = state.told_soh_std / state.told_soh**2
         condition(x, P, work.cross_covariance, at.INVERSE_SOH, 1 / state.told_soh, std)
@@ -57,14 +60,17 @@ def scan(
             ahead += tuning.scan_stride
             _look_ahead(circuit, tuning, state, work, ahead, degc)
         _assume_history(circuit, tuning, state, work, soc)
+        shifted = soc
+        if len(circuit.modes) > 0:
+            shifted = shift_soc(circuit, work, soc)
         # The table of offsets to OCV reads this.
-        work.conditions[at.BY_SOC] = tuning.condition_scales[at.BY_SOC] * (soc - 0.5)
+        work.conditions[at.BY_SOC] = tuning.condition_scales[at.BY_SOC] * (shifted - 0.5)
         behind = (ahead - step) / tuning.scan_stride
         for k in prange(at.OUTPUTS):
             work.outputs[k] = (1 - behind) * work.scan_outputs[1, k] + behind * work.scan_outputs[
                 0, k
             ]
-        expected = open_circuit_voltage(circuit, soc) + polarise(circuit, state, work)
+        expected = open_circuit_voltage(circuit, shifted) + polarise(circuit, state, work)
         untrained = tuning.novelty_error * measure_temperature_novelty(circuit, tuning, work)
         share = tuning.start_overpotential_error + untrained
         variance = tuning.start_error_v**2 + (share * work.overpotential) ** 2
@@ -103,6 +109,9 @@ def _look_ahead(
     """Move on to the coefficients of a later step of the scan."""
     soc = _scanned_soc(step)
     _assume_history(circuit, tuning, state, work, soc)
+    if len(circuit.modes) > 0:
+        set_effects(circuit, state, work)
+        soc = shift_soc(circuit, work, soc)
     set_conditions(tuning, state, work, soc, degc)
     set_coefficients(circuit, tuning, work)
     for k in prange(at.OUTPUTS):
@@ -116,7 +125,7 @@ def place(
 ) -> None:
     """Start at this SOC, after an unknown current."""
     reset(state.x, P, at.SOC, soc, std**2)
-    _note_start(tuning, state, P)
+    note_start(tuning, state, P)
     _assume_history(circuit, tuning, state, work, soc)
     _doubt_history(tuning, state, P, work, soc)
     state.misfit, state.full_odds = 1.0, tuning.full_odds
@@ -152,7 +161,7 @@ def sleep(tuning: Constants, state: State, P: Matrix, work: Work, seconds: float
     state.full_odds = tuning.full_odds
     if state.last_c_rate > tuning.quiet_c_rate and x[at.SOC] > tuning.late_in_charge_soc:
         state.rest_odds, state.full_odds = 0.0, tuning.charged_on_odds
-    _note_start(tuning, state, P)
+    note_start(tuning, state, P)
     state.load *= math.exp(-seconds / tuning.load_s)
     state.novelty *= math.exp(-seconds / tuning.novelty_s)
     state.awake_s = state.quiet_s = 0.0
@@ -172,7 +181,7 @@ def accept_soc(tuning: Constants, state: State, P: Matrix, work: Work) -> None:
 
 
 @inner
-def _note_start(tuning: Constants, state: State, P: Matrix) -> None:
+def note_start(tuning: Constants, state: State, P: Matrix) -> None:
     x = state.x
     reset(x, P, at.SLOW_ERROR, 0.0, 1.0)
     reset(x, P, at.KNEE_ERROR, 0.0, 1.0)
