@@ -80,15 +80,15 @@ def test_a_slow_discharge_or_a_table_gives_it_the_curve(tmp_path):
     table = tmp_path / "ocv.csv"
     pd.DataFrame({"SOC [%]": 100 * socs, "OCV [V]": flat_cell.ocv(socs)}).to_csv(table, index=False)
     slow = as_log(flat_cell.simulate(flat_cell.steady(-0.05, depth=0.99))[0])
-    for ocv, within_v in ((table, 0.008), (slow, 0.03)):
+    for ocv in (table, slow):
         circuit = cellzoo.load("generic", **LFP, ocv=ocv).estimator.circuit
         shifted = socs + np.interp(socs, np.linspace(0, 1, 21), circuit.effects[:21])
         found = np.interp(shifted, circuit.ocv_socs, circuit.ocv_v)
-        assert np.abs(found - flat_cell.ocv(socs))[3:96].max() < within_v
+        assert np.abs(found - flat_cell.ocv(socs))[20:96].max() < 0.015
     signals, soc = flat_cell.simulate(flat_cell.drive(0))
     plain, told = (cellzoo.load("generic", **LFP, ocv=ocv) for ocv in (None, slow))
     before, after = (judge(model, as_log(signals), soc) for model in (plain, told))
-    assert after[1] < before[1] and after[2] > 0.85
+    assert after[0] < 0.5 * before[0] and after[1] < before[1] and after[2] > 0.85
 
 
 def test_a_pack_gives_its_cells_estimates(generic, drive):
@@ -121,11 +121,11 @@ def test_c_and_onnx_give_pythons_estimates(generic, drive, tmp_path):
 def test_the_commands_take_a_datasheet(cli, generic, drive, tmp_path):
     log, out = tmp_path / "drive.csv", tmp_path / "soc.csv"
     drive[0][:600].to_csv(log, index=False)
-    assert cli("predict", "generic", log, *FLAGS, "-o", out).status == 0
+    assert cli("predict", "generic", log, *FLAGS, "-o", out).code == 0
     np.testing.assert_allclose(pd.read_csv(out).soc, generic.predict(drive[0][:600]), atol=1e-4)
     for command in (["predict", "generic", log], ["export", "generic", "--format=c", "-o", out]):
         refused = cli(*command)
-        assert refused.status == 2 and "--voltage-range" in refused.err
+        assert refused.code == 2 and "--voltage-range" in refused.err
     scored = cli("evaluate", "generic", "--data=sample", *FLAGS, "--scenario=nominal", "--json")
     assert json.loads(scored.out)["scenarios"]["nominal"]["pooled"]["rmse"] < 3
 

@@ -80,4 +80,4 @@ def test_match_finds_a_cells_own_gauge_and_else_names_generic(sample):
 def test_the_match_command(cli, sample, tmp_path):
     as_log(sample.select("test", "drive")[0].signals).to_csv(tmp_path / "log.csv", index=False)
     shown = cli("zoo", "match", tmp_path / "log.csv", "--capacity", "5")
-    assert shown.status == 0 and "a123-26650-fusion" in shown.out
+    assert shown.code == 0 and "a123-26650-fusion" in shown.out

@@ -104,7 +104,7 @@ def innovate(
     if len(circuit.modes) > 0:
         set_effects(circuit, state, work)
         soc = shift_soc(circuit, work, soc)
-        soc_std = shifted_std(circuit, state, P, work)
+        soc_std = shifted_std(circuit, P, work)
     ocv = open_circuit_voltage(circuit, soc)
     # OCV is linearised by a secant: on a plateau, the tangent would miss the steps beside it.
     reach = max(tuning.secant_stds * soc_std, tuning.least_secant)

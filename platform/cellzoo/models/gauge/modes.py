@@ -45,19 +45,19 @@ def scale_coefficients(circuit: Circuit, work: Work) -> None:
 
 
 @inner
-def shifted_std(circuit: Circuit, state: State, P: Matrix, work: Work) -> float:
+def shifted_std(circuit: Circuit, P: Matrix, work: Work) -> float:
     """The standard deviation of what `shift_soc` last returned."""
-    variance = _share_shift(circuit, state, P, work) + 2 * work.unseen[at.SOC]
+    variance = _share_shift(circuit, P, work) + 2 * work.unseen[at.SOC]
     return math.sqrt(max(P[at.SOC, at.SOC] + variance, 0.0))
 
 
 @inner
-def doubt_shift(circuit: Circuit, state: State, P: Matrix, work: Work) -> None:
+def doubt_shift(circuit: Circuit, P: Matrix, work: Work) -> None:
     """A voltage gave the place on the curve, and SOC is that less the uncertain shift."""
-    variance = _share_shift(circuit, state, P, work)
-    for k in prange(len(state.x)):
+    variance = _share_shift(circuit, P, work)
+    for k in prange(len(P)):
         P[at.SOC, k] -= work.unseen[k]
-    for k in prange(len(state.x)):
+    for k in prange(len(P)):
         P[k, at.SOC] -= work.unseen[k]
     P[at.SOC, at.SOC] += variance
 
@@ -79,14 +79,14 @@ def differentiate_modes(circuit: Circuit, state: State, work: Work) -> None:
 
 
 @inner
-def _share_shift(circuit: Circuit, state: State, P: Matrix, work: Work) -> float:
+def _share_shift(circuit: Circuit, P: Matrix, work: Work) -> float:
     """The shift's variance. Its covariance with each state is left in `work.unseen`."""
     for m in prange(len(circuit.modes)):
         slope = 0.0
         for k in prange(at.SHIFTS):
             slope += work.shares[k] * circuit.modes[m, k]
         work.kept_x[at.FIRST_MODE + m] = slope
-    for i in prange(len(state.x)):
+    for i in prange(len(P)):
         shared = 0.0
         for m in prange(len(circuit.modes)):
             shared += P[i, at.FIRST_MODE + m] * work.kept_x[at.FIRST_MODE + m]

@@ -65,7 +65,7 @@ def take_reading(
         own_variance = P[at.SOC, at.SOC]
         if len(circuit.modes) > 0:
             shift_soc(circuit, work, x[at.SOC])
-            own_variance = shifted_std(circuit, state, P, work) ** 2
+            own_variance = shifted_std(circuit, P, work) ** 2
         variance = work.scan_std**2 + own_variance + tuning.recheck_soc_std**2
         if (soc - x[at.SOC]) ** 2 >= threshold * variance:
             is_jump = not is_expected and (soc - x[at.SOC]) ** 2 > tuning.wake_threshold * variance
@@ -187,7 +187,7 @@ def _start_again(
     place(circuit, tuning, state, P, work, soc, std)
     if len(circuit.modes) > 0:
         shift_soc(circuit, work, soc)
-        doubt_shift(circuit, state, P, work)
+        doubt_shift(circuit, P, work)
         note_start(tuning, state, P)
     innovate(circuit, tuning, state, P, work, soc, work.scan_std, voltage, degc)
     start_watching(state, voltage)

@@ -5,6 +5,7 @@ and the network's last layer then take up what is left, but are held to what the
 logs say nothing. What the logs leave open of the modes stays open, for the filter to learn.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -45,6 +46,9 @@ class _AdaptedCircuit(VariedCircuit):
         self._prior = Circuit(*(as_tensor(v) if np.ndim(v) else v for v in prior))  # type: ignore[arg-type]
         self.states = nn.Parameter(torch.zeros(len(prior.modes)))
         self.added_v = nn.Parameter(torch.zeros(len(prior.ocv_v)))
+
+    def parameters(self, recurse: bool = True) -> Iterator[nn.Parameter]:
+        return (parameter for parameter in super().parameters(recurse) if parameter.requires_grad)
 
     def linear_layers(self) -> list[nn.Linear]:
         return [self.last]
