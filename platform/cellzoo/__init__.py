@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from cellzoo import forwarding, skinny
 from cellzoo.errors import CellzooError, CellzooWarning
+from cellzoo.lazy import offer
 
 if TYPE_CHECKING:
     from cellzoo import api as api
@@ -147,74 +148,45 @@ __all__ = [
 ]
 
 # Imported on first use, so that `cellzoo --help` loads neither pandas, torch nor ray.
-_NAMES_BY_MODULE = {
-    "api.workspaces": ["init"],
-    "api.datasets": [
-        "create_dataset",
-        "open_dataset",
-        "list_datasets",
-        "list_findings",
-        "export_dataset",
-        "simulate_dataset",
-        "push_datasets",
-        "pull_datasets",
-    ],
-    "api.runs": [
-        "repeat_search",
-        "open_run",
-        "list_runs",
-        "stop_run",
-        "remove_run",
-        "compare",
-        "record_table",
-    ],
-    "api.logs": ["inspect_log", "list_recipes", "read_recipe"],
-    "api.catalogues": ["list_families", "list_searchers"],
-    "api.fleet": ["predict_fleet"],
-    "api.matching": ["match"],
-    "api.models": ["load", "evaluate"],
-    "api.prediction": ["predict", "Prediction"],
-    "api.reproduction": ["reproduce_model"],
-    "api.reports": ["write_report", "write_site"],
-    "api.analysis": ["correlate_inputs", "ablate_inputs", "granger_tests"],
-    "api.zoo": [
-        "publish",
-        "list_models",
-        "describe_model",
-        "pull_model",
-        "push_models",
-        "set_remote",
-        "set_default",
-        "tag_models",
-        "measure_models",
-        "retire_model",
-        "rebuild_index",
+_, _look_up, _ = offer(
+    __name__,
+    {
+        "api.workspaces": "init",
+        "api.datasets": "create_dataset open_dataset list_datasets list_findings export_dataset "
+        "simulate_dataset push_datasets pull_datasets",
+        "api.runs": "repeat_search open_run list_runs stop_run remove_run compare record_table",
+        "api.logs": "inspect_log list_recipes read_recipe",
+        "api.catalogues": "list_families list_searchers",
+        "api.fleet": "predict_fleet",
+        "api.matching": "match",
+        "api.models": "load evaluate",
+        "api.prediction": "predict Prediction",
+        "api.reproduction": "reproduce_model",
+        "api.reports": "write_report write_site",
+        "api.analysis": "correlate_inputs ablate_inputs granger_tests",
+        "api.zoo": "publish list_models describe_model pull_model push_models set_remote "
+        "set_default tag_models measure_models retire_model rebuild_index "
         "verify_models",
-    ],
-    "data.reader": ["read"],
-    "data.dataset": ["Dataset"],
-    "evaluation.evaluate": ["Evaluation"],
-    "models.faults": ["Fault"],
-    "models.model": ["Model"],
-    "models.stream": ["Gauge", "RejectedSample"],
-    "models.vehicle": ["Outlook"],
-    "runs.comparison": ["Comparison"],
-    "runs.record": ["Run"],
-    "runs.spec": ["SearchSpec"],
-    "search.bench": ["bench_searchers"],
-    "study.entry": ["run_study", "list_studies"],
-    "demo": ["run_demo"],
-    "workspace": ["Workspace"],
-}
-_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+        "data.reader": "read",
+        "data.dataset": "Dataset",
+        "evaluation.evaluate": "Evaluation",
+        "models.faults": "Fault",
+        "models.model": "Model",
+        "models.stream": "Gauge RejectedSample",
+        "models.vehicle": "Outlook",
+        "runs.comparison": "Comparison",
+        "runs.record": "Run",
+        "runs.spec": "SearchSpec",
+        "search.bench": "bench_searchers",
+        "study.entry": "run_study list_studies",
+        "demo": "run_demo",
+        "workspace": "Workspace",
+    },
+)
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("api", "search"):
-        return import_module(f"cellzoo.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"cellzoo.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'cellzoo' has no attribute {name!r}")
+    return import_module(f"cellzoo.{name}") if name in ("api", "search") else _look_up(name)
 
 
 def __dir__() -> list[str]:
