@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cellzoo.data.dataset import Cell, Dataset, Trace
-from cellzoo.data.scenarios import DESCRIPTIONS, SCENARIOS, make_cases
+from cellzoo.data.scenarios import ALL_SCENARIOS, DESCRIPTIONS, SCENARIOS, make_cases
 from cellzoo.data.signals import Signals
 from cellzoo.evaluation.evaluate import evaluate
 from cellzoo.evaluation.metrics import rest_drift
@@ -200,4 +200,4 @@ def test_cards_and_reports_show_every_figure(drives):
     tables = {table.name: table.rows for table in scenario_tables(evaluate(model, drives))}
     assert tables["soh"] == [["service", *[pytest.approx(10)] * 3, 1]]
     assert [row[0] for row in tables["uncertainty"]] == [s for s in SCENARIOS if s != "life"]
-    assert DESCRIPTIONS.keys() == SCENARIOS.keys()
+    assert DESCRIPTIONS.keys() == ALL_SCENARIOS.keys()

@@ -81,11 +81,13 @@ def test_each_cell_is_nearly_as_well_known_as_by_a_gauge_of_its_own(pack, simula
 def test_a_dead_channel_is_left_out_and_a_dropout_moves_no_cell(pack, simulated):
     log = simulated[0].assign(**{CELLS[1]: 0.0})
     log.loc[700:740, CELLS[2]], log.loc[900, VOLTAGE] = 65.535, 0.0
+    log.loc[len(log) // 2 :, CELLS[3]] = np.nan
     with pytest.warns(CellzooWarning, match="cell 2: .* left out"):
         found = pack.estimate(log)
     sound = pack.estimate(simulated[0])
     assert np.isnan(found["cell_2_soc"]).all() and (found["empties_first"][600:] == 5).all()
     np.testing.assert_allclose(found["cell_3_soc"], sound["cell_3_soc"], atol=0.005)
+    assert found["cell_4_soc"][-1] == pytest.approx(sound["cell_4_soc"][-1], abs=0.04)
 
 
 def test_a_stream_and_its_saved_state_give_the_same(pack, simulated):

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cellzoo.data import columns
+from cellzoo.data.resample import long_gap_s
 from cellzoo.data.signals import Floats, Signals
 from cellzoo.errors import CellzooError
 from cellzoo.models.estimator import Estimates
@@ -116,7 +117,7 @@ def _read_pack(
     """The model for as many cells as are in series, the pack's signals, and its cells' voltages."""
     model.check_ready()
     signals = read_signals(frame, model.estimator.inputs)
-    voltages = _read_cell_voltages(model, frame)
+    voltages = _read_cell_voltages(model, frame, signals.time)
     if voltages and model.series == 1:
         model = replace(model, series=_count_series(signals.voltage, list(voltages.values())))
     return model, signals, voltages
@@ -138,14 +139,23 @@ def _doubt_cells(
     return doubts
 
 
-def _read_cell_voltages(model: Installed, frame: "pd.DataFrame") -> dict[str, Floats]:
+def _read_cell_voltages(model: Installed, frame: "pd.DataFrame", time: Floats) -> dict[str, Floats]:
     """Each cell's voltage, or else the BMS's extremes. Nothing for a model of a whole pack."""
     names = columns.cell_voltage_columns(frame.columns)
-    voltages = {label: frame[name].ffill().to_numpy(float) for label, name in names.items()}
     data = model.info.data
+    voltages = {
+        label: _hold(frame[name].to_numpy(float), time, long_gap_s(data.period_s))
+        for label, name in names.items()
+    }
     low, high = data.profile.possible_ranges(data.cell.capacity_ah)["voltage"]
     possible = [np.mean((values > low) & (values < high)) for values in voltages.values()]
     return voltages if possible and np.mean(possible) > 0.5 else {}
+
+
+def _hold(values: Floats, time: Floats, seconds: float) -> Floats:
+    """A BMS may report its cells in turn. But a channel that has failed must not seem frozen."""
+    last = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))
+    return np.where(time - time[last] <= seconds, values[last], np.nan)
 
 
 def _count_series(pack: Floats, cells: list[Floats]) -> int:
