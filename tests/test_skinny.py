@@ -53,6 +53,7 @@ def python(tmp_path_factory):
     def run(*arguments, before=""):
         command = [sys.executable, "-S", *arguments]
         variables = {**os.environ, "PYTHONPATH": os.pathsep.join([before, str(folder / "site")])}
+        variables["NUMBA_OPT"] = "0"  # The filter is compiled anew here, which is quicker so.
         return subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
 
     run.folder = folder

@@ -117,8 +117,8 @@ def test_a_strange_relaxation_widens_the_interval_and_barely_moves_soc(gauges, s
         np.append(driven.temperature, driven.temperature[-1] + 0 * rest_s),
     )
     # It is strange enough for an alarm too, which would end the hold.
-    held = retuned(gauge, rest_correction=0.001, usual_surprise=9).estimate(signals)
-    free = retuned(gauge, rest_correction=1, usual_surprise=9).estimate(signals)
+    held = retuned(gauge, rest_correction=0.001, finds_faults=0).estimate(signals)
+    free = retuned(gauge, rest_correction=1, finds_faults=0).estimate(signals)
     assert np.ptp(held["soc"][end:]) < 0.003 < np.ptp(free["soc"][end:])
     assert (held["soc_std"] - free["soc_std"]).max() > 1e-4
 

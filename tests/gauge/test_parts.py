@@ -56,7 +56,7 @@ def test_the_running_circuit_is_the_one_that_was_fitted(gauges, sample, samples,
     for soc, conditions, terms in zip(*(values[rows] for values in given), strict=True):
         work.terms, state.load = terms, (conditions[at.BY_LOAD] / 2) ** 2
         temperature = 25 + 20 * conditions[at.BY_TEMPERATURE]
-        above = plain._polarise_at(circuit, tuning, state, work, soc, temperature)
+        above = plain.polarise_at(circuit, tuning, state, work, soc, temperature)
         running.append(plain.open_circuit_voltage(circuit, soc) + above)
     assert running == pytest.approx(fitted.numpy(), abs=2e-5)
     assert np.abs(running - samples.voltage[rows]).mean() < 0.01

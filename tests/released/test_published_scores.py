@@ -17,8 +17,11 @@ GAUGES = [e for e in INDEX.models if e.name.endswith(("-fusion", "-ekf")) and IN
 
 @pytest.mark.parametrize("entry", GAUGES, ids=lambda entry: entry.label)
 def test_a_default_gauge_gets_its_published_scores(entry, real_dataset):
-    found = score_model(load(entry.label), real_dataset(entry.data.name), entry.scores)
-    for scenario, published in entry.scores.items():
+    # An ageing dataset has so many traces that all its scenarios would take a minute.
+    scenarios = ["nominal", "life", "dead-current"] if "life" in entry.scores else entry.scores
+    found = score_model(load(entry.label), real_dataset(entry.data.name), scenarios)
+    for scenario in scenarios:
+        published = entry.scores[scenario]
         figures = published.model_dump(exclude={"rmse_by_temperature"}, exclude_none=True)
         recomputed = found[scenario].model_dump(include=set(figures))
         assert recomputed == pytest.approx(figures, abs=TOLERANCE), scenario

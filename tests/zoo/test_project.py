@@ -86,7 +86,8 @@ def test_a_wheel_predicts_with_its_own_zoo(clone, fixtures, log, tmp_path):
             "soc.csv",
         ],
         cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+        # The filter is compiled anew here, which is quicker if it is not optimised.
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site"), "NUMBA_OPT": "0"},
         capture_output=True,
         text=True,
     )
