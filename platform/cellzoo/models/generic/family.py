@@ -110,12 +110,16 @@ class Generic(Family):
     def estimator(self) -> Estimator:
         params, data = self.params, self.data
         tuning = TUNING._replace(**{k: v for k, v in params.items() if k in Tuning._fields})
-        sizes = {"capacity_ah": data.cell.capacity_ah, "sleep_s": long_gap_s(data.period_s)}
+        sizes: dict[str, Any] = {
+            "capacity_ah": data.cell.capacity_ah,
+            "sleep_s": long_gap_s(data.period_s),
+        }
         if self.source:
             return GaugeEstimator(self._adapted._replace(**sizes), tuning)
-        circuit, *parts = self._fitted
+        circuit, curves_v, sheets, traits = self._fitted
         shared = GaugeEstimator(circuit._replace(**sizes), tuning)
-        generic = GenericEstimator(shared, *parts, {name: params[name] for name in WIDTHS})
+        widths = {name: params[name] for name in WIDTHS}
+        generic = GenericEstimator(shared, curves_v, sheets, traits, widths)
         if data.members:
             return generic
         return generic.for_cell(with_voltage_range(data.cell, data.traces))

@@ -5,6 +5,7 @@ What one type shows of the cold, or of an empty cell, thus fills in for those th
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -44,7 +45,7 @@ def join_samples(types: Sequence[Samples], seed: int) -> Samples:
         traces += [slice(first + rows.start, first + rows.stop) for rows in own.traces]
         first += len(own.soc)
     numbers = np.repeat(np.arange(len(types), dtype="f4"), [len(own.soc) for own in types])
-    columns = {
+    columns: dict[str, Any] = {
         name: np.concatenate([getattr(own, name) for own in types])
         for name in ("soc", "voltage", "conditions", "terms")
     }

@@ -23,7 +23,7 @@ def _shift(socs: Floats) -> Floats:
     return np.pad(socs, (0, at.EFFECTS - at.SHIFTS))
 
 
-def _scale(feature: int, size: float, terms: Floats) -> Floats:
+def _scale(feature: int, size: float, terms: np.ndarray) -> Floats:
     effects = np.zeros(at.EFFECTS)
     effects[at.FIRST_SCALE + feature * at.TERMS :][: at.TERMS] = size * terms
     return effects
