@@ -1,9 +1,11 @@
 import json
+from dataclasses import replace
 from typing import get_args
 
 import pytest
 import yaml
 
+from cellzoo.data.pool import JOINER, pool_datasets
 from cellzoo.data.stored.store import EMBEDDED
 from cellzoo.errors import CellzooError
 from cellzoo.runs.spec import SearchSpec
@@ -29,7 +31,15 @@ def on_the_sample(monkeypatch, empty_workspace):
     from cellzoo.data.stored.store import open_dataset
 
     aged = open_dataset("sample-aged", None).resampled(60)
-    monkeypatch.setattr("cellzoo.search.plan.open_dataset", lambda name, workspace: aged)
+
+    def stand_in(name, workspace):
+        if JOINER not in name:
+            return aged
+        few = tuple(trace for split in ("train", "val") for trace in aged.select(split)[:2])
+        names = name.split(JOINER)
+        return pool_datasets([replace(aged, name=n, content_hash=n, traces=few) for n in names])
+
+    monkeypatch.setattr("cellzoo.search.plan.open_dataset", stand_in)
     return lambda spec: Plan.of(spec, empty_workspace)
 
 
