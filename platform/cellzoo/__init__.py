@@ -148,7 +148,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `cellzoo --help` loads neither pandas, torch nor ray.
-_, _look_up, _ = offer(
+_look_up = offer(
     __name__,
     {
         "api.workspaces": "init",
@@ -182,7 +182,7 @@ _, _look_up, _ = offer(
         "demo": "run_demo",
         "workspace": "Workspace",
     },
-)
+)[1]
 
 
 def __getattr__(name: str) -> Any:

@@ -99,6 +99,9 @@ def test_a_budget_keeps_every_corner_of_sensors(monkeypatch):
     class Recorder:
         inputs, period_s, remembers, needs_history = (), None, False, False
 
+        def for_cell(self, cell):
+            return self
+
         def estimate_rows(self, signals, rows):
             given.append(signals)
             return {"soc": np.zeros(len(rows))}

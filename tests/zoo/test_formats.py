@@ -14,6 +14,7 @@ from cellzoo.models.estimator import estimators
 from cellzoo.runs.record import Run
 from cellzoo.zoo.bundle import read_bundle
 from cellzoo.zoo.folder import Zoo
+from cellzoo.zoo.resolve import load
 from cellzoo.zoo.verify import verify
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -47,6 +48,8 @@ def test_every_kind_of_estimator_has_a_fixture():
         return {estimator.kind}.union(*map(kinds, estimator.state().parts.values()))
 
     kept = set().union(*(kinds(read_bundle(folder).estimator) for folder in BUNDLES))
+    # A shipped model serves too: each release records its estimates in tests/released.
+    kept |= kinds(load("generic").estimator)
     ours = [k for k in estimators.names() if estimators.get(k).__module__.startswith("cellzoo.")]
     assert kept == set(ours)
 

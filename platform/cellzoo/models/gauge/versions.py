@@ -82,13 +82,15 @@ ADDED: dict[int, dict[str, Any]] = {
             disputed_soc_std disputed_pair_error reach_stds discredited_share disputed_gap
             dispute_capacities dispute_h fading_dispute trust_capacities trust_h count_memory_s
             corroborated_s recheck_threshold recheck_soc_std pause_s pause_ratio swap_jump
-            swap_surprise long_rest_s
-            drain_c_rate sunken_v
+            swap_surprise long_rest_s drain_c_rate sunken_v
             """.split(),  # noqa: SIM905
             1.0,
         ),
     },
 }
+
+#: The earliest bundles of version 1 lack this.
+_FIRST_DEFAULTS = {"temperature_novelty": 55.0}
 
 #: A saved state of version 1 had no names: these are its fields in order, as they are called now.
 FIRST_STATE: dict[str, tuple[int, ...]] = {
@@ -113,7 +115,7 @@ def read_tuning(settings: dict[str, Any]) -> Tuning:
             "Upgrade cellzoo.",
         )
     later = {k: v for number in range(version + 1, VERSION + 1) for k, v in ADDED[number].items()}
-    values = later | settings["tuning"]
+    values = later | (_FIRST_DEFAULTS if version == 1 else {}) | settings["tuning"]
     return Tuning(**values | {name: values[name] for name in Tuning._fields})
 
 
