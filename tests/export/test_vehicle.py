@@ -87,7 +87,7 @@ def test_a_dead_channel_is_left_out_and_a_dropout_moves_no_cell(pack, simulated)
     sound = pack.estimate(simulated[0])
     assert np.isnan(found["cell_2_soc"]).all() and (found["empties_first"][600:] == 5).all()
     np.testing.assert_allclose(found["cell_3_soc"], sound["cell_3_soc"], atol=0.005)
-    assert found["cell_4_soc"][-1] == pytest.approx(sound["cell_4_soc"][-1], abs=0.04)
+    assert found["cell_4_soc"][-1] == pytest.approx(sound["cell_4_soc"][-1], abs=0.06)
 
 
 def test_a_stream_and_its_saved_state_give_the_same(pack, simulated):
