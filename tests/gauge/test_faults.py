@@ -138,7 +138,7 @@ def test_the_shipped_gauge_gets_the_small_cases_right(path):
     # The made-up cell is a coarse one, but a dead sensor must not be taken for wear.
     assert found["soh"].iloc[-1] == pytest.approx(1, abs=0.05 if "zero" in path.stem else 0.1)
     named = {"current_reads_zero": "current_fault", "pack_swapped_in_a_minute": "soc_jump"}
-    if "six_minutes" not in path.stem:  # There the made-up second pack ends in a false alarm.
+    if "six_minutes" not in path.stem:  # Its coarse cell raises a few brief false alarms.
         assert found["faults"].any() == (path.stem in named)
     assert found["warning"].str.contains(named.get(path.stem, "")).any()
     assert found["warning"].str.contains("after_gap").any() == ("six_minutes" in path.stem)
